@@ -1,0 +1,87 @@
+//! The command line: the only place with terminals, standard streams and exit codes.
+
+mod inputs;
+mod list;
+mod output;
+mod patterns;
+mod query;
+mod show;
+
+use crate::diagnostic::{Error, Result};
+use clap::{Parser, Subcommand};
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+use std::time::Duration;
+
+const EXAMPLES: &str = "Examples:
+  allpaths query std:cse program.ll
+  allpaths query -e 'select $n, $v where def($v) at $n' program.tac --format csv
+  allpaths show program.ll --graph main";
+
+/// Does this hold on every path? Regular path queries with variables, over flow graphs.
+#[derive(Parser)]
+#[command(name = "allpaths", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// How many threads to use [default: one for each core]
+    #[arg(long, short, global = true, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Stop with an error after this many seconds
+    #[arg(long, global = true, value_name = "S", value_parser = seconds)]
+    timeout: Option<Duration>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print the rows of each query
+    Query(query::Arguments),
+    /// Print a graph and its facts
+    Show(show::Arguments),
+    /// List the built-in patterns, or print one
+    List(list::Arguments),
+}
+
+/// How a command ended, when it could run at all.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Done = 0,
+    /// Something has been reported on standard error.
+    Failed = 2,
+}
+
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.filter(|seconds| !seconds.is_zero()).ok_or("expected a number of seconds above 0")
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let status = run(Arguments::parse()).unwrap_or_else(|error| {
+        output::report(&error);
+        Status::Failed
+    });
+    ExitCode::from(status as u8)
+}
+
+fn run(arguments: Arguments) -> Result<Status> {
+    if let Some(limit) = arguments.timeout {
+        std::thread::spawn(move || {
+            std::thread::sleep(limit);
+            output::abort(&Error::new(format!(
+                "timed out after {} s; the output is incomplete",
+                limit.as_secs_f64()
+            )));
+        });
+    }
+    // More threads than this only cost memory.
+    let threads = arguments.jobs.map_or(0, |jobs| jobs.get().min(1024));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
+    pool.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?.install(|| {
+        match arguments.command {
+            Command::Query(arguments) => query::run(arguments),
+            Command::Show(arguments) => show::run(arguments),
+            Command::List(arguments) => list::run(arguments),
+        }
+    })
+}

@@ -1,0 +1,92 @@
+//! Where results and messages go. A file is written whole or not at all.
+
+use super::Status;
+use crate::diagnostic::{Error, Result};
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use tempfile::NamedTempFile;
+
+/// The file that is being written, for [`abort`] to remove.
+static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+pub fn report(message: &dyn Display) {
+    // With standard error gone, there is nowhere left to complain.
+    _ = writeln!(io::stderr(), "{message}");
+}
+
+/// Ends the process at once, from any thread.
+pub fn abort(error: &Error) -> ! {
+    let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+    unfinished.iter().for_each(|path| _ = std::fs::remove_file(path));
+    report(error);
+    std::process::exit(Status::Failed as i32)
+}
+
+pub struct Output {
+    writer: BufWriter<Box<dyn Write + Send>>,
+    /// The temporary file, and the path that it is to replace.
+    pending: Option<(NamedTempFile, PathBuf)>,
+}
+
+impl Output {
+    /// Standard output for `None` and `-`.
+    pub fn new(path: Option<&Path>) -> Result<Self> {
+        let open = |writer, pending| Self { writer: BufWriter::with_capacity(1 << 16, writer), pending };
+        let Some(path) = path.filter(|path| *path != Path::new("-")) else {
+            return Ok(open(Box::new(io::stdout()), None));
+        };
+        let create = || -> io::Result<Self> {
+            let existing = path.metadata().ok();
+            if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+                // A device or a pipe cannot be replaced.
+                return Ok(open(Box::new(std::fs::OpenOptions::new().write(true).open(path)?), None));
+            }
+            let path = path.canonicalize().unwrap_or_else(|_| path.into());
+            let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+            let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+            let file = tempfile::Builder::new()
+                .prefix(".allpaths")
+                .make_in(directory, |path| std::fs::File::create_new(path))?;
+            *unfinished = Some(file.path().into());
+            existing
+                .into_iter()
+                .try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
+            Ok(open(Box::new(file.as_file().try_clone()?), Some((file, path))))
+        };
+        create().map_err(|cause| Error::new(format!("cannot write {}: {cause}", path.display())))
+    }
+
+    pub fn text(&mut self, text: &str) -> Result<()> {
+        self.with(|out| out.write_all(text.as_bytes()))
+    }
+
+    pub fn with(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        write(&mut self.writer).map_err(|cause| match cause.kind() {
+            // The reader has all that it wants, as `head` has.
+            io::ErrorKind::BrokenPipe => std::process::exit(Status::Done as i32),
+            _ => Error::new(format!("cannot write the output: {cause}")),
+        })
+    }
+
+    /// Puts the file in place, unless the command has failed.
+    pub fn finish(mut self, status: Status) -> Result<Status> {
+        self.with(|out| out.flush())?;
+        let Some((file, path)) = self.pending else { return Ok(status) };
+        if status == Status::Failed {
+            return Err(Error::new(format!(
+                "{} was not written, since it would be incomplete",
+                path.display()
+            )));
+        }
+        file.persist(&path)
+            .map_err(|cause| Error::new(format!("cannot write {}: {}", path.display(), cause.error)))?;
+        Ok(status)
+    }
+}
+
+/// The format that the extension of `-o` names.
+pub fn format_of<F: clap::ValueEnum>(path: Option<&Path>) -> Option<F> {
+    F::from_str(path?.extension()?.to_str()?, true).ok()
+}

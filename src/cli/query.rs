@@ -1,0 +1,195 @@
+//! `allpaths query`.
+
+use super::Status;
+use super::inputs::{Inputs, Work, timed};
+use super::output::{Output, format_of, report};
+use super::patterns::Patterns;
+use crate::diagnostic::{Error, Result, printable};
+use crate::graph::Graph;
+use crate::plan::Known;
+use crate::program::{Query, Strategy};
+use crate::reader::Reader;
+use crate::report::{RowFormat, RowWriter, TextTable, write_stats};
+use crate::solve::Trace;
+use rayon::prelude::*;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum StrategyName {
+    /// The planner's choice
+    Auto,
+    /// The paper's algorithm as it stands; slow
+    Reference,
+}
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    patterns: Patterns,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// The format of the rows [default: by the extension of -o, else table]
+    #[arg(long)]
+    format: Option<RowFormat>,
+    /// Write to this file
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// How path conditions are decided
+    #[arg(long, default_value = "auto")]
+    strategy: StrategyName,
+    /// Print phases, sizes and the chosen plan on standard error
+    #[arg(long)]
+    stats: bool,
+}
+
+struct Runner<'p> {
+    queries: Vec<Query<'p>>,
+    format: RowFormat,
+    stats: bool,
+}
+
+/// One query's result on one graph.
+struct Found {
+    text: Vec<String>,
+    rows: usize,
+    trace: Trace,
+    printing: Duration,
+}
+
+impl Work for Runner<'_> {
+    type Done = (Vec<Found>, Known);
+
+    fn on_graph(&self, file: &str, graph: &Graph) -> Result<Self::Done> {
+        const ROWS_AT_A_TIME: usize = 1 << 14;
+        let run = |query: &Query| {
+            let mut trace = Trace::new(self.stats);
+            let answers = query.run_traced(graph, &mut trace)?;
+            let (text, printing) = timed(|| {
+                let writer = RowWriter::new(self.format, &answers, query.name(), file, graph.name());
+                let starts = (0..answers.len()).into_par_iter().step_by(ROWS_AT_A_TIME);
+                starts.map(|start| writer.write(start..answers.len().min(start + ROWS_AT_A_TIME))).collect()
+            });
+            Ok(Found { text, rows: answers.len(), trace, printing })
+        };
+        let mut known = Known::default();
+        known.add(graph);
+        Ok((self.queries.iter().map(run).collect::<Result<_>>()?, known))
+    }
+}
+
+pub fn run(arguments: Arguments) -> Result<Status> {
+    let started = Instant::now();
+    let program = arguments.patterns.compile()?;
+    let compiling = started.elapsed();
+    let strategy = match arguments.strategy {
+        StrategyName::Auto => Strategy::Auto,
+        StrategyName::Reference => Strategy::Reference,
+    };
+    let queries = program.queries().map(|query| query.with_strategy(strategy)).collect();
+    let queries = arguments.patterns.select("query", queries, |query| query.name())?;
+    let format = arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(RowFormat::Table);
+    let mut printer = Printer::new(format, &queries, Output::new(arguments.output.as_deref())?)?;
+
+    let mut traces: Vec<_> = queries.iter().map(|query| (query.name(), 0, Trace::default())).collect();
+    let (mut known, mut printing) = (Known::default(), Duration::ZERO);
+    let runner = Runner { queries, format, stats: arguments.stats };
+    let reader = Reader::new().only_for(&program);
+    let totals = arguments.inputs.for_each(
+        arguments.patterns.inputs(),
+        reader,
+        &runner,
+        |(results, predicates)| {
+            known.merge(predicates);
+            for (query, found) in results.into_iter().enumerate() {
+                let (printed, time) =
+                    timed(|| found.text.iter().try_for_each(|text| printer.rows(query, text)));
+                printed?;
+                printing += time + found.printing;
+                traces[query].1 += found.rows;
+                traces[query].2.merge(found.trace);
+            }
+            Ok(())
+        },
+    )?;
+    if totals.graphs > 0 {
+        known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
+    }
+    let (status, time) =
+        timed(|| printer.finish(&runner.queries, totals.files, totals.graphs)?.finish(totals.status()));
+    if arguments.stats {
+        let (files, graphs, nodes, edges) = (totals.files, totals.graphs, totals.nodes, totals.edges);
+        let threads = rayon::current_num_threads();
+        report(&format!("{files} files, {graphs} graphs, {nodes} nodes, {edges} edges, {threads} threads"));
+        let phases = [
+            ("compiling", compiling),
+            ("reading", totals.reading),
+            ("solving", traces.iter().flat_map(|(_, _, trace)| trace.times.values()).sum()),
+            ("printing", printing + time),
+            ("wall clock", started.elapsed()),
+        ];
+        _ = write_stats(&mut std::io::stderr(), &phases, &traces, &program.compiled.sources);
+    }
+    status
+}
+
+/// Frames the rows: headers, JSON's brackets, and a table's alignment.
+struct Printer {
+    format: RowFormat,
+    output: Output,
+    /// By query. A table is held back until its widths are known.
+    tables: Vec<TextTable>,
+    is_first: bool,
+}
+
+impl Printer {
+    fn new(format: RowFormat, queries: &[Query], mut output: Output) -> Result<Self> {
+        if matches!(format, RowFormat::Tsv | RowFormat::Csv) {
+            let [query] = queries else {
+                let names: Vec<_> = queries.iter().map(Query::name).collect();
+                let error =
+                    Error::new(format!("TSV and CSV hold one query, and there are {}", names.join(", ")));
+                return Err(error.hint("choose one with `--name`, or use `--format jsonl`"));
+            };
+            output.text(&format.header(query.variables()))?;
+        }
+        let tables = queries.iter().map(|query| TextTable(format.header(query.variables()))).collect();
+        Ok(Self { format, output, tables, is_first: true })
+    }
+
+    fn rows(&mut self, query: usize, text: &str) -> Result<()> {
+        match self.format {
+            RowFormat::Table => {
+                self.tables[query].0.push_str(text);
+                Ok(())
+            }
+            RowFormat::Json if std::mem::take(&mut self.is_first) => {
+                self.output.text(&text.replacen(',', "[", 1))
+            }
+            _ => self.output.text(text),
+        }
+    }
+
+    fn finish(mut self, queries: &[Query], files: usize, graphs: usize) -> Result<Output> {
+        match self.format {
+            RowFormat::Json => self.output.text(if self.is_first { "[]\n" } else { "\n]\n" })?,
+            RowFormat::Table if graphs > 0 => {
+                for (at, (query, table)) in queries.iter().zip(&self.tables).enumerate() {
+                    if queries.len() > 1 {
+                        self.output.text(&format!(
+                            "{}{}:\n",
+                            if at > 0 { "\n" } else { "" },
+                            printable(query.name())
+                        ))?;
+                    }
+                    // The file and the graph are left out where there is only one.
+                    let shows =
+                        |column: usize| [files > 1, graphs > files].get(column).copied().unwrap_or(true);
+                    self.output.with(|out| table.write(out, "", shows))?;
+                }
+            }
+            _ => {}
+        }
+        Ok(self.output)
+    }
+}

@@ -1,0 +1,274 @@
+//! Errors and warnings that show their place in a source text.
+
+use crate::limits;
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use std::borrow::Cow;
+use std::fmt;
+use std::ops::Range;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A range of bytes in a source text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start: start as u32, end: end as u32 }
+    }
+
+    /// Where `part`, a slice of `whole`, lies in it.
+    pub fn of(part: &str, whole: &str) -> Self {
+        let start = part.as_ptr() as usize - whole.as_ptr() as usize;
+        Self::new(start, start + part.len())
+    }
+
+    pub fn to(self, last: Span) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// A fault at a place in a text that the finder need not know the name of.
+#[derive(Clone, Debug)]
+pub struct Fault {
+    pub span: Span,
+    pub message: String,
+    pub hint: Option<String>,
+}
+
+impl Fault {
+    pub fn new(span: Span, message: impl Into<String>) -> Self {
+        Self { span, message: message.into(), hint: None }
+    }
+
+    pub fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
+    }
+
+    pub fn too_deep(span: Span) -> Self {
+        Self::new(span, format!("this is nested more than {} levels deep", limits::NESTING))
+            .hint("split it into smaller parts")
+    }
+}
+
+/// A named text.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
+        Self { name: name.into(), text: text.into() }
+    }
+
+    /// The line, counted from 1, that a span starts on.
+    pub fn line(&self, span: Span) -> usize {
+        let before = &self.text.as_bytes()[..self.text.len().min(span.start as usize)];
+        memchr::memchr_iter(b'\n', before).count() + 1
+    }
+
+    pub fn diagnose(&self, fault: Fault) -> Diagnostic {
+        const CONTEXT: usize = 100;
+        let text = self.text.as_str();
+        let start = boundary(text, fault.span.start as usize);
+        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
+        let line_end = text[start..].find(['\r', '\n']).map_or(text.len(), |at| start + at);
+        let from = boundary(text, line_start.max(start.saturating_sub(CONTEXT)));
+        let to = boundary(text, line_end.min(start + 2 * CONTEXT));
+        let end = boundary(text, (fault.span.end as usize).clamp(start, to));
+        let excerpt = Excerpt {
+            line: self.line(fault.span),
+            column: text[line_start..start].chars().count() + 1,
+            text: text[from..to].to_owned(),
+            marked: start - from..end - from,
+            starts_line: from == line_start,
+        };
+        Diagnostic {
+            file: Some(self.name.clone()),
+            excerpt: Some(excerpt),
+            hint: fault.hint,
+            ..Diagnostic::new(fault.message)
+        }
+    }
+
+    pub fn error(&self, faults: impl IntoIterator<Item = Fault>) -> Error {
+        let shown = faults.into_iter().take(limits::ERRORS);
+        Error { diagnostics: shown.map(|fault| self.diagnose(fault)).collect() }
+    }
+}
+
+fn boundary(text: &str, at: usize) -> usize {
+    (0..=at.min(text.len())).rev().find(|&at| text.is_char_boundary(at)).unwrap_or(0)
+}
+
+#[derive(Clone, Debug)]
+struct Excerpt {
+    line: usize,
+    column: usize,
+    text: String,
+    marked: Range<usize>,
+    starts_line: bool,
+}
+
+/// One error or warning. It prints with its source line, its cause and a hint.
+#[derive(Clone, Debug)]
+pub struct Diagnostic {
+    warning: bool,
+    message: String,
+    file: Option<String>,
+    excerpt: Option<Excerpt>,
+    hint: Option<String>,
+}
+
+impl Diagnostic {
+    fn new(message: String) -> Self {
+        Self { warning: false, message, file: None, excerpt: None, hint: None }
+    }
+
+    pub(crate) fn into_warning(self) -> Self {
+        Self { warning: true, ..self }
+    }
+
+    /// The cause, in one line. Its wording may change between releases.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The file that it is about.
+    pub fn file(&self) -> Option<&str> {
+        self.file.as_deref()
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.excerpt.as_ref().map(|excerpt| excerpt.line)
+    }
+
+    /// The column in characters, counted from 1.
+    pub fn column(&self) -> Option<usize> {
+        self.excerpt.as_ref().map(|excerpt| excerpt.column)
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let level = if self.warning { Level::WARNING } else { Level::ERROR };
+        let mut group = Group::with_title(level.primary_title(printable(&self.message)));
+        let file = printable(self.file.as_deref().unwrap_or_default());
+        if let Some(excerpt) = &self.excerpt {
+            let (before, rest) = excerpt.text.split_at(excerpt.marked.start);
+            let (marked, after) = rest.split_at(excerpt.marked.len());
+            let [before, marked, after] =
+                [before, marked, after].map(|part| printable(&part.replace('\t', " ")).into_owned());
+            let mark = AnnotationKind::Primary.span(before.len()..before.len() + marked.len());
+            let snippet =
+                Snippet::source(before + &marked + &after).line_start(excerpt.line).annotation(mark);
+            group = if excerpt.starts_line {
+                group.element(snippet.path(file))
+            } else {
+                group
+                    .element(Origin::path(file).line(excerpt.line).char_column(excerpt.column))
+                    .element(snippet)
+            };
+        } else if self.file.is_some() {
+            group = group.element(Origin::path(file));
+        }
+        if let Some(hint) = &self.hint {
+            group = group.element(Level::HELP.message(printable(hint)));
+        }
+        f.write_str(&Renderer::plain().render(&[group]))
+    }
+}
+
+/// Why a program did not compile, an input was not read or a run stopped.
+#[derive(Clone)]
+pub struct Error {
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { diagnostics: vec![Diagnostic::new(message.into())] }
+    }
+
+    pub(crate) fn of(diagnostics: Vec<Diagnostic>) -> Self {
+        Self { diagnostics }
+    }
+
+    /// Names the file, where none is named yet.
+    pub(crate) fn in_file(mut self, file: &str) -> Self {
+        for diagnostic in &mut self.diagnostics {
+            diagnostic.file.get_or_insert_with(|| file.to_owned());
+        }
+        self
+    }
+
+    pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
+        if let Some(last) = self.diagnostics.last_mut() {
+            last.hint = Some(hint.into());
+        }
+        self
+    }
+
+    /// Each fault that was found: at least one.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown: Vec<_> = self.diagnostics.iter().map(Diagnostic::to_string).collect();
+        f.write_str(&shown.join("\n\n"))
+    }
+}
+
+/// The same as `Display`, so that `unwrap` and `main` show the source line too.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Whether a terminal would act on the character: controls, and overrides of text direction.
+pub fn is_unprintable(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+}
+
+/// The text with its unprintable characters escaped.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_unprintable) {
+        return text.into();
+    }
+    let escape = |c: char| if is_unprintable(c) { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(escape).collect()
+}
+
+/// A user's text for use in a message: in backquotes, and cut short if it is long.
+pub fn quoted(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((cut, _)) => format!("`{}…`", &text[..cut]),
+        None => format!("`{text}`"),
+    }
+}
+
+/// The candidate that `name` is most likely a slip for.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let tolerance = name.chars().count().div_ceil(3).min(4);
+    let close =
+        candidates.into_iter().filter(|other| other.len().abs_diff(name.len()) <= 4 && other.len() < 200);
+    let (distance, best) = close.map(|other| (strsim::osa_distance(name, other), other)).min()?;
+    (distance <= tolerance).then_some(best)
+}

@@ -1,0 +1,153 @@
+//! One reader for each file format. They know nothing of queries.
+
+mod facts;
+mod flowgraph;
+mod llvm;
+mod statement;
+mod tac;
+mod text;
+mod yaml;
+
+pub use facts::is_fact_directory;
+pub use flowgraph::write_yaml;
+pub use text::{decode, read_source};
+
+use crate::diagnostic::{Error, Result, Source};
+use crate::graph::Graph;
+use rustc_hash::FxHashSet;
+use std::path::Path;
+
+/// A format that graphs are read from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// Three-address text, `.tac`.
+    Tac,
+    /// A flow graph in YAML, `.yaml` or `.yml`.
+    Yaml,
+    /// A flow graph in JSON, `.json`.
+    Json,
+    /// A directory of tab-separated `.facts` files.
+    Facts,
+    /// LLVM IR as text, `.ll`.
+    Llvm,
+}
+
+impl Format {
+    pub(crate) fn of_extension(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "tac" => Self::Tac,
+            "yaml" | "yml" => Self::Yaml,
+            "json" => Self::Json,
+            "ll" => Self::Llvm,
+            _ => return None,
+        })
+    }
+
+    fn of_content(text: &str) -> Option<Self> {
+        let starts =
+            |prefixes: &[&str]| text.lines().any(|line| prefixes.iter().any(|p| line.starts_with(p)));
+        if text.trim_start().starts_with('{') {
+            Some(if yaml::is_json(text) { Self::Json } else { Self::Yaml })
+        } else if starts(&["define ", "declare ", "; ModuleID", "source_filename ="]) {
+            Some(Self::Llvm)
+        } else if starts(&["edges:", "nodes:", "graphs:"]) {
+            Some(Self::Yaml)
+        } else {
+            tac::is_likely(text).then_some(Self::Tac)
+        }
+    }
+}
+
+/// The facts that readers of programs produce, with their arities.
+pub const VOCABULARY: [(&str, usize); 17] = [
+    ("def", 1),
+    ("use", 1),
+    ("assign", 2),
+    ("call", 2),
+    ("branch", 1),
+    ("assume", 2),
+    ("return", 0),
+    ("return", 1),
+    ("param", 1),
+    ("op", 1),
+    ("block", 1),
+    ("slot", 1),
+    ("read", 1),
+    ("write", 2),
+    ("entry", 0),
+    ("exit", 0),
+    ("skip", 0),
+];
+
+/// What a reader need not build may be left out.
+#[derive(Clone, Debug, Default)]
+pub struct Wanted {
+    /// The names of the predicates, built-ins included; `None` for all, with the nodes' origins too.
+    pub predicates: Option<FxHashSet<String>>,
+}
+
+impl Wanted {
+    fn has(&self, predicate: &str) -> bool {
+        self.predicates.as_ref().is_none_or(|wanted| wanted.contains(predicate))
+    }
+
+    fn origins(&self) -> bool {
+        self.predicates.is_none()
+    }
+}
+
+/// An input that has been opened. The functions of a module are read one by one, so that they can be
+/// read in parallel and need not all be in memory.
+pub enum Input {
+    Graphs(Vec<Graph>),
+    Module(llvm::Module),
+}
+
+impl Input {
+    pub fn open(path: &Path, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
+        if format == Some(Format::Facts) || (format.is_none() && path.is_dir()) {
+            return Ok(Self::Graphs(vec![facts::read(path, wanted)?]));
+        }
+        Self::parse(read_source(path)?, format, wanted)
+    }
+
+    pub fn parse(source: Source, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
+        let path = Path::new(&source.name);
+        let stem = if source.name == "-" {
+            "stdin".into()
+        } else {
+            path.file_stem().unwrap_or_default().to_string_lossy()
+        };
+        let graphs = match format
+            .or_else(|| Format::of_extension(path))
+            .or_else(|| Format::of_content(&source.text))
+        {
+            Some(Format::Tac) => tac::read(&source, &stem, wanted).map(|graph| vec![graph]),
+            Some(Format::Yaml) => flowgraph::read(&source, &stem, false),
+            Some(Format::Json) => flowgraph::read(&source, &stem, true),
+            Some(Format::Llvm) => return llvm::Module::new(source).map(Self::Module),
+            Some(Format::Facts) => {
+                Err(Error::new("facts are read from a directory").hint("name the directory"))
+            }
+            None => Err(Error::new("cannot tell the format of this input")
+                .hint("use the extension .tac, .yaml, .json or .ll, or name the format with `--from`")),
+        };
+        graphs.map(Self::Graphs).map_err(|error| error.in_file(&source.name))
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        match self {
+            Self::Graphs(graphs) => graphs.iter().map(Graph::name).collect(),
+            Self::Module(module) => module.names().collect(),
+        }
+    }
+
+    /// The graph with this place in [`names`](Self::names).
+    pub fn graph(&self, index: usize, wanted: &Wanted) -> Result<std::borrow::Cow<'_, Graph>> {
+        match self {
+            Self::Graphs(graphs) => Ok(std::borrow::Cow::Borrowed(&graphs[index])),
+            Self::Module(module) => module.graph(index, wanted).map(std::borrow::Cow::Owned),
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Building a graph, from a tool's own IR or in a reader.
+
+use super::{Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
+use crate::diagnostic::{Error, Result, quoted};
+use crate::ids::{Id, IdSet};
+use crate::limits;
+use crate::term::{Shape, Term, TermId, Terms};
+use rustc_hash::FxHashSet;
+
+/// Builds a [`Graph`]. Mistakes are reported by [`build`](Self::build).
+///
+/// ```
+/// use allpaths::{GraphBuilder, Term};
+///
+/// let mut builder = GraphBuilder::new("main");
+/// let (start, store) = (builder.node("start"), builder.node("store"));
+/// let edge = builder.edge(start, store);
+/// builder.node_fact(store, Term::compound("def", ["x"]));
+/// builder.edge_fact(edge, "likely");
+/// assert_eq!(builder.build()?.node_count(), 2);
+/// # Ok::<(), allpaths::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct GraphBuilder {
+    name: String,
+    pub(crate) terms: Terms<'static>,
+    pub(crate) names: NodeNames,
+    pub(crate) edges: Vec<Edge>,
+    pub(crate) facts: Facts,
+    pub(crate) source_names: Vec<(TermId, TermId)>,
+    entry: Option<NodeId>,
+    exits: Option<Vec<NodeId>>,
+    origins: Vec<Origin>,
+    mistake: Option<String>,
+}
+
+impl GraphBuilder {
+    /// Starts an empty graph.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// The node with this name, added if it is new. Answers give nodes by their names.
+    pub fn node(&mut self, name: impl Into<Term>) -> NodeId {
+        let name = self.intern(name.into());
+        self.names.add(name)
+    }
+
+    /// Adds an edge. Parallel edges are different steps.
+    #[inline]
+    pub fn edge(&mut self, source: NodeId, target: NodeId) -> EdgeId {
+        self.name_of(source.max(target));
+        self.edges.push(Edge { source, target });
+        EdgeId::new(self.edges.len() - 1)
+    }
+
+    /// Sets the entry. Without this call it is the first node.
+    pub fn entry(&mut self, node: NodeId) {
+        self.name_of(node);
+        self.entry = Some(node);
+    }
+
+    /// Sets the exits. Without this call they are the nodes that have no successor.
+    pub fn exits(&mut self, nodes: impl IntoIterator<Item = NodeId>) {
+        let nodes: IdSet<NodeId> = nodes.into_iter().collect();
+        if let Some(last) = nodes.last() {
+            self.name_of(last);
+        }
+        self.exits = Some(nodes.iter().collect());
+    }
+
+    /// Adds a fact of the whole graph. A fact is a symbol or a compound.
+    pub fn graph_fact(&mut self, fact: impl Into<Term>) {
+        let fact = self.intern(fact.into());
+        self.add_fact(Level::Graph, None, fact);
+    }
+
+    /// Adds a fact to a node. Each step into the node sees it.
+    pub fn node_fact(&mut self, node: NodeId, fact: impl Into<Term>) {
+        let (name, fact) = (self.name_of(node), self.intern(fact.into()));
+        self.add_fact(Level::Node, Some(name), fact);
+    }
+
+    /// Adds a fact to an edge.
+    pub fn edge_fact(&mut self, edge: EdgeId, fact: impl Into<Term>) {
+        let (number, fact) = (self.number_of(edge), self.intern(fact.into()));
+        self.add_fact(Level::Edge, Some(number), fact);
+    }
+
+    /// Gives a node its one statement, which `stmt($s)` matches. It is also a fact of the node.
+    pub fn statement(&mut self, node: NodeId, statement: impl Into<Term>) {
+        let (name, statement) = (self.name_of(node), self.intern(statement.into()));
+        self.facts.statements.push([name, statement]);
+        self.add_fact(Level::Node, Some(name), statement);
+    }
+
+    /// Gives an edge its one label, which `label($l)` matches. A symbol or a compound is also a
+    /// fact of the edge.
+    pub fn label(&mut self, edge: EdgeId, label: impl Into<Term>) {
+        let (number, label) = (self.number_of(edge), self.intern(label.into()));
+        self.facts.labels.push([number, label]);
+        if matches!(self.terms.shape(label), Shape::Symbol(_) | Shape::Compound(..)) {
+            self.add_fact(Level::Edge, Some(number), label);
+        }
+    }
+
+    /// Finishes the graph.
+    ///
+    /// # Errors
+    /// If it has no node, a fact is a number or a list, a node has two statements or an edge two
+    /// labels, a term is nested too deeply, or an id is out of this builder's range.
+    pub fn build(self) -> Result<Graph> {
+        let nodes = self.names.rows().len();
+        let mistake = (self.mistake.as_deref())
+            .or((nodes == 0).then_some("it has no nodes"))
+            .or(repeats_owner(&self.facts.statements).then_some("a node has two statements"))
+            .or(repeats_owner(&self.facts.labels).then_some("an edge has two labels"));
+        if let Some(mistake) = mistake {
+            return Err(Error::new(format!("cannot build the graph {}: {mistake}", quoted(&self.name))));
+        }
+        let exits = self.exits.unwrap_or_else(|| {
+            let sources: IdSet<NodeId> = self.edges.iter().map(|edge| edge.source).collect();
+            (0..nodes).map(NodeId::new).filter(|&node| !sources.contains(node)).collect()
+        });
+        Ok(Graph {
+            name: self.name,
+            terms: self.terms,
+            names: self.names,
+            edges: self.edges,
+            entry: self.entry.unwrap_or(NodeId::new(0)),
+            exits,
+            facts: self.facts,
+            origins: self.origins,
+            source_names: self.source_names,
+            layout: Default::default(),
+        })
+    }
+
+    pub(crate) fn set_origin(&mut self, node: NodeId, origin: Origin) {
+        if node.index() >= self.origins.len() {
+            self.origins.resize(node.index() + 1, Origin::default());
+        }
+        self.origins[node.index()] = origin;
+    }
+
+    fn add_fact(&mut self, level: Level, owner: Option<TermId>, fact: TermId) {
+        let (name, arguments) = match self.terms.shape(fact) {
+            Shape::Symbol(_) => (fact, &[][..]),
+            Shape::Compound(name, arguments) => (name, arguments),
+            _ => {
+                let fact = quoted(&self.terms.text(fact));
+                return self.refuse(format!("the fact {fact} is neither a symbol nor a compound"));
+            }
+        };
+        self.facts
+            .get_mut(name, arguments.len(), level)
+            .push(owner.into_iter().chain(arguments.iter().copied()));
+    }
+
+    fn intern(&mut self, term: Term) -> TermId {
+        // Readers wrap a term at the nesting limit in a few more levels.
+        if term.is_deeper_than(2 * limits::NESTING) {
+            self.refuse("a term is nested too deeply".into());
+            return self.terms.symbol("");
+        }
+        self.terms.intern(&term)
+    }
+
+    #[inline]
+    fn name_of(&mut self, node: NodeId) -> TermId {
+        if node.index() < self.names.rows().len() {
+            return self.names.name(node);
+        }
+        self.refuse("a node belongs to another builder".into());
+        TermId::NONE
+    }
+
+    fn number_of(&mut self, edge: EdgeId) -> TermId {
+        if edge.index() >= self.edges.len() {
+            self.refuse("an edge belongs to another builder".into());
+        }
+        edge.to_term()
+    }
+
+    #[cold]
+    fn refuse(&mut self, mistake: String) {
+        self.mistake.get_or_insert(mistake);
+    }
+}
+
+fn repeats_owner(rows: &Rows) -> bool {
+    let owners = || rows.iter().map(|row| row[0]);
+    !owners().is_sorted_by(|a, b| a < b) && owners().collect::<FxHashSet<_>>().len() < rows.len()
+}

@@ -1,0 +1,78 @@
+//! A graph's facts, as one relation for each predicate and level.
+
+use super::Rows;
+use crate::term::TermId;
+use rustc_hash::FxHashMap;
+
+/// What a fact sits on. A relation on nodes or edges has that node or edge as its first column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Level {
+    Graph,
+    Node,
+    Edge,
+}
+
+impl Level {
+    pub const ALL: [Level; 3] = [Level::Graph, Level::Node, Level::Edge];
+
+    /// How many columns come before the arguments.
+    pub fn columns(self) -> usize {
+        usize::from(self != Level::Graph)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Relation {
+    pub name: TermId,
+    pub level: Level,
+    pub rows: Rows,
+}
+
+impl Relation {
+    pub fn arity(&self) -> usize {
+        self.rows.width() - self.level.columns()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Facts {
+    relations: Vec<Relation>,
+    by_key: FxHashMap<(TermId, usize, Level), usize>,
+    /// (node, statement).
+    pub statements: Rows,
+    /// (edge, label).
+    pub labels: Rows,
+    /// Relations that the input has but that were empty or not read, so their arity is unknown.
+    pub unread: Vec<String>,
+}
+
+impl Default for Facts {
+    fn default() -> Self {
+        Self {
+            relations: Vec::new(),
+            by_key: FxHashMap::default(),
+            statements: Rows::new(2),
+            labels: Rows::new(2),
+            unread: Vec::new(),
+        }
+    }
+}
+
+impl Facts {
+    pub fn relations(&self) -> &[Relation] {
+        &self.relations
+    }
+
+    pub fn get(&self, name: TermId, arity: usize, level: Level) -> Option<&Rows> {
+        self.by_key.get(&(name, arity, level)).map(|&index| &self.relations[index].rows)
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, name: TermId, arity: usize, level: Level) -> &mut Rows {
+        let index = *self.by_key.entry((name, arity, level)).or_insert_with(|| {
+            self.relations.push(Relation { name, level, rows: Rows::new(arity + level.columns()) });
+            self.relations.len() - 1
+        });
+        &mut self.relations[index].rows
+    }
+}

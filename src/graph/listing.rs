@@ -1,0 +1,46 @@
+//! A graph's facts by the place that they sit on, for writing them out.
+
+use super::{EdgeId, Graph, Level};
+use crate::ids::Id;
+use crate::term::{Term, TermId};
+
+pub struct Listing {
+    pub statements: Vec<Option<TermId>>,
+    pub labels: Vec<Option<TermId>>,
+    pub on_nodes: Vec<Vec<Term>>,
+    pub on_edges: Vec<Vec<Term>>,
+    pub on_graph: Vec<Term>,
+}
+
+impl Listing {
+    /// Facts are in the order of their predicates' names, and then of the input.
+    pub fn new(graph: &Graph) -> Self {
+        let mut listing = Self {
+            statements: vec![None; graph.node_count()],
+            labels: vec![None; graph.edge_count()],
+            on_nodes: vec![Vec::new(); graph.node_count()],
+            on_edges: vec![Vec::new(); graph.edge_count()],
+            on_graph: Vec::new(),
+        };
+        let node = |name| graph.names.node(name).expect("facts sit on nodes").index();
+        let edge = |number| EdgeId::from_term(number).index();
+        graph.facts.statements.iter().for_each(|row| listing.statements[node(row[0])] = Some(row[1]));
+        graph.facts.labels.iter().for_each(|row| listing.labels[edge(row[0])] = Some(row[1]));
+        let mut relations: Vec<_> = graph.facts.relations().iter().collect();
+        relations.sort_by_key(|relation| (graph.terms.name(relation.name), relation.arity()));
+        for relation in relations {
+            let mut seen = rustc_hash::FxHashSet::default();
+            for row in relation.rows.iter().filter(|row| seen.insert(*row)) {
+                let arguments =
+                    row[relation.level.columns()..].iter().map(|&argument| graph.terms.term(argument));
+                let place = match relation.level {
+                    Level::Graph => &mut listing.on_graph,
+                    Level::Node => &mut listing.on_nodes[node(row[0])],
+                    Level::Edge => &mut listing.on_edges[edge(row[0])],
+                };
+                place.push(Term::compound(graph.terms.name(relation.name), arguments));
+            }
+        }
+        listing
+    }
+}

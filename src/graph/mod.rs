@@ -1,0 +1,117 @@
+//! The flow graph: nodes, edges and the facts on them. It never changes once it is built.
+
+mod builder;
+mod components;
+mod facts;
+mod layout;
+mod listing;
+mod names;
+mod rows;
+
+pub use builder::GraphBuilder;
+pub use components::components;
+pub use facts::{Facts, Level};
+pub use layout::{Course, Direction, Layout};
+pub use listing::Listing;
+pub use rows::Rows;
+
+use crate::ids::{Id, id_type};
+use crate::term::{TermId, Terms};
+use names::NodeNames;
+use std::sync::OnceLock;
+
+id_type! {
+    /// A node of the graph that a [`GraphBuilder`] is building.
+    NodeId
+}
+id_type! {
+    /// An edge of the graph that a [`GraphBuilder`] is building.
+    EdgeId
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub source: NodeId,
+    pub target: NodeId,
+}
+
+/// Where a node came from. It is shown to people, and no query sees it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Origin {
+    pub text: Option<TermId>,
+    /// The source file, if it is not the input itself.
+    pub file: Option<TermId>,
+    /// Counted from 1, with 0 for unknown; the column too.
+    pub line: u32,
+    pub column: u32,
+}
+
+/// A flow graph with its facts. Make one with [`GraphBuilder`] or [`Reader`](crate::Reader).
+///
+/// It is `Sync`: any number of queries may run on it at once.
+#[derive(Clone)]
+pub struct Graph {
+    name: String,
+    pub(crate) terms: Terms<'static>,
+    pub(crate) names: NodeNames,
+    pub(crate) edges: Vec<Edge>,
+    pub(crate) entry: NodeId,
+    pub(crate) exits: Vec<NodeId>,
+    pub(crate) facts: Facts,
+    origins: Vec<Origin>,
+    /// Variables with the names that they have in the source program.
+    pub(crate) source_names: Vec<(TermId, TermId)>,
+    layout: OnceLock<Layout>,
+}
+
+impl Graph {
+    /// The graph's name: a function's symbol, or else the stem of its file.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// How many nodes it has.
+    pub fn node_count(&self) -> usize {
+        self.names.rows().len()
+    }
+
+    /// How many edges it has.
+    pub fn edge_count(&self) -> usize {
+        self.edges.len()
+    }
+
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.node_count()).map(NodeId::new)
+    }
+
+    pub(crate) fn edge(&self, edge: EdgeId) -> Edge {
+        self.edges[edge.index()]
+    }
+
+    pub(crate) fn origin(&self, node: NodeId) -> Origin {
+        self.origins.get(node.index()).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        self.layout.get_or_init(|| Layout::new(self))
+    }
+}
+
+impl std::fmt::Debug for Graph {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Graph({:?}, {} nodes, {} edges)", self.name, self.node_count(), self.edge_count())
+    }
+}
+
+impl EdgeId {
+    /// How an edge stands in a column of a relation.
+    #[inline]
+    pub(crate) fn to_term(self) -> TermId {
+        TermId::small(self.index())
+    }
+
+    #[inline]
+    pub(crate) fn from_term(term: TermId) -> Self {
+        Self::new(term.split().expect("edge columns hold edge numbers"))
+    }
+}

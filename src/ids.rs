@@ -1,0 +1,201 @@
+//! Dense ids, sets of them, and lists grouped by them.
+
+use smallvec::SmallVec;
+use std::marker::PhantomData;
+
+/// Marks an empty slot in an array of raw ids.
+pub const NONE: u32 = u32::MAX;
+
+/// A number that indexes an array.
+pub trait Id: Copy {
+    fn new(index: usize) -> Self;
+    fn index(self) -> usize;
+}
+
+impl Id for usize {
+    fn new(index: usize) -> Self {
+        index
+    }
+    fn index(self) -> usize {
+        self
+    }
+}
+
+macro_rules! id_type {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(u32);
+
+        impl $crate::ids::Id for $name {
+            #[inline]
+            fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+            #[inline]
+            fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+pub(crate) use id_type;
+
+/// A bit set that grows on demand. It keeps no zero word at its end, so equal sets hash alike.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct IdSet<T = usize> {
+    words: SmallVec<[u64; 2]>,
+    of: PhantomData<T>,
+}
+
+impl<T> Default for IdSet<T> {
+    fn default() -> Self {
+        Self { words: SmallVec::new(), of: PhantomData }
+    }
+}
+
+impl<T: Id> IdSet<T> {
+    /// Adds `id`, and tells whether it is new.
+    #[inline]
+    pub fn insert(&mut self, id: T) -> bool {
+        let (word, bit) = (id.index() / 64, 1 << (id.index() % 64));
+        if word >= self.words.len() {
+            self.words.resize(word + 1, 0);
+        }
+        let fresh = self.words[word] & bit == 0;
+        self.words[word] |= bit;
+        fresh
+    }
+
+    #[inline]
+    pub fn contains(&self, id: T) -> bool {
+        self.word(id.index() / 64) >> (id.index() % 64) & 1 == 1
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.words.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub fn last(&self) -> Option<T> {
+        let word = self.words.last()?;
+        Some(T::new(self.words.len() * 64 - 1 - word.leading_zeros() as usize))
+    }
+
+    pub fn is_subset(&self, other: &Self) -> bool {
+        self.words.iter().enumerate().all(|(i, word)| word & !other.word(i) == 0)
+    }
+
+    pub fn intersects(&self, other: &Self) -> bool {
+        self.words.iter().zip(&other.words).any(|(a, b)| a & b != 0)
+    }
+
+    pub fn add_all(&mut self, other: &Self) {
+        if self.words.len() < other.words.len() {
+            self.words.resize(other.words.len(), 0);
+        }
+        self.words.iter_mut().zip(&other.words).for_each(|(a, b)| *a |= b);
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        let mut all = Self { words: SmallVec::from_slice(&self.words), of: PhantomData };
+        all.add_all(other);
+        all
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        self.filtered(|i| other.word(i))
+    }
+
+    pub fn difference(&self, other: &Self) -> Self {
+        self.filtered(|i| !other.word(i))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = T> {
+        let words = self.words.iter().enumerate();
+        words.flat_map(|(i, &word)| ones(word).map(move |bit| T::new(i * 64 + bit)))
+    }
+
+    #[inline]
+    fn word(&self, i: usize) -> u64 {
+        self.words.get(i).copied().unwrap_or(0)
+    }
+
+    fn filtered(&self, mask: impl Fn(usize) -> u64) -> Self {
+        let mut words = SmallVec::from_slice(&self.words);
+        words.iter_mut().enumerate().for_each(|(i, word)| *word &= mask(i));
+        while words.last() == Some(&0) {
+            words.pop();
+        }
+        Self { words, of: PhantomData }
+    }
+}
+
+impl<T: Id> Extend<T> for IdSet<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, ids: I) {
+        for id in ids {
+            self.insert(id);
+        }
+    }
+}
+
+impl<T: Id> FromIterator<T> for IdSet<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(ids: I) -> Self {
+        let mut set = Self::default();
+        set.extend(ids);
+        set
+    }
+}
+
+/// The positions of a word's set bits, lowest first.
+#[inline(always)]
+pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (word != 0).then(|| word.trailing_zeros() as usize);
+        word &= word.wrapping_sub(1);
+        bit
+    })
+}
+
+/// One list of numbers for each key in `0..keys`, stored end to end.
+#[derive(Clone, Debug, Default)]
+pub struct Groups {
+    starts: Vec<u32>,
+    items: Vec<u32>,
+}
+
+impl Groups {
+    /// Groups `(key, item)` pairs, keeping their order within a key.
+    pub fn new(keys: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut starts = vec![0u32; keys + 2];
+        pairs.clone().for_each(|(key, _)| starts[key as usize + 2] += 1);
+        (2..keys + 2).for_each(|key| starts[key] += starts[key - 1]);
+        let mut items = vec![0; starts[keys + 1] as usize];
+        pairs.for_each(|(key, item)| {
+            let next = &mut starts[key as usize + 1];
+            items[*next as usize] = item;
+            *next += 1;
+        });
+        starts.pop();
+        Self { starts, items }
+    }
+
+    pub fn keys(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, key: usize) -> &[u32] {
+        &self.items[self.starts[key] as usize..self.starts[key + 1] as usize]
+    }
+
+    /// Sorts the items of each key.
+    pub fn sort(&mut self) {
+        for ends in self.starts.windows(2) {
+            self.items[ends[0] as usize..ends[1] as usize].sort_unstable();
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Does this hold on *every* path? Regular path queries with variables, over flow graphs.
+//!
+//! Compile a [`Program`] once. Build a [`Graph`] from your own IR with a [`GraphBuilder`], or read
+//! graphs from files with a [`Reader`]. Then run each [`Query`] on as many graphs as you like.
+//!
+//! ```
+//! use allpaths::{GraphBuilder, Program, Term};
+//!
+//! // A tool's own IR: one function is a list of (operation, argument, successors).
+//! type Function = Vec<(&'static str, &'static str, Vec<usize>)>;
+//!
+//! fn to_graph(name: &str, function: &Function) -> allpaths::Result<allpaths::Graph> {
+//!     let mut builder = GraphBuilder::new(name);
+//!     for (index, (operation, argument, successors)) in function.iter().enumerate() {
+//!         let node = builder.node(index);
+//!         builder.node_fact(node, Term::compound(operation, [*argument]));
+//!         for &successor in successors {
+//!             let successor = builder.node(successor);
+//!             builder.edge(node, successor);
+//!         }
+//!     }
+//!     builder.build()
+//! }
+//!
+//! let program = Program::compile(
+//!     "query held: select $n, $m
+//!        where lock($m) at $n, some not { _* . unlock($m) . _* : $exit } in $n.",
+//! )?;
+//! let held = program.query("held").unwrap();
+//!
+//! let careful = vec![("lock", "m", vec![1]), ("unlock", "m", vec![])];
+//! let hasty = vec![("lock", "m", vec![1, 2]), ("unlock", "m", vec![2]), ("ret", "x", vec![])];
+//! let graphs = [to_graph("careful", &careful)?, to_graph("hasty", &hasty)?];
+//!
+//! // Programs and graphs are shared between threads freely.
+//! let answers = std::thread::scope(|scope| {
+//!     let threads = graphs.each_ref().map(|graph| scope.spawn(move || held.run(graph)));
+//!     threads.map(|thread| thread.join().unwrap())
+//! });
+//! let [careful, hasty] = answers;
+//! assert!(careful?.is_empty());
+//! let hasty = hasty?;
+//! let row = hasty.iter().next().unwrap();
+//! assert_eq!((row.get("n"), row.get("m")), (Some(0.into()), Some("m".into())));
+//! # Ok::<(), allpaths::Error>(())
+//! ```
+//!
+//! The query language is described in `docs/language.md`. Large runs use the current
+//! [rayon](https://docs.rs/rayon) thread pool.
+
+// Some internals serve only the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+mod answers;
+mod automaton;
+#[cfg(feature = "cli")]
+mod cli;
+mod diagnostic;
+mod format;
+mod graph;
+mod ids;
+mod limits;
+mod plan;
+mod program;
+mod reader;
+#[cfg(feature = "cli")]
+mod report;
+mod solve;
+mod syntax;
+mod term;
+
+pub use answers::{Answers, Row};
+pub use diagnostic::{Diagnostic, Error, Result};
+pub use format::Format;
+pub use graph::{EdgeId, Graph, GraphBuilder, NodeId};
+pub use program::{Program, Query, Strategy};
+pub use reader::Reader;
+pub use term::{Number, Term};
+
+/// The body of the `allpaths` binary. It is no part of the library's interface.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use cli::main as __main;

@@ -1,0 +1,5 @@
+//! The `allpaths` command.
+
+fn main() -> std::process::ExitCode {
+    allpaths::__main()
+}

@@ -1,0 +1,129 @@
+//! Which variables a condition can give values to.
+//!
+//! The binding check and the evaluator both ask here, so what passes the one runs in the other.
+//! A condition may bind some of its variables before it can be decided: `p($x), not q($y)` yields
+//! a superset of the values of `$x` while `$y` is still unknown.
+
+use super::formula::{Formula, Kind, Path, Quantifier, Rule, Template, Vars};
+use crate::automaton::Pattern;
+use rustc_hash::FxHashMap;
+
+pub struct Binder<'a> {
+    rules: &'a [Rule],
+    /// Whether a term that has to be built counts as known. Recursive rules may build none.
+    builds: bool,
+    known: FxHashMap<(usize, Vars), Vars>,
+}
+
+impl<'a> Binder<'a> {
+    pub fn new(rules: &'a [Rule]) -> Self {
+        Self { rules, builds: true, known: FxHashMap::default() }
+    }
+
+    pub fn without_building(rules: &'a [Rule]) -> Self {
+        Self { builds: false, ..Self::new(rules) }
+    }
+
+    /// The free variables of `formula` that have values after it, if `bound` had before.
+    pub fn binds(&mut self, formula: &Formula, bound: &Vars) -> Vars {
+        if formula.free.is_subset(bound) {
+            return formula.free.clone();
+        }
+        let all_if =
+            |ready: bool| if ready { formula.free.clone() } else { formula.free.intersection(bound) };
+        match &formula.kind {
+            Kind::Atom(..) => all_if(true),
+            Kind::Compare(..) | Kind::Matches(..) | Kind::Not(_) => all_if(false),
+            Kind::Unify(a, b) => all_if(self.is_known(a, bound) || self.is_known(b, bound)),
+            Kind::Within(_, whole, _) => all_if(self.is_known(whole, bound)),
+            _ => {
+                let key = (formula.id, formula.free.intersection(bound));
+                if let Some(known) = self.known.get(&key) {
+                    return known.clone();
+                }
+                let binds = self.work_out(formula, key.1.clone()).intersection(&formula.free);
+                self.known.insert(key, binds.clone());
+                binds
+            }
+        }
+    }
+
+    /// Whether `formula` can be decided, binding all that it mentions.
+    pub fn is_ready(&mut self, formula: &Formula, bound: &Vars) -> bool {
+        self.binds(formula, bound) == formula.free
+    }
+
+    /// `bound`, with all that the parts of a conjunction bind for each other.
+    pub fn closure(&mut self, parts: &[Formula], bound: Vars) -> Vars {
+        saturate(bound, |bound| parts.iter().for_each(|part| bound.add_all(&self.binds(part, bound))))
+    }
+
+    /// `bound`, with what a guard binds on every route through `pattern`.
+    pub fn on_every_route(&mut self, path: &Path, pattern: &Pattern, bound: Vars) -> Vars {
+        match pattern {
+            Pattern::Step(guard) => {
+                let position = path.position();
+                self.binds(&path.guards[*guard], &bound.union(&position)).difference(&position).union(&bound)
+            }
+            Pattern::Sequence(items) => saturate(bound, |bound| {
+                items.iter().for_each(|item| *bound = self.on_every_route(path, item, std::mem::take(bound)));
+            }),
+            Pattern::Choice(options) => {
+                let each = options.iter().map(|option| self.on_every_route(path, option, bound.clone()));
+                each.reduce(|a, b| a.intersection(&b)).unwrap_or_else(|| bound.union(&path.shared()))
+            }
+            Pattern::Repeat(body) => self.on_every_route(path, body, bound),
+        }
+    }
+
+    /// The parameters whose arguments are known.
+    pub fn given(&self, rule: &Rule, arguments: &[Template], bound: &Vars) -> Vars {
+        let pairs = rule.parameters.iter().zip(arguments);
+        pairs
+            .filter(|(_, argument)| self.is_known(argument, bound))
+            .map(|(parameter, _)| *parameter)
+            .collect()
+    }
+
+    fn work_out(&mut self, formula: &Formula, mut bound: Vars) -> Vars {
+        match &formula.kind {
+            Kind::And(_, parts) => self.closure(parts, bound),
+            Kind::Or(parts) => {
+                let each = parts.iter().map(|part| self.binds(part, &bound).union(&bound));
+                each.reduce(|a, b| a.intersection(&b)).unwrap_or_default()
+            }
+            Kind::At(node, body) => {
+                bound.insert(*node);
+                self.binds(body, &bound).union(&bound)
+            }
+            Kind::Call(rule, arguments) => saturate(bound, |bound| {
+                let rule = &self.rules[*rule];
+                let given = self.given(rule, arguments, bound);
+                let found = self.binds(&rule.body, &given);
+                let pairs = rule.parameters.iter().zip(arguments);
+                pairs
+                    .filter(|(parameter, _)| found.contains(**parameter))
+                    .for_each(|(_, a)| bound.add_all(&a.vars()));
+            }),
+            Kind::Path(path) if path.quantifier == Quantifier::SomeNot => bound.union(&path.ends()),
+            Kind::Path(path) => self.on_every_route(path, &path.pattern, bound.union(&path.ends())),
+            _ => unreachable!("simple conditions are answered without the cache"),
+        }
+    }
+
+    fn is_known(&self, template: &Template, bound: &Vars) -> bool {
+        template.is_known(bound)
+            && (self.builds || matches!(template, Template::Var(_)) || template.vars().is_empty())
+    }
+}
+
+/// Repeats `grow` until the set stays the same.
+fn saturate(mut vars: Vars, mut grow: impl FnMut(&mut Vars)) -> Vars {
+    loop {
+        let before = vars.len();
+        grow(&mut vars);
+        if vars.len() == before {
+            return vars;
+        }
+    }
+}

@@ -1,0 +1,337 @@
+//! Conditions after their names are resolved and their variables scoped.
+//!
+//! One type serves two stages. As compiled, a formula holds at whatever position it is asked at,
+//! through [`Kind::At`] and the position-relative [`Relation`]s. Once it is specialised to a graph's
+//! schema, the position is a pair of ordinary variables and only stored relations remain.
+
+use crate::automaton::Pattern;
+use crate::diagnostic::Span;
+use crate::graph::Level;
+use crate::ids::{IdSet, id_type};
+pub use crate::syntax::ast::{Comparison, Quantifier};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+id_type! {
+    /// A variable of one declaration.
+    Var
+}
+id_type! {
+    /// A name with an arity.
+    PredicateId
+}
+id_type! {
+    /// A ground term of the program's text.
+    ConstantId
+}
+
+pub type Vars = IdSet<Var>;
+
+/// A term with variables.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Template {
+    Var(Var),
+    /// Matches anything; only in a specialised atom.
+    Any,
+    Constant(ConstantId),
+    /// The name of the graph's entry.
+    Entry,
+    Compound(ConstantId, Vec<Template>),
+    List(Vec<Template>, Option<Box<Template>>),
+}
+
+impl Template {
+    pub fn parts(&self) -> impl Iterator<Item = &Template> {
+        let (items, rest): (&[_], _) = match self {
+            Self::Compound(_, items) => (items, None),
+            Self::List(items, rest) => (items, rest.as_deref()),
+            _ => (&[], None),
+        };
+        items.iter().chain(rest)
+    }
+
+    pub fn visit_vars(&self, visit: &mut impl FnMut(Var)) {
+        match self {
+            Self::Var(var) => visit(*var),
+            _ => self.parts().for_each(|part| part.visit_vars(visit)),
+        }
+    }
+
+    pub fn vars(&self) -> Vars {
+        vars_of([self])
+    }
+
+    /// Whether it stands for one term, once `bound` have values.
+    pub fn is_known(&self, bound: &Vars) -> bool {
+        match self {
+            Self::Var(var) => bound.contains(*var),
+            Self::Any => false,
+            _ => self.parts().all(|part| part.is_known(bound)),
+        }
+    }
+
+    pub fn map(&self, replace: &mut impl FnMut(Var) -> Template) -> Self {
+        match self {
+            Self::Var(var) => replace(*var),
+            Self::Compound(functor, parts) => Self::Compound(*functor, map_all(parts, replace)),
+            Self::List(items, rest) => {
+                Self::List(map_all(items, replace), rest.as_ref().map(|rest| Box::new(rest.map(replace))))
+            }
+            _ => self.clone(),
+        }
+    }
+}
+
+pub fn map_all(templates: &[Template], replace: &mut impl FnMut(Var) -> Template) -> Vec<Template> {
+    templates.iter().map(|template| template.map(replace)).collect()
+}
+
+pub fn vars_of<'a>(templates: impl IntoIterator<Item = &'a Template>) -> Vars {
+    let mut vars = Vars::default();
+    templates.into_iter().for_each(|template| template.visit_vars(&mut |var| _ = vars.insert(var)));
+    vars
+}
+
+/// A finite set of tuples, so that an atom over it binds all its variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    /// Before specialising: the facts and rules of a predicate that is recursive or has no rules.
+    Predicate(PredicateId),
+    /// Before specialising: `here`, `prev`, `stmt` and `label`.
+    Here,
+    Prev,
+    Statement,
+    Label,
+    /// (node).
+    Nodes,
+    /// (source, target, edge); `edge` before specialising has only the first two.
+    Edges,
+    /// (node, statement).
+    Statements,
+    /// (edge, label).
+    Labels,
+    Stored(PredicateId, Level),
+    /// What a recursive rule of the plan derives.
+    Derived(usize),
+    /// What it derived in the last round.
+    Recent(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Container {
+    Subterm,
+    Member,
+}
+
+/// Where paths start or end.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum End {
+    Var(Var),
+    Entry,
+    Exits,
+    Anywhere,
+}
+
+impl End {
+    pub fn var(self) -> Option<Var> {
+        if let Self::Var(var) = self { Some(var) } else { None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Path {
+    pub quantifier: Quantifier,
+    pub source: End,
+    pub target: End,
+    pub pattern: Pattern,
+    pub guards: Vec<Formula>,
+    /// What the guards call their step's target and edge, once specialised.
+    pub node: Var,
+    pub edge: Var,
+}
+
+impl Path {
+    pub fn ends(&self) -> Vars {
+        self.source.var().into_iter().chain(self.target.var()).collect()
+    }
+
+    pub fn position(&self) -> Vars {
+        Vars::from_iter([self.node, self.edge])
+    }
+
+    /// The variables that have one value all along a path.
+    pub fn shared(&self) -> Vars {
+        free_in(&self.guards).difference(&self.position())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    Atom(Relation, Vec<Template>),
+    /// A rule that is not recursive: a predicate's number, or once specialised the plan's own.
+    Call(usize, Vec<Template>),
+    Unify(Template, Template),
+    /// An order on numbers.
+    Compare(Comparison, Template, Template),
+    /// A term and the number of a regular expression.
+    Matches(Template, usize),
+    /// The whole and its part.
+    Within(Container, Template, Template),
+    /// All the parts hold, for some values of the local variables.
+    And(Vars, Vec<Formula>),
+    Or(Vec<Formula>),
+    Not(Formula),
+    At(Var, Formula),
+    Path(Path),
+}
+
+#[derive(Debug)]
+pub struct Parts {
+    pub kind: Kind,
+    pub free: Vars,
+    pub span: Span,
+    /// Never reused, so it can key a cache.
+    pub id: usize,
+    /// How many conditions it is made of.
+    pub size: usize,
+    /// Whether it holds a path condition or a call, which cost more than a look-up.
+    pub costly: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Formula(Arc<Parts>);
+
+impl std::ops::Deref for Formula {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.0
+    }
+}
+
+impl PartialEq for Formula {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id || (self.free == other.free && self.kind == other.kind)
+    }
+}
+
+pub fn free_in<'a>(formulas: impl IntoIterator<Item = &'a Formula>) -> Vars {
+    let mut free = Vars::default();
+    formulas.into_iter().for_each(|formula| free.add_all(&formula.free));
+    free
+}
+
+impl Kind {
+    pub fn children(&self) -> &[Formula] {
+        match self {
+            Self::And(_, parts) | Self::Or(parts) => parts,
+            Self::Not(body) | Self::At(_, body) => std::slice::from_ref(body),
+            Self::Path(path) => &path.guards,
+            _ => &[],
+        }
+    }
+
+    /// The same condition with other children.
+    pub fn with_children(&self, child: impl FnMut(&Formula) -> Formula) -> Self {
+        let mut children: Vec<_> = self.children().iter().map(child).collect();
+        match self {
+            Self::And(locals, _) => Self::And(locals.clone(), children),
+            Self::Or(_) => Self::Or(children),
+            Self::Not(_) => Self::Not(children.remove(0)),
+            Self::At(node, _) => Self::At(*node, children.remove(0)),
+            Self::Path(path) => Self::Path(Path { guards: children, ..path.clone() }),
+            _ => self.clone(),
+        }
+    }
+}
+
+impl Formula {
+    pub fn new(kind: Kind, span: Span) -> Self {
+        static NEXT_ID: AtomicUsize = AtomicUsize::new(0);
+        let inner = free_in(kind.children());
+        let free = match &kind {
+            Kind::Atom(_, arguments) | Kind::Call(_, arguments) => vars_of(arguments),
+            Kind::Unify(a, b) | Kind::Compare(_, a, b) | Kind::Within(_, a, b) => vars_of([a, b]),
+            Kind::Matches(subject, _) => subject.vars(),
+            Kind::And(locals, _) => inner.difference(locals),
+            Kind::Or(_) | Kind::Not(_) => inner,
+            Kind::At(node, _) => inner.union(&Vars::from_iter([*node])),
+            Kind::Path(path) => inner.difference(&path.position()).union(&path.ends()),
+        };
+        let size = 1 + kind.children().iter().map(|child| child.size).sum::<usize>();
+        let costly =
+            matches!(kind, Kind::Path(_) | Kind::Call(..)) || kind.children().iter().any(|c| c.costly);
+        Self(Arc::new(Parts { kind, free, span, id: NEXT_ID.fetch_add(1, Ordering::Relaxed), size, costly }))
+    }
+
+    pub fn atom(relation: Relation, arguments: impl Into<Vec<Template>>, span: Span) -> Self {
+        Self::new(Kind::Atom(relation, arguments.into()), span)
+    }
+
+    /// `node` is a node.
+    pub fn is_node(node: Var, span: Span) -> Self {
+        Self::atom(Relation::Nodes, [Template::Var(node)], span)
+    }
+
+    /// `edge` is an edge into `node`.
+    pub fn is_step(edge: Var, node: Var, span: Span) -> Self {
+        Self::atom(Relation::Edges, [Template::Any, Template::Var(node), Template::Var(edge)], span)
+    }
+
+    pub fn truth(holds: bool, span: Span) -> Self {
+        Self::new(if holds { Kind::And(Vars::default(), Vec::new()) } else { Kind::Or(Vec::new()) }, span)
+    }
+
+    pub fn is_true(&self) -> bool {
+        matches!(&self.kind, Kind::And(_, parts) if parts.is_empty())
+    }
+
+    pub fn is_false(&self) -> bool {
+        matches!(&self.kind, Kind::Or(parts) if parts.is_empty())
+    }
+
+    /// Whether `test` holds of this formula or of one inside it.
+    pub fn contains(&self, test: &impl Fn(&Formula) -> bool) -> bool {
+        test(self) || self.kind.children().iter().any(|child| child.contains(test))
+    }
+
+    /// Puts `to` in the place of the free variable `from`.
+    pub fn rename(&self, from: Var, to: Var) -> Self {
+        if !self.free.contains(from) {
+            return self.clone();
+        }
+        let var = |var: Var| if var == from { to } else { var };
+        let kind = self.kind.with_children(|child| child.rename(from, to));
+        Self::new(kind.map_vars(&mut |old| var(old)), self.span)
+    }
+}
+
+impl Kind {
+    /// Renames the variables that this condition names itself, leaving its children as they are.
+    pub fn map_vars(self, rename: &mut impl FnMut(Var) -> Var) -> Self {
+        let mut term = |template: Template| template.map(&mut |var| Template::Var(rename(var)));
+        match self {
+            Self::Atom(relation, arguments) => {
+                Self::Atom(relation, arguments.into_iter().map(term).collect())
+            }
+            Self::Call(rule, arguments) => Self::Call(rule, arguments.into_iter().map(term).collect()),
+            Self::Unify(a, b) => Self::Unify(term(a), term(b)),
+            Self::Compare(order, a, b) => Self::Compare(order, term(a), term(b)),
+            Self::Matches(subject, regex) => Self::Matches(term(subject), regex),
+            Self::Within(container, whole, part) => Self::Within(container, term(whole), term(part)),
+            Self::At(node, body) => Self::At(rename(node), body),
+            Self::Path(path) => {
+                let mut end = |end: End| end.var().map_or(end, |var| End::Var(rename(var)));
+                Self::Path(Path { source: end(path.source), target: end(path.target), ..path })
+            }
+            Self::And(..) | Self::Or(_) | Self::Not(_) => self,
+        }
+    }
+}
+
+/// What a predicate's clauses say together.
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub parameters: Vec<Var>,
+    pub body: Formula,
+}

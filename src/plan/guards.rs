@@ -1,0 +1,146 @@
+//! Splits a pattern's guards into **leaves**: conditions that are worked out once, as relations.
+//!
+//! A guard is a Boolean combination of leaves. Keeping `not` and `or` out of the leaves keeps them
+//! sparse: `[not def($x)]` costs as much as there are definitions, not steps times variables.
+
+use super::Plan;
+use super::formula::{Formula, Kind, Path, Relation, Template, Vars, free_in};
+use crate::ids::IdSet;
+use std::sync::{Arc, PoisonError};
+
+#[derive(Debug)]
+pub enum Test {
+    Leaf(usize),
+    Not(Box<Test>),
+    All(Vec<Test>),
+    Any(Vec<Test>),
+}
+
+impl Test {
+    /// Whether the test can hold when the leaves in `true_leaves` do. A leaf in `loose` is known only
+    /// as a superset, so under `not` it rules nothing out.
+    pub fn may_hold(&self, true_leaves: &IdSet, loose: &IdSet) -> bool {
+        self.value(true_leaves, loose, true)
+    }
+
+    fn value(&self, true_leaves: &IdSet, loose: &IdSet, positive: bool) -> bool {
+        match self {
+            Self::Leaf(leaf) => true_leaves.contains(*leaf) && (positive || !loose.contains(*leaf)),
+            Self::Not(test) => !test.value(true_leaves, loose, !positive),
+            Self::All(tests) => tests.iter().all(|test| test.value(true_leaves, loose, positive)),
+            Self::Any(tests) => tests.iter().any(|test| test.value(true_leaves, loose, positive)),
+        }
+    }
+
+    pub fn collect_leaves(&self, leaves: &mut IdSet) {
+        match self {
+            Self::Leaf(leaf) => _ = leaves.insert(*leaf),
+            Self::Not(test) => test.collect_leaves(leaves),
+            Self::All(tests) | Self::Any(tests) => tests.iter().for_each(|test| test.collect_leaves(leaves)),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Leaves {
+    pub formulas: Vec<Formula>,
+    /// By guard.
+    pub tests: Vec<Test>,
+}
+
+impl Plan {
+    /// The leaves of `path`, which is what `formula` holds.
+    pub fn leaves(&self, formula: &Formula, path: &Path) -> Arc<Leaves> {
+        if let Some(known) = self.leaves.read().unwrap_or_else(PoisonError::into_inner).get(&formula.id) {
+            return known.clone();
+        }
+        let mut splitter = Splitter { path, fusion: self.tuning.fusion, formulas: Vec::new() };
+        let tests = path.guards.iter().map(|guard| splitter.test(guard)).collect();
+        let leaves = Arc::new(Leaves { formulas: splitter.formulas, tests });
+        self.leaves
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(formula.id)
+            .or_insert(leaves)
+            .clone()
+    }
+}
+
+struct Splitter<'a> {
+    path: &'a Path,
+    fusion: bool,
+    formulas: Vec<Formula>,
+}
+
+impl Splitter<'_> {
+    fn test(&mut self, formula: &Formula) -> Test {
+        match &formula.kind {
+            Kind::Not(body) => Test::Not(Box::new(self.test(body))),
+            Kind::Or(parts) => Test::Any(parts.iter().map(|part| self.test(part)).collect()),
+            Kind::Atom(Relation::Nodes, node) if node[0] == Template::Var(self.path.node) => {
+                Test::All(Vec::new())
+            }
+            Kind::And(locals, parts) => {
+                let mut clusters = linked(parts, locals);
+                if self.fusion {
+                    self.fuse(&mut clusters, locals);
+                }
+                let test = |cluster: Vec<Formula>| match locals.intersection(&free_in(&cluster)) {
+                    none if none.is_empty() && cluster.len() == 1 => self.test(&cluster[0]),
+                    locals => self.leaf(Formula::new(Kind::And(locals, cluster), formula.span)),
+                };
+                Test::All(clusters.into_iter().map(test).collect())
+            }
+            _ => self.leaf(formula.clone()),
+        }
+    }
+
+    /// Lets a cluster with an atom on the step absorb those that only test its variables. That makes
+    /// its relation smaller, and the tests run on that relation alone.
+    fn fuse(&self, clusters: &mut Vec<Vec<Formula>>, locals: &Vars) {
+        let position = self.path.position();
+        let is_anchor = |part: &Formula| {
+            matches!(part.kind, Kind::Atom(relation, _) if !matches!(relation, Relation::Nodes | Relation::Edges))
+                && part.free.intersects(&position)
+        };
+        let mut at = 0;
+        while at < clusters.len() {
+            if clusters[at].iter().any(is_anchor) {
+                let mut host = clusters.remove(at);
+                let covered = free_in(&host).union(&position).union(locals);
+                let mut index = 0;
+                clusters.retain(|guest| {
+                    let absorbed = free_in(guest).is_subset(&covered);
+                    if absorbed {
+                        host.extend(guest.iter().cloned());
+                        at -= usize::from(index < at);
+                    } else {
+                        index += 1;
+                    }
+                    !absorbed
+                });
+                clusters.insert(at, host);
+            }
+            at += 1;
+        }
+    }
+
+    fn leaf(&mut self, formula: Formula) -> Test {
+        Test::Leaf(self.formulas.iter().position(|known| *known == formula).unwrap_or_else(|| {
+            self.formulas.push(formula);
+            self.formulas.len() - 1
+        }))
+    }
+}
+
+/// Groups the parts that local variables tie together.
+fn linked(parts: &[Formula], locals: &Vars) -> Vec<Vec<Formula>> {
+    let mut clusters: Vec<Vec<Formula>> = Vec::new();
+    for part in parts {
+        let ties = part.free.intersection(locals);
+        let tied = clusters.extract_if(.., |cluster| free_in(&*cluster).intersects(&ties));
+        let cluster = tied.flatten().chain([part.clone()]).collect();
+        clusters.push(cluster);
+    }
+    clusters
+}

@@ -1,0 +1,210 @@
+//! From declarations to what the solver runs: names, safety, strata, and every choice of method.
+
+mod binding;
+pub mod formula;
+pub mod guards;
+mod order;
+mod packs;
+mod resolve;
+mod route;
+mod safety;
+mod schema;
+mod scope;
+mod simplify;
+mod sources;
+mod specialise;
+mod strata;
+mod tuning;
+mod vocabulary;
+
+pub use binding::Binder;
+pub use order::{Estimator, Sizes};
+pub use packs::{PACKS, pack};
+pub use resolve::BUILT_IN;
+pub use route::{Route, should_prune};
+pub use schema::Schema;
+pub use sources::Sources;
+pub use specialise::{Plan, specialise};
+pub use tuning::Tuning;
+pub use vocabulary::{Known, check_built_ins};
+
+use crate::diagnostic::{Fault, Result, Source, Span};
+use crate::ids::{Id, IdSet};
+use crate::syntax::ast::{Atom, Declaration};
+use crate::term::Term;
+use formula::{ConstantId, Formula, Kind, PredicateId, Relation, Rule, Var};
+use regex_automata::meta::Regex;
+use resolve::Resolver;
+use rustc_hash::FxHashMap;
+
+#[derive(Debug)]
+pub struct Variable {
+    /// With its `$`; `_` for a wildcard.
+    pub name: String,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Clause {
+    head: Atom,
+    body: Formula,
+}
+
+#[derive(Debug)]
+pub struct Predicate {
+    pub name: String,
+    pub arity: usize,
+    /// Where it is first mentioned.
+    pub span: Span,
+    pub clauses: Vec<Clause>,
+    /// Shared by the predicates that are recursive with each other.
+    recursion: Option<usize>,
+    variables: Vec<Variable>,
+}
+
+impl Predicate {
+    pub fn is_recursive(&self) -> bool {
+        self.recursion.is_some()
+    }
+}
+
+#[derive(Debug)]
+pub struct Query {
+    pub name: String,
+    /// The selected variables, without `$`.
+    pub columns: Vec<String>,
+    /// The predicates that it depends on.
+    pub mentions: IdSet<PredicateId>,
+    pub variables: Vec<Variable>,
+    rule: Rule,
+}
+
+/// What the numbers in a program's formulas stand for.
+#[derive(Debug, Default)]
+pub struct Names {
+    pub predicates: Vec<Predicate>,
+    pub constants: Vec<Term>,
+    pub regexes: Vec<Regex>,
+    /// Each use of a built-in.
+    pub built_in: Vec<((&'static str, usize), Span)>,
+    predicate_ids: FxHashMap<(String, usize), PredicateId>,
+    constant_ids: FxHashMap<Term, ConstantId>,
+}
+
+impl Names {
+    fn predicate(&mut self, atom: &Atom) -> PredicateId {
+        let (name, arity) = (atom.name.clone(), atom.arguments.len());
+        *self.predicate_ids.entry((name.clone(), arity)).or_insert_with(|| {
+            let variables = (0..arity).map(|_| Variable { name: String::new(), span: atom.span }).collect();
+            let clauses = Vec::new();
+            self.predicates.push(Predicate {
+                name,
+                arity,
+                span: atom.span,
+                clauses,
+                recursion: None,
+                variables,
+            });
+            PredicateId::new(self.predicates.len() - 1)
+        })
+    }
+
+    fn constant(&mut self, term: Term) -> ConstantId {
+        *self.constant_ids.entry(term).or_insert_with_key(|term| {
+            self.constants.push(term.clone());
+            ConstantId::new(self.constants.len() - 1)
+        })
+    }
+}
+
+/// A program that has passed every check that needs no graph.
+#[derive(Debug)]
+pub struct Compiled {
+    pub sources: Sources,
+    pub names: Names,
+    pub queries: Vec<Query>,
+    /// By predicate.
+    rules: Vec<Rule>,
+    /// Each predicate after those that it depends on, recursion apart.
+    order: Vec<PredicateId>,
+}
+
+/// Compiles `root`. Its imports are relative to `path`, or else to the working directory.
+pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled> {
+    let (sources, declarations) = Sources::load(root, path)?;
+    let (mut names, mut queries, mut faults) = (Names::default(), Vec::new(), Vec::new());
+    declarations
+        .into_iter()
+        .for_each(|declaration| declare(declaration, &mut names, &mut queries, &mut faults));
+    let predicates = &mut names.predicates;
+    let order = strata::stratify(predicates, &mut faults);
+    let mut too_deep = Vec::new();
+    strata::check_depth(predicates, &order, &mut too_deep);
+    if !too_deep.is_empty() {
+        return Err(sources.error(too_deep));
+    }
+
+    let is_call: Vec<_> = predicates.iter().map(|p| !p.clauses.is_empty() && !p.is_recursive()).collect();
+    for query in &mut queries {
+        query.mentions = mentions(&query.rule.body, predicates);
+        query.rule.body = strata::with_calls(&query.rule.body, &is_call);
+    }
+    let clauses = predicates.iter_mut().flat_map(|predicate| &mut predicate.clauses);
+    clauses.for_each(|clause| clause.body = strata::with_calls(&clause.body, &is_call));
+    let rule = |predicate: &Predicate| Rule {
+        parameters: (0..predicate.arity).map(Var::new).collect(),
+        body: Formula::new(
+            Kind::Or(predicate.clauses.iter().map(|c| c.body.clone()).collect()),
+            predicate.span,
+        ),
+    };
+    let rules: Vec<_> = predicates.iter().map(rule).collect();
+    safety::check(predicates, &rules, &queries, &mut faults);
+    if faults.is_empty() {
+        Ok(Compiled { sources, names, queries, rules, order })
+    } else {
+        Err(sources.error(faults))
+    }
+}
+
+fn declare(declaration: Declaration, names: &mut Names, queries: &mut Vec<Query>, faults: &mut Vec<Fault>) {
+    match declaration {
+        Declaration::Import(_) => unreachable!("imports are followed when the sources are loaded"),
+        Declaration::Rule { head, body } => {
+            if BUILT_IN.contains(&(&head.name, head.arguments.len())) {
+                let message = format!("`{}` is built in, so no rule can define it", head.name);
+                return faults.push(Fault::new(head.span, message).hint("choose another name"));
+            }
+            let predicate = names.predicate(&head).index();
+            let mut variables = std::mem::take(&mut names.predicates[predicate].variables);
+            let body = Resolver::new(names, faults, &mut variables).clause(&head, &body);
+            names.predicates[predicate].variables = variables;
+            names.predicates[predicate].clauses.push(Clause { head, body });
+        }
+        Declaration::Query { name, select, body } => {
+            if queries.iter().any(|other| other.name == name.text) {
+                let message = format!("there already is a query named `{}`", name.text);
+                faults.push(
+                    Fault::new(name.span, message).hint("give each its own name: `query name: select …`"),
+                );
+            }
+            let mut variables = Vec::new();
+            let rule = Resolver::new(names, faults, &mut variables).query(&select, &body);
+            let columns = select.into_iter().map(|name| name.text).collect();
+            queries.push(Query { name: name.text, columns, mentions: IdSet::default(), variables, rule });
+        }
+    }
+}
+
+fn mentions(body: &Formula, predicates: &[Predicate]) -> IdSet<PredicateId> {
+    let (mut found, mut waiting) = (IdSet::default(), vec![body]);
+    while let Some(formula) = waiting.pop() {
+        waiting.extend(formula.kind.children());
+        if let Kind::Atom(Relation::Predicate(predicate), _) = formula.kind
+            && found.insert(predicate)
+        {
+            waiting.extend(predicates[predicate.index()].clauses.iter().map(|clause| &clause.body));
+        }
+    }
+    found
+}

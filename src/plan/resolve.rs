@@ -1,0 +1,260 @@
+//! From the syntax tree to formulas: numbers for predicates, constants and variables, the
+//! built-ins, and UnQL's nested patterns spelled out.
+
+use super::formula::*;
+use super::scope::{close_locals, exists};
+use super::{Names, Variable};
+use crate::automaton::Pattern;
+use crate::diagnostic::{Fault, Span};
+use crate::ids::Id;
+use crate::limits;
+use crate::syntax::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, Name, PathExpr, Target};
+use regex_automata::meta::Regex;
+use rustc_hash::FxHashMap;
+
+/// The predicates that the language itself defines, with their arities.
+pub const BUILT_IN: [(&str, usize); 8] = [
+    ("here", 1),
+    ("prev", 1),
+    ("stmt", 1),
+    ("label", 1),
+    ("node", 1),
+    ("edge", 2),
+    ("subterm", 2),
+    ("member", 2),
+];
+
+/// Resolves the declarations that share one list of variables: a query, or a predicate's clauses.
+pub struct Resolver<'a> {
+    names: &'a mut Names,
+    faults: &'a mut Vec<Fault>,
+    variables: &'a mut Vec<Variable>,
+    by_name: FxHashMap<String, Var>,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(names: &'a mut Names, faults: &'a mut Vec<Fault>, variables: &'a mut Vec<Variable>) -> Self {
+        Self { names, faults, variables, by_name: FxHashMap::default() }
+    }
+
+    /// A query's selected variables and its body, in which only those are free.
+    pub fn query(mut self, select: &[Name], body: &Condition) -> Rule {
+        let mut parameters = Vec::new();
+        for name in select {
+            let var = self.named(&name.text, name.span);
+            if is_special(&name.text) {
+                let fault = Fault::new(name.span, format!("`${}` cannot be selected", name.text));
+                self.faults.push(fault.hint("select a variable of your own, as in `$n = $entry`"));
+            } else if parameters.contains(&var) {
+                self.faults.push(Fault::new(name.span, format!("`${}` is selected twice", name.text)));
+            }
+            parameters.push(var);
+        }
+        let body = self.condition(body);
+        Rule { body: self.close(&body, &parameters), parameters }
+    }
+
+    /// One clause, as a condition on the predicate's parameters, which are its first variables.
+    pub fn clause(mut self, head: &Atom, body: &Condition) -> Formula {
+        let parameters: Vec<_> = (0..head.arguments.len()).map(Var::new).collect();
+        let mut parts = Vec::new();
+        for (argument, &parameter) in head.arguments.iter().zip(&parameters) {
+            match &argument.kind {
+                ExprKind::Wildcard => {}
+                ExprKind::Variable(name) if !is_special(name) && !self.by_name.contains_key(name) => {
+                    self.by_name.insert(name.clone(), parameter);
+                }
+                _ => {
+                    let value = self.term(argument);
+                    let unify = Formula::new(Kind::Unify(Template::Var(parameter), value), argument.span);
+                    parts.push(self.close_wildcards(unify));
+                }
+            }
+        }
+        parts.push(self.condition(body));
+        self.close(&Formula::new(Kind::And(Vars::default(), parts), head.span), &parameters)
+    }
+
+    fn close(&self, body: &Formula, parameters: &[Var]) -> Formula {
+        let inner = body.free.difference(&parameters.iter().copied().collect());
+        let locals = inner.iter().filter(|var| self.variables[var.index()].name.starts_with("$_")).collect();
+        exists(&inner, &close_locals(body, &locals))
+    }
+
+    /// Each `_` is existential in the one condition that it stands in.
+    fn close_wildcards(&self, formula: Formula) -> Formula {
+        exists(&formula.free.iter().filter(|var| self.variables[var.index()].name == "_").collect(), &formula)
+    }
+
+    fn condition(&mut self, condition: &Condition) -> Formula {
+        let span = condition.span;
+        let mut all = |parts: &[Condition]| parts.iter().map(|part| self.condition(part)).collect();
+        let kind = match &condition.kind {
+            ConditionKind::And(parts) => Kind::And(Vars::default(), all(parts)),
+            ConditionKind::Or(parts) => Kind::Or(all(parts)),
+            ConditionKind::Not(body) => Kind::Not(self.condition(body)),
+            ConditionKind::Atom(atom) => self.atom(atom),
+            ConditionKind::At(body, node) => {
+                let (body, name) = (self.condition(body), self.term(node));
+                self.with_node(name, node.span, |node| Formula::new(Kind::At(node, body), span))
+            }
+            ConditionKind::Compare(comparison, a, b) => match (comparison, self.term(a), self.term(b)) {
+                (Comparison::Equal, a, b) => Kind::Unify(a, b),
+                (Comparison::Different, a, b) => Kind::Not(Formula::new(Kind::Unify(a, b), span)),
+                (order, a, b) => Kind::Compare(*order, a, b),
+            },
+            ConditionKind::Matches(subject, regex) => Kind::Matches(self.term(subject), self.regex(regex)),
+            ConditionKind::Path(quantifier, branches, source) => {
+                let source = self.end(source, false);
+                self.branches(*quantifier, branches, source, span)
+            }
+        };
+        self.close_wildcards(Formula::new(kind, span))
+    }
+
+    /// `use_node` of a variable that equals `name`.
+    fn with_node(&mut self, name: Template, span: Span, use_node: impl FnOnce(Var) -> Formula) -> Kind {
+        if let Template::Var(node) = name {
+            return use_node(node).kind.clone();
+        }
+        let node = self.fresh("_", span);
+        Kind::And(
+            Vars::default(),
+            vec![Formula::new(Kind::Unify(Template::Var(node), name), span), use_node(node)],
+        )
+    }
+
+    fn atom(&mut self, atom: &Atom) -> Kind {
+        let arguments: Vec<_> = atom.arguments.iter().map(|argument| self.term(argument)).collect();
+        let built_in = BUILT_IN.iter().find(|&&built_in| built_in == (&atom.name, arguments.len()));
+        self.names.built_in.extend(built_in.map(|&built_in| (built_in, atom.span)));
+        let relation = match (built_in.map(|&(name, _)| name), &arguments[..]) {
+            (Some("subterm"), [whole, part]) => {
+                return Kind::Within(Container::Subterm, whole.clone(), part.clone());
+            }
+            (Some("member"), [part, whole]) => {
+                return Kind::Within(Container::Member, whole.clone(), part.clone());
+            }
+            (Some("here"), _) => Relation::Here,
+            (Some("prev"), _) => Relation::Prev,
+            (Some("stmt"), _) => Relation::Statement,
+            (Some("label"), _) => Relation::Label,
+            (Some("node"), _) => Relation::Nodes,
+            (Some("edge"), _) => Relation::Edges,
+            _ => Relation::Predicate(self.names.predicate(atom)),
+        };
+        Kind::Atom(relation, arguments)
+    }
+
+    fn branches(&mut self, quantifier: Quantifier, branches: &[Branch], source: End, span: Span) -> Kind {
+        let mut parts = Vec::new();
+        let empty_path = branches.is_empty().then(|| Branch {
+            pattern: PathExpr::Sequence(Vec::new()),
+            target: Target::Node(Expr { kind: ExprKind::Wildcard, span }),
+        });
+        for branch in branches.iter().chain(&empty_path) {
+            let mut guards = Vec::new();
+            let pattern = self.pattern(&branch.pattern, &mut guards);
+            if guards.len() > limits::GUARDS {
+                let message = format!("this pattern has more than {} steps", limits::GUARDS);
+                self.faults.push(Fault::new(span, message).hint("put the alternatives into a rule or facts"));
+            }
+            let target = match &branch.target {
+                Target::Node(node) => self.end(node, true),
+                Target::Nested(_) => End::Var(self.fresh("_", span)),
+            };
+            let (node, edge) = (self.fresh("", span), self.fresh("", span));
+            parts.push(Kind::Path(Path { quantifier, source, target, pattern, guards, node, edge }));
+            if let Target::Nested(inner) = &branch.target {
+                parts.push(self.branches(quantifier, inner, target, span));
+            }
+        }
+        Kind::And(Vars::default(), parts.into_iter().map(|kind| Formula::new(kind, span)).collect())
+    }
+
+    fn end(&mut self, node: &Expr, is_target: bool) -> End {
+        match &node.kind {
+            ExprKind::Wildcard if is_target => End::Anywhere,
+            ExprKind::Variable(name) if is_target && name == "exit" => End::Exits,
+            _ => match self.term(node) {
+                Template::Var(var) => End::Var(var),
+                _ => End::Entry,
+            },
+        }
+    }
+
+    fn pattern(&mut self, pattern: &PathExpr, guards: &mut Vec<Formula>) -> Pattern {
+        match pattern {
+            PathExpr::Guard(guard) => {
+                guards.push(self.condition(guard));
+                Pattern::Step(guards.len() - 1)
+            }
+            PathExpr::Sequence(items) => {
+                Pattern::sequence(items.iter().map(|item| self.pattern(item, guards)))
+            }
+            PathExpr::Choice(options) => {
+                Pattern::choice(options.iter().map(|item| self.pattern(item, guards)))
+            }
+            PathExpr::Repeat { body, optional, many } => {
+                let body = self.pattern(body, guards);
+                let body = if *many { body.repeat() } else { body };
+                if *optional { body.optional() } else { body }
+            }
+        }
+    }
+
+    fn term(&mut self, expr: &Expr) -> Template {
+        if let Ok(ground) = expr.ground() {
+            return Template::Constant(self.names.constant(ground));
+        }
+        let mut all = |parts: &[Expr]| parts.iter().map(|part| self.term(part)).collect();
+        match &expr.kind {
+            ExprKind::Variable(name) if name == "exit" => {
+                let fault = Fault::new(expr.span, "`$exit` stands only at the end of a path, after `:`");
+                self.faults.push(fault.hint("`some { () : $exit } in $n` says that `$n` is an exit"));
+                Template::Entry
+            }
+            ExprKind::Variable(name) if is_special(name) => Template::Entry,
+            ExprKind::Variable(name) => Template::Var(self.named(name, expr.span)),
+            ExprKind::Compound(functor, arguments) => {
+                let arguments = all(arguments);
+                Template::Compound(self.names.constant(functor.as_str().into()), arguments)
+            }
+            ExprKind::List(items, rest) => {
+                Template::List(all(items), rest.as_ref().map(|rest| Box::new(self.term(rest))))
+            }
+            ExprKind::Wildcard | ExprKind::Number(_) => Template::Var(self.fresh("_", expr.span)),
+        }
+    }
+
+    fn regex(&mut self, text: &Name) -> usize {
+        match Regex::new(&text.text) {
+            Ok(regex) => self.names.regexes.push(regex),
+            Err(error) => {
+                let cause = error.syntax_error().map_or_else(|| error.to_string(), ToString::to_string);
+                let cause = cause.rsplit("error: ").next().unwrap_or_default();
+                let fault = Fault::new(text.span, format!("bad regular expression: {cause}"));
+                self.faults.push(fault.hint("the syntax is that of Rust's `regex` crate"));
+            }
+        }
+        self.names.regexes.len().saturating_sub(1)
+    }
+
+    fn named(&mut self, name: &str, span: Span) -> Var {
+        if let Some(&var) = self.by_name.get(name) {
+            return var;
+        }
+        let var = self.fresh(&format!("${name}"), span);
+        self.by_name.insert(name.into(), var);
+        var
+    }
+
+    fn fresh(&mut self, name: &str, span: Span) -> Var {
+        self.variables.push(Variable { name: name.into(), span });
+        Var::new(self.variables.len() - 1)
+    }
+}
+
+fn is_special(name: &str) -> bool {
+    matches!(name, "entry" | "db" | "exit")
+}

@@ -1,0 +1,81 @@
+//! How a path condition is walked: in which direction, and whether candidates are pruned first.
+
+use super::Tuning;
+use super::formula::{End, Path, Vars};
+use crate::automaton::Pattern;
+use crate::graph::Direction;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Route {
+    pub direction: Direction,
+    /// The end that walks start from. If it is a variable, each of its values takes lanes of its own.
+    pub origin: End,
+    /// The end at which verdicts are read.
+    pub goal: End,
+    pub reason: &'static str,
+}
+
+impl Route {
+    /// `values` tells how many different values an end has so far, or `None` if it is unbound.
+    pub fn choose(path: &Path, tuning: Tuning, mut values: impl FnMut(End) -> Option<usize>) -> Self {
+        use Direction::{Backward, Forward};
+        let (direction, reason) = match (path.source, path.target) {
+            _ if !tuning.backward => (Forward, "backward walks are off"),
+            (End::Entry, End::Var(_)) => (Forward, "all paths start at the entry"),
+            (_, End::Entry | End::Exits | End::Anywhere) => {
+                (Backward, "one walk from the targets serves all sources")
+            }
+            (source, target) => match (values(source), values(target)) {
+                (Some(sources), Some(targets)) if targets < sources => {
+                    (Backward, "there are fewer targets than sources")
+                }
+                (Some(_), Some(_)) => (Forward, "there are no more sources than targets"),
+                (None, Some(_)) => (Backward, "only the target is bound"),
+                (Some(_), None) => (Forward, "only the source is bound"),
+                (None, None) => (Forward, "neither end is bound, so every node is a source"),
+            },
+        };
+        Self::new(path, direction, reason)
+    }
+
+    pub fn new(path: &Path, direction: Direction, reason: &'static str) -> Self {
+        match direction {
+            Direction::Forward => Self { direction, origin: path.source, goal: path.target, reason },
+            Direction::Backward => Self { direction, origin: path.target, goal: path.source, reason },
+        }
+    }
+
+    /// What to try when the automaton outgrows its limit: the reversed pattern's may be small.
+    pub fn turned(self, path: &Path) -> Self {
+        let direction =
+            if self.direction == Direction::Forward { Direction::Backward } else { Direction::Forward };
+        Self::new(path, direction, "the automaton for the other direction is too large")
+    }
+}
+
+/// Whether a join of candidates, with these sizes, is so near a cross product that it is cheaper to
+/// walk the graph and keep only the pairs that some path connects.
+pub fn should_prune(tuning: Tuning, left: usize, right: usize, joined: usize) -> bool {
+    tuning.join_allowance.is_none_or(|allowance| joined > 8 * (left + right) + allowance)
+}
+
+impl Route {
+    /// The walk that prunes the candidates for `guard`, given which variables have values. It starts
+    /// at a bound end if there is one, else on the side whose guards say something about them.
+    pub fn for_pruning(path: &Path, guard: usize, bound: &Vars) -> Self {
+        let is_bound = |end: End| end.var().is_some_and(|var| bound.contains(var));
+        let before = path.pattern.up_to(guard).map(|prefix| prefix.guards()).unwrap_or_default();
+        let informed =
+            before.iter().any(|&other| other != guard && path.guards[other].free.intersects(bound));
+        let forward = is_bound(path.source) || (!is_bound(path.target) && informed);
+        let direction = if forward { Direction::Forward } else { Direction::Backward };
+        let route = Self::new(path, direction, "a plain join of the candidates is near a cross product");
+        let is_open = route.origin.var().is_some() && !is_bound(route.origin);
+        Self { origin: if is_open { End::Anywhere } else { route.origin }, ..route }
+    }
+
+    /// The pattern in the order that this route reads it.
+    pub fn pattern(&self, path: &Path) -> Pattern {
+        if self.direction == Direction::Forward { path.pattern.clone() } else { path.pattern.reversed() }
+    }
+}

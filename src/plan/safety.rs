@@ -1,0 +1,125 @@
+//! The binding check: every variable gets a value, and every recursion ends.
+
+use super::binding::Binder;
+use super::formula::{Formula, Kind, Quantifier, Relation, Rule, Var, Vars};
+use super::{Clause, Predicate, Query, Variable};
+use crate::diagnostic::{Fault, Span, nearest};
+use crate::ids::Id;
+use crate::syntax::ast::{Expr, ExprKind};
+
+pub fn check(predicates: &[Predicate], rules: &[Rule], queries: &[Query], faults: &mut Vec<Fault>) {
+    let mut checker = Checker { predicates, binder: Binder::new(rules), variables: &[], faults };
+    for query in queries {
+        checker.variables = &query.variables;
+        let body = &query.rule.body;
+        let bound = checker.binder.binds(body, &Vars::default());
+        let selected = query.rule.parameters.iter().copied().collect::<Vars>();
+        selected.difference(&bound).iter().for_each(|var| checker.unbound(var, body));
+        checker.check_locals(body, &selected);
+    }
+    let mut without_building = Binder::without_building(rules);
+    for (predicate, rule) in predicates.iter().zip(rules) {
+        checker.variables = &predicate.variables;
+        for clause in &predicate.clauses {
+            checker.check_locals(&clause.body, &rule.parameters.iter().copied().collect());
+            if predicate.is_recursive() {
+                checker.check_recursive(predicate, clause, &mut without_building);
+            }
+        }
+    }
+}
+
+struct Checker<'a> {
+    predicates: &'a [Predicate],
+    binder: Binder<'a>,
+    variables: &'a [Variable],
+    faults: &'a mut Vec<Fault>,
+}
+
+impl Checker<'_> {
+    /// Reports the local variables that get no value even when all outer ones have one.
+    fn check_locals(&mut self, formula: &Formula, outer: &Vars) {
+        let mut outer = outer.union(&formula.free);
+        if let Kind::And(locals, parts) = &formula.kind {
+            let bound = self.binder.closure(parts, outer.clone());
+            locals.difference(&bound).iter().for_each(|var| self.unbound(var, formula));
+            outer.add_all(locals);
+        }
+        formula.kind.children().iter().for_each(|child| self.check_locals(child, &outer));
+    }
+
+    fn check_recursive(&mut self, predicate: &Predicate, clause: &Clause, without_building: &mut Binder) {
+        let recurs = clause.body.contains(&|formula| {
+            matches!(formula.kind, Kind::Atom(Relation::Predicate(other), _)
+                if self.predicates[other.index()].recursion == predicate.recursion)
+        });
+        let bound = self.binder.binds(&clause.body, &Vars::default());
+        let taken = without_building.binds(&clause.body, &Vars::default());
+        for (parameter, argument) in clause.head.arguments.iter().enumerate() {
+            let name = &predicate.name;
+            if !bound.contains(Var::new(parameter)) {
+                let message = format!("the recursive rule `{name}` does not bind {}", describe(argument));
+                let hint =
+                    "a recursive rule cannot rely on its caller: bind it with a positive atom in the body";
+                self.faults.push(Fault::new(argument.span, message).hint(hint));
+            } else if recurs && !taken.contains(Var::new(parameter)) {
+                let message = format!("the recursive rule `{name}` builds new terms, so it might never end");
+                let hint = "a recursive rule may only pass on terms that facts hold, or parts of them";
+                self.faults.push(Fault::new(argument.span, message).hint(hint));
+            }
+        }
+    }
+
+    fn unbound(&mut self, var: Var, scope: &Formula) {
+        let Variable { name, span } = &self.variables[var.index()];
+        let others = self.variables.iter().map(|other| other.name.as_str());
+        let similar =
+            nearest(name, others.filter(|other| other != name && other.len() > 2 && name.len() > 2));
+        let (place, cause) = self.cause(var, scope).unwrap_or((*span, "it stands in no condition".into()));
+        let hint = similar
+            .map_or_else(|| cause.clone(), |similar| format!("did you mean `{similar}`? Here, {cause}"));
+        // The variable's own place is sharper than the condition's, where it lies within that.
+        let place = if place.start <= span.start && span.end <= place.end { *span } else { place };
+        self.faults.push(Fault::new(place, format!("nothing binds `{name}`")).hint(hint));
+    }
+
+    /// Why the first condition that mentions `var` does not bind it.
+    fn cause(&mut self, var: Var, scope: &Formula) -> Option<(Span, String)> {
+        let mention = scope.kind.children().iter().find(|child| child.free.contains(var));
+        let others = scope.free.difference(&Vars::from_iter([var]));
+        let mut binds = |formula: &Formula| self.binder.binds(formula, &others).contains(var);
+        let cause = match &scope.kind {
+            Kind::Not(_) => {
+                "`not` and `!=` only test values: bind it with a positive atom, or use `_` or `$_x` under `not`"
+            }
+            Kind::Compare(..) | Kind::Matches(..) => {
+                "a comparison only tests values: bind it with a positive atom"
+            }
+            Kind::Unify(..) => "`=` needs one side bound",
+            Kind::Within(..) => "`subterm` and `member` need the whole term bound",
+            Kind::Call(rule, _) => {
+                let name = &self.predicates[*rule].name;
+                return Some((
+                    scope.span,
+                    format!("the rule `{name}` relies on its caller to bind this argument"),
+                ));
+            }
+            Kind::Path(path) if path.quantifier == Quantifier::SomeNot => {
+                "`some not` binds only its ends: bind it with a positive atom"
+            }
+            Kind::Path(path) if path.guards.iter().any(&mut binds) => {
+                "a guard binds it, but not on every route through the pattern; `$_x` may differ from step to step"
+            }
+            Kind::Or(parts) if parts.iter().any(binds) => "only some sides of this `or` bind it",
+            _ => return self.cause(var, mention?),
+        };
+        Some((scope.span, cause.into()))
+    }
+}
+
+fn describe(argument: &Expr) -> String {
+    match &argument.kind {
+        ExprKind::Variable(name) => format!("`${name}`"),
+        _ => "this argument".into(),
+    }
+}

@@ -1,0 +1,60 @@
+//! Decides where each variable is existential.
+
+use super::formula::{Formula, Kind, Path, Vars};
+use crate::automaton::Pattern;
+
+/// Makes each of `vars` existential in the innermost guard or `not` that holds all its occurrences.
+/// Those that no guard or `not` holds stay free.
+pub fn close_locals(formula: &Formula, vars: &Vars) -> Formula {
+    let vars = vars.intersection(&formula.free);
+    if vars.is_empty() {
+        return formula.clone();
+    }
+    let own = match &formula.kind {
+        Kind::At(node, _) => Vars::from_iter([*node]),
+        Kind::Path(path) => path.ends(),
+        _ => Vars::default(),
+    };
+    let inward = vars.difference(&own).difference(&shared_among(formula.kind.children()));
+    let is_scope = matches!(formula.kind, Kind::Not(_) | Kind::Path(_));
+    let kind = formula.kind.with_children(|child| {
+        let child = close_locals(child, &inward);
+        if is_scope { exists(&inward, &child) } else { child }
+    });
+    Formula::new(kind, formula.span)
+}
+
+/// Makes `vars` existential in `formula`, each as far in as keeps the meaning. So a variable of one
+/// side of an `or` needs no value on the other.
+pub fn exists(vars: &Vars, formula: &Formula) -> Formula {
+    let vars = vars.intersection(&formula.free);
+    let inward = match &formula.kind {
+        _ if vars.is_empty() => return formula.clone(),
+        Kind::Or(_) => vars.clone(),
+        Kind::And(_, parts) => vars.difference(&shared_among(parts)),
+        Kind::At(node, _) => vars.difference(&Vars::from_iter([*node])),
+        _ => Vars::default(),
+    };
+    let inner = Formula::new(formula.kind.with_children(|child| exists(&inward, child)), formula.span);
+    match vars.difference(&inward) {
+        none if none.is_empty() => inner,
+        here => Formula::new(Kind::And(here, vec![inner]), formula.span),
+    }
+}
+
+/// The variables that are free in two or more of the formulas.
+pub fn shared_among(formulas: &[Formula]) -> Vars {
+    let (mut seen, mut shared) = (Vars::default(), Vars::default());
+    for formula in formulas {
+        shared.add_all(&seen.intersection(&formula.free));
+        seen.add_all(&formula.free);
+    }
+    shared
+}
+
+/// The variables of the pattern's last step that stand nowhere else in the path condition.
+pub fn only_in_last_step(path: &Path) -> Option<(usize, Vars)> {
+    let last = Pattern::last_step(&path.pattern)?;
+    let elsewhere = shared_among(&path.guards).union(&path.ends()).union(&path.position());
+    Some((last, path.guards[last].free.difference(&elsewhere)))
+}

@@ -1,0 +1,316 @@
+//! Fits a query to a schema. The position becomes two variables, each atom becomes the stored
+//! relations that the graph really has, and small rules are copied into their callers.
+
+use super::formula::*;
+use super::guards::Leaves;
+use super::scope::only_in_last_step;
+use super::simplify::{self, and, not, or};
+use super::{Binder, Compiled, Query, Schema, Tuning};
+use crate::diagnostic::Span;
+use crate::graph::Level;
+use crate::ids::Id;
+use rustc_hash::FxHashMap;
+use std::sync::{Arc, RwLock};
+
+/// Rules of up to this many conditions are inlined. The bound keeps a plan's size linear.
+const INLINE_SIZE: usize = 48;
+
+/// A recursive predicate at one level of position.
+#[derive(Debug)]
+pub struct Derived {
+    /// Those with the same group are solved together.
+    pub group: usize,
+    pub rule: Rule,
+    /// The body once for each recursive atom in it, with that atom reading only the last round.
+    pub rounds: Vec<(usize, Formula)>,
+}
+
+#[derive(Debug)]
+pub struct Plan {
+    pub query: Rule,
+    pub rules: Vec<Rule>,
+    pub derived: Vec<Derived>,
+    pub tuning: Tuning,
+    /// The leaves of each path condition that has run, by its formula's id.
+    pub(super) leaves: RwLock<FxHashMap<usize, Arc<Leaves>>>,
+}
+
+#[derive(Clone, Copy)]
+struct Position {
+    level: Level,
+    node: Var,
+    edge: Var,
+}
+
+impl Position {
+    /// The variables that a predicate of this level gets before its arguments.
+    fn vars(self, level: Level) -> Vec<Var> {
+        [self.node, self.edge][..level as usize].to_vec()
+    }
+}
+
+/// The new numbers of one declaration's variables.
+type Renaming = FxHashMap<Var, Var>;
+
+struct Specialiser<'a> {
+    program: &'a Compiled,
+    schema: &'a Schema,
+    tuning: Tuning,
+    levels: Vec<Level>,
+    /// The size of each predicate's rule with its small callees inlined.
+    sizes: Vec<usize>,
+    rules: Vec<Rule>,
+    rule_numbers: FxHashMap<(PredicateId, Level), usize>,
+    recursive: Vec<(PredicateId, Level)>,
+    next_var: usize,
+}
+
+pub fn specialise(program: &Compiled, query: &Query, schema: &Schema, tuning: Tuning) -> Plan {
+    let mut sizes = vec![0; program.rules.len()];
+    for predicate in &program.order {
+        sizes[predicate.index()] = inlined_size(&program.rules[predicate.index()].body, &sizes);
+    }
+    let (rules, rule_numbers, recursive) = Default::default();
+    let levels = schema.levels(program);
+    let mut this =
+        Specialiser { program, schema, tuning, levels, sizes, rules, rule_numbers, recursive, next_var: 0 };
+    let (position, parameters, mut renaming) = this.open(&query.rule, Level::Graph);
+    let query = Rule { parameters, body: this.formula(&query.rule.body, position, &mut renaming) };
+    let mut derived = Vec::new();
+    while let Some(&(predicate, level)) = this.recursive.get(derived.len()) {
+        let group = program.names.predicates[predicate.index()].recursion.expect("only recursion is derived");
+        derived.push(Derived { group, rule: this.rule(predicate, level, true), rounds: Vec::new() });
+    }
+    let groups: Vec<_> = derived.iter().map(|derived| derived.group).collect();
+    for derived in &mut derived {
+        derived.rounds = rounds(&derived.rule.body, &|other| groups[other] == derived.group);
+    }
+    Plan { query, rules: this.rules, derived, tuning, leaves: RwLock::default() }
+}
+
+fn inlined_size(formula: &Formula, sizes: &[usize]) -> usize {
+    match formula.kind {
+        Kind::Call(callee, _) if sizes[callee] <= INLINE_SIZE => sizes[callee],
+        _ => 1 + formula.kind.children().iter().map(|child| inlined_size(child, sizes)).sum::<usize>(),
+    }
+}
+
+/// The variants of `body` for semi-naive evaluation. Each keeps only the side of an `or` that its
+/// recent atom is on, since the other sides can derive nothing new from it.
+fn rounds(body: &Formula, in_group: &impl Fn(usize) -> bool) -> Vec<(usize, Formula)> {
+    match &body.kind {
+        Kind::Atom(Relation::Derived(derived), arguments) if in_group(*derived) => {
+            vec![(*derived, Formula::atom(Relation::Recent(*derived), arguments.clone(), body.span))]
+        }
+        Kind::Or(parts) => parts.iter().flat_map(|part| rounds(part, in_group)).collect(),
+        Kind::And(locals, parts) => {
+            let variants = |at: usize| {
+                rounds(&parts[at], in_group).into_iter().map(move |(derived, variant)| {
+                    let others = parts[..at].iter().chain(&parts[at + 1..]).cloned();
+                    (derived, and(locals.clone(), [variant].into_iter().chain(others), body.span))
+                })
+            };
+            (0..parts.len()).flat_map(variants).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+impl Specialiser<'_> {
+    fn fresh(&mut self) -> Var {
+        self.next_var += 1;
+        Var::new(self.next_var - 1)
+    }
+
+    fn position(&mut self, level: Level) -> Position {
+        Position { level, node: self.fresh(), edge: self.fresh() }
+    }
+
+    /// New variables for a rule's position and parameters.
+    fn open(&mut self, rule: &Rule, level: Level) -> (Position, Vec<Var>, Renaming) {
+        let position = self.position(level);
+        let parameters: Vec<_> = rule.parameters.iter().map(|_| self.fresh()).collect();
+        let renaming = rule.parameters.iter().copied().zip(parameters.iter().copied()).collect();
+        (position, parameters, renaming)
+    }
+
+    /// A predicate as a rule with variables of its own. With `ranges`, it binds its position itself.
+    fn rule(&mut self, predicate: PredicateId, level: Level, ranges: bool) -> Rule {
+        let outer = std::mem::take(&mut self.next_var);
+        let general = &self.program.rules[predicate.index()];
+        let span = general.body.span;
+        let (position, parameters, mut renaming) = self.open(general, level);
+        let arguments: Vec<_> = parameters.iter().map(|&var| Template::Var(var)).collect();
+        let stored = self.stored(predicate, &arguments, position, span);
+        let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
+        let range = match level {
+            Level::Node if ranges => Some(Formula::is_node(position.node, span)),
+            Level::Edge if ranges => Some(Formula::is_step(position.edge, position.node, span)),
+            _ => None,
+        };
+        self.next_var = outer;
+        let body = and(Vars::default(), [body].into_iter().chain(range), span);
+        Rule { parameters: [position.vars(level), parameters].concat(), body }
+    }
+
+    fn formula(&mut self, formula: &Formula, position: Position, renaming: &mut Renaming) -> Formula {
+        let span = formula.span;
+        match &formula.kind {
+            Kind::And(locals, parts) => {
+                let new: Vec<_> = locals.iter().map(|_| self.fresh()).collect();
+                renaming.extend(locals.iter().zip(new.iter().copied()));
+                let parts: Vec<_> = parts.iter().map(|part| self.formula(part, position, renaming)).collect();
+                and(new.into_iter().collect(), parts, span)
+            }
+            Kind::Or(parts) => or(parts.iter().map(|part| self.formula(part, position, renaming)), span),
+            Kind::Not(body) => not(self.formula(body, position, renaming), span),
+            Kind::At(node, body) => {
+                let at = Position { level: Level::Node, node: renaming[node], ..position };
+                and(
+                    Vars::default(),
+                    [self.formula(body, at, renaming), Formula::is_node(at.node, span)],
+                    span,
+                )
+            }
+            Kind::Path(path) => {
+                let step = self.position(Level::Edge);
+                let guards = path.guards.iter().map(|guard| self.formula(guard, step, renaming)).collect();
+                let path = Kind::Path(Path { guards, node: step.node, edge: step.edge, ..path.clone() });
+                let Kind::Path(path) = path.map_vars(&mut |var| renaming[&var]) else { unreachable!() };
+                let simple = simplify::path(path, span);
+                self.with_late_variables(&simple).unwrap_or(simple)
+            }
+            simple => match simple.clone().map_vars(&mut |var| renaming[&var]) {
+                Kind::Atom(relation, arguments) => self.atom(relation, arguments, position, span),
+                Kind::Call(predicate, arguments) => {
+                    self.call(PredicateId::new(predicate), arguments, position, span)
+                }
+                test => Formula::new(test, span),
+            },
+        }
+    }
+
+    fn atom(
+        &mut self,
+        relation: Relation,
+        arguments: Vec<Template>,
+        position: Position,
+        span: Span,
+    ) -> Formula {
+        let (node, edge) = (Template::Var(position.node), Template::Var(position.edge));
+        let first = || arguments[0].clone();
+        let (has_node, has_edge) = (position.level >= Level::Node, position.level == Level::Edge);
+        match relation {
+            Relation::Predicate(predicate)
+                if self.program.names.predicates[predicate.index()].clauses.is_empty() =>
+            {
+                self.stored(predicate, &arguments, position, span)
+            }
+            Relation::Predicate(predicate) => {
+                let key = (predicate, position.level.min(self.levels[predicate.index()]));
+                let derived = self.recursive.iter().position(|&other| other == key).unwrap_or_else(|| {
+                    self.recursive.push(key);
+                    self.recursive.len() - 1
+                });
+                Formula::atom(Relation::Derived(derived), after(position.vars(key.1), arguments), span)
+            }
+            Relation::Nodes => Formula::atom(relation, arguments, span),
+            Relation::Edges => Formula::atom(relation, [arguments, vec![Template::Any]].concat(), span),
+            Relation::Here if has_node => Formula::new(Kind::Unify(first(), node), span),
+            Relation::Prev if has_edge => {
+                Formula::atom(Relation::Edges, [first(), Template::Any, edge], span)
+            }
+            Relation::Label if has_edge && self.schema.has_labels => {
+                let label = |label| Formula::atom(Relation::Labels, [edge.clone(), label], span);
+                let statement = self.atom(Relation::Statement, arguments.clone(), position, span);
+                or(
+                    [
+                        label(first()),
+                        and(Vars::default(), [not(label(Template::Any), span), statement], span),
+                    ],
+                    span,
+                )
+            }
+            Relation::Statement | Relation::Label if has_node && self.schema.has_statements => {
+                Formula::atom(Relation::Statements, [node, first()], span)
+            }
+            _ => Formula::truth(false, span),
+        }
+    }
+
+    /// The predicate's facts at every level that the position sees.
+    fn stored(
+        &self,
+        predicate: PredicateId,
+        arguments: &[Template],
+        position: Position,
+        span: Span,
+    ) -> Formula {
+        let seen = |&level: &Level| level <= position.level && self.schema.has(predicate, level);
+        let atom = |level| {
+            let owner = position.vars(level).pop();
+            Formula::atom(Relation::Stored(predicate, level), after(owner, arguments.to_vec()), span)
+        };
+        or(Level::ALL.into_iter().filter(seen).map(atom), span)
+    }
+
+    fn call(
+        &mut self,
+        predicate: PredicateId,
+        arguments: Vec<Template>,
+        position: Position,
+        span: Span,
+    ) -> Formula {
+        if self.tuning.inlining && self.sizes[predicate.index()] <= INLINE_SIZE {
+            let general = &self.program.rules[predicate.index()];
+            let (_, parameters, mut renaming) = self.open(general, position.level);
+            let stored = self.stored(predicate, &after(parameters.clone(), Vec::new()), position, span);
+            let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
+            let pass =
+                |(&parameter, argument)| Formula::new(Kind::Unify(Template::Var(parameter), argument), span);
+            let parts = parameters.iter().zip(arguments).map(pass).chain([body]);
+            return and(parameters.iter().copied().collect(), parts, span);
+        }
+        let level = position.level.min(self.levels[predicate.index()]);
+        let number = self.rule_numbers.get(&(predicate, level)).copied().unwrap_or_else(|| {
+            let rule = self.rule(predicate, level, false);
+            self.rules.push(rule);
+            self.rule_numbers.insert((predicate, level), self.rules.len() - 1);
+            self.rules.len() - 1
+        });
+        if self.rules[number].body.is_false() {
+            return Formula::truth(false, span);
+        }
+        Formula::new(Kind::Call(number, after(position.vars(level), arguments)), span)
+    }
+
+    /// `{ P . [G] : $n }` is `{ P . [G for some X] : $n }, G at $n` if only `G` mentions the variables
+    /// `X` and it looks only at its node: then it is the same on every edge into `$n`.
+    fn with_late_variables(&mut self, formula: &Formula) -> Option<Formula> {
+        let Kind::Path(path) = &formula.kind else { return None };
+        let (target, (last, late)) = (path.target.var()?, only_in_last_step(path)?);
+        let guard = &path.guards[last];
+        let applies = self.tuning.late_variables
+            && path.quantifier != Quantifier::SomeNot
+            && !late.is_empty()
+            && !guard.free.contains(path.edge)
+            && Binder::new(&self.rules).is_ready(guard, &guard.free.difference(&late));
+        if !applies {
+            return None;
+        }
+        let hidden: Vec<_> = late.iter().map(|var| (var, self.fresh())).collect();
+        let renamed = hidden.iter().fold(guard.clone(), |guard, &(from, to)| guard.rename(from, to));
+        let mut early = path.clone();
+        early.guards[last] = and(hidden.iter().map(|&(_, to)| to).collect(), [renamed], guard.span);
+        let parts = [
+            Formula::new(Kind::Path(early), formula.span),
+            guard.rename(path.node, target),
+            Formula::is_node(target, formula.span),
+        ];
+        Some(and(Vars::default(), parts, formula.span))
+    }
+}
+
+fn after(first: impl IntoIterator<Item = Var>, arguments: Vec<Template>) -> Vec<Template> {
+    first.into_iter().map(Template::Var).chain(arguments).collect()
+}

@@ -1,0 +1,43 @@
+//! The switches of the tuned strategy. None changes an answer, and the property tests flip each.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Tuning {
+    /// Off, path conditions run on the paper's algorithm.
+    pub lanes: bool,
+    /// Small rules are copied into their callers, in place of being called and tabled.
+    pub inlining: bool,
+    /// Variables of a pattern's last step are bound afterwards and take no lane.
+    pub late_variables: bool,
+    /// A guard's tests are applied to the relation of its positive atom, in place of to the lanes.
+    pub fusion: bool,
+    /// A walk may go against the edges.
+    pub backward: bool,
+    /// A block of lanes stops at the last place that can give it an answer.
+    pub windows: bool,
+    /// A run of like steps is left as soon as it changes no state.
+    pub collapsing: bool,
+    /// Atoms that wait for the far end of a path narrow the walk to the nodes that they allow.
+    pub goal_filters: bool,
+    /// Blocks have 512 lanes, not only 64.
+    pub wide: bool,
+    /// How many rows a join of candidates may have beyond its inputs before a walk prunes it.
+    pub join_allowance: Option<usize>,
+}
+
+impl Tuning {
+    pub const TUNED: Self = Self {
+        lanes: true,
+        inlining: true,
+        late_variables: true,
+        fusion: true,
+        backward: true,
+        windows: true,
+        collapsing: true,
+        goal_filters: true,
+        wide: true,
+        join_allowance: Some(4096),
+    };
+
+    pub const REFERENCE: Self =
+        Self { lanes: false, inlining: false, late_variables: false, goal_filters: false, ..Self::TUNED };
+}

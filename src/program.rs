@@ -1,0 +1,169 @@
+//! A compiled pattern file, and running its queries.
+
+use crate::answers::Answers;
+use crate::diagnostic::{Diagnostic, Error, Result, Source, quoted};
+use crate::format::read_source;
+use crate::graph::Graph;
+use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};
+use crate::solve::{Trace, solve};
+use rustc_hash::FxHashMap;
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, PoisonError, RwLock};
+
+/// How path conditions are decided. Both give the same answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The planner's choice of the tuned methods.
+    #[default]
+    Auto,
+    /// The paper's algorithm: one search of the whole graph for each substitution.
+    Reference,
+}
+
+impl Strategy {
+    pub(crate) fn tuning(self) -> Tuning {
+        match self {
+            Self::Auto => Tuning::TUNED,
+            Self::Reference => Tuning::REFERENCE,
+        }
+    }
+}
+
+/// Rules and queries that have been checked. It is `Sync`, and tied to no graph.
+///
+/// ```
+/// use allpaths::{Program, Reader};
+///
+/// let program = Program::builtin("std:uninit")?;
+/// let graphs = Reader::new().read_str("f.tac", "1: a := 1 \n 2: return a + b")?;
+/// let answers = program.query("uninit").unwrap().run(&graphs[0])?;
+/// assert_eq!(answers.iter().map(|row| row.to_string()).collect::<Vec<_>>(), ["2 | b"]);
+/// # Ok::<(), allpaths::Error>(())
+/// ```
+pub struct Program {
+    pub(crate) compiled: Compiled,
+    /// By query. Graphs that have facts of the same predicates share a plan.
+    plans: RwLock<FxHashMap<(usize, Schema, Tuning), Arc<Plan>>>,
+}
+
+impl Program {
+    /// Compiles the text of a pattern file. Its imports are relative to the working directory.
+    ///
+    /// # Errors
+    /// All the faults that one pass finds, each with its place.
+    pub fn compile(text: &str) -> Result<Self> {
+        Self::new(Source::new("<query>", text), None)
+    }
+
+    /// Reads and compiles a pattern file. Its imports are relative to it.
+    ///
+    /// # Errors
+    /// As for [`compile`](Self::compile), or if the file cannot be read.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(read_source(path.as_ref())?, Some(path.as_ref()))
+    }
+
+    /// Compiles a built-in pack, such as `std:cse`.
+    ///
+    /// # Errors
+    /// If there is no such pack.
+    pub fn builtin(name: &str) -> Result<Self> {
+        let unknown = |hint| Error::new(format!("there is no built-in pack {}", quoted(name))).hint(hint);
+        Self::new(Source::new(name, plan::pack(name).map_err(unknown)?), None)
+    }
+
+    pub(crate) fn new(source: Source, path: Option<&Path>) -> Result<Self> {
+        Ok(Self { compiled: plan::compile(source, path)?, plans: RwLock::default() })
+    }
+
+    /// The queries, in the order of the text.
+    pub fn queries(&self) -> impl ExactSizeIterator<Item = Query<'_>> {
+        (0..self.compiled.queries.len()).map(|index| Query { program: self, index, tuning: Tuning::TUNED })
+    }
+
+    /// The query with this name. A bare `select` is named `query`.
+    pub fn query(&self, name: &str) -> Option<Query<'_>> {
+        self.queries().find(|query| query.name() == name)
+    }
+
+    /// A warning for each predicate that no rule defines, no reader produces and none of `graphs`
+    /// contains. Such a predicate never holds, and is most often a slip.
+    pub fn warnings<'g>(&self, graphs: impl IntoIterator<Item = &'g Graph>) -> Vec<Diagnostic> {
+        let mut known = Known::default();
+        graphs.into_iter().for_each(|graph| known.add(graph));
+        known.warnings(&self.compiled)
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.queries()).finish()
+    }
+}
+
+/// One `select … where …` of a [`Program`].
+#[derive(Clone, Copy)]
+pub struct Query<'p> {
+    program: &'p Program,
+    index: usize,
+    pub(crate) tuning: Tuning,
+}
+
+impl<'p> Query<'p> {
+    /// The name that it was declared with.
+    pub fn name(&self) -> &'p str {
+        &self.program.compiled.queries[self.index].name
+    }
+
+    /// The selected variables in order, without their `$`.
+    pub fn variables(&self) -> &'p [String] {
+        &self.program.compiled.queries[self.index].columns
+    }
+
+    /// The same query, to be run by another strategy.
+    #[must_use]
+    pub fn with_strategy(self, strategy: Strategy) -> Self {
+        Self { tuning: strategy.tuning(), ..self }
+    }
+
+    /// Finds all answers on a graph.
+    ///
+    /// # Errors
+    /// If the run passes a limit on rows or automaton states, or the graph has facts with the name
+    /// of a built-in that the program uses. A run never returns only some of the answers.
+    pub fn run<'g>(&self, graph: &'g Graph) -> Result<Answers<'g>>
+    where
+        'p: 'g,
+    {
+        self.run_traced(graph, &mut Trace::default())
+    }
+
+    pub(crate) fn run_traced<'g>(&self, graph: &'g Graph, trace: &mut Trace) -> Result<Answers<'g>>
+    where
+        'p: 'g,
+    {
+        let program = &self.program.compiled;
+        plan::check_built_ins(program, graph)?;
+        let (rows, terms) = solve(program, &self.plan(graph), graph, trace)?;
+        Ok(Answers { variables: self.variables(), rows, terms })
+    }
+
+    fn plan(&self, graph: &Graph) -> Arc<Plan> {
+        let Program { compiled, plans } = self.program;
+        let query = &compiled.queries[self.index];
+        let key = (self.index, Schema::of(graph, compiled, query), self.tuning);
+        if let Some(plan) = plans.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
+            return plan.clone();
+        }
+        let plan = Arc::new(plan::specialise(compiled, query, &key.1, self.tuning));
+        plans.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(plan).clone()
+    }
+}
+
+impl fmt::Debug for Query<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Query({:?}, {:?})", self.name(), self.variables())
+    }
+}

@@ -1,0 +1,73 @@
+//! Reading graphs from files and text.
+
+use crate::diagnostic::Result;
+use crate::format::{Format, Input, Wanted, decode};
+use crate::graph::Graph;
+use crate::program::Program;
+use rayon::prelude::*;
+use std::path::Path;
+
+/// Reads graphs: one for each function of a program.
+///
+/// ```
+/// use allpaths::{Format, Reader};
+///
+/// let ir = "define i32 @twice(i32 %x) {\n  %y = add i32 %x, %x\n  ret i32 %y\n}";
+/// let graphs = Reader::new().format(Format::Llvm).read_str("example", ir)?;
+/// assert_eq!((graphs[0].name(), graphs[0].node_count()), ("twice", 3));
+/// # Ok::<(), allpaths::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Reader {
+    pub(crate) format: Option<Format>,
+    pub(crate) wanted: Wanted,
+}
+
+impl Reader {
+    /// A reader that tells the format from the extension, then from the content, and keeps all facts.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Reads every input as this format.
+    #[must_use]
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// May leave out what `program` does not mention, which is faster. Run no other program on the
+    /// graphs, since it could miss facts.
+    #[must_use]
+    pub fn only_for(self, program: &Program) -> Self {
+        let names = &program.compiled.names;
+        let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
+        let predicates =
+            Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
+        Self { wanted: Wanted { predicates }, ..self }
+    }
+
+    /// Reads a file or a fact directory.
+    ///
+    /// # Errors
+    /// If it cannot be read or is malformed, with the place and the cause.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Vec<Graph>> {
+        self.graphs(Input::open(path.as_ref(), self.format, &self.wanted)?)
+    }
+
+    /// Reads `text` as if it were the content of a file called `name`.
+    ///
+    /// # Errors
+    /// If it is malformed, with the place and the cause.
+    pub fn read_str(&self, name: &str, text: &str) -> Result<Vec<Graph>> {
+        self.graphs(Input::parse(decode(name.into(), text.into())?, self.format, &self.wanted)?)
+    }
+
+    fn graphs(&self, input: Input) -> Result<Vec<Graph>> {
+        if let Input::Graphs(graphs) = input {
+            return Ok(graphs);
+        }
+        let read = |index| input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned);
+        // Collected in two steps, so that the error is the first in the file.
+        (0..input.names().len()).into_par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
+    }
+}

@@ -1,0 +1,63 @@
+//! `--stats`: where the time went, and which plan ran and why.
+
+use super::TextTable;
+use crate::diagnostic::{Span, printable, quoted};
+use crate::plan::Sources;
+use crate::solve::{Phase, Trace};
+use std::io::{self, Write};
+use std::time::Duration;
+
+/// `phases` are those outside the solver; `traces` has each query's name, rows and trace.
+pub fn write_stats(
+    out: &mut dyn Write,
+    phases: &[(&str, Duration)],
+    traces: &[(&str, usize, Trace)],
+    sources: &Sources,
+) -> io::Result<()> {
+    let time = |name: &str, time: Duration| format!("{name}\t{:>9.2} ms\n", time.as_secs_f64() * 1000.0);
+    let condition = |span: Span| {
+        printable(&format!("{} {}", sources.place(span), quoted(&sources.excerpt(span)))).into_owned()
+    };
+    writeln!(out, "phases (work on different graphs is added up):")?;
+    TextTable(phases.iter().map(|&(name, spent)| time(name, spent)).collect()).write(out, "  ", |_| true)?;
+    for (name, rows, trace) in traces {
+        writeln!(out, "query {}: {rows} rows", printable(name))?;
+        let phase = |phase: &Phase| match phase {
+            Phase::Joins => "joins and rules",
+            Phase::Grounding => "grounding",
+            Phase::Layout => "graph layout",
+            Phase::Guards => "guards",
+            Phase::Walking => "walking",
+            Phase::Sorting => "sorting",
+        };
+        TextTable(trace.times.iter().map(|(name, &spent)| time(phase(name), spent)).collect()).write(
+            out,
+            "  ",
+            |_| true,
+        )?;
+        if !trace.order.is_empty() {
+            writeln!(
+                out,
+                "  plan on the largest run: next is always the condition expected to leave the fewest rows"
+            )?;
+        }
+        for (&(span, rows), number) in trace.order.iter().zip(1..) {
+            writeln!(out, "    {number}. {}: {rows} rows", condition(span))?;
+        }
+        for (&(span, forward, reason), walks) in &trace.walks {
+            writeln!(out, "  path {}", condition(span))?;
+            writeln!(out, "    {}: {reason}", if forward { "forwards" } else { "backwards" })?;
+            writeln!(
+                out,
+                "    {} walks, {} substitutions in {} blocks, up to {} states, {} chains visited, {} matches",
+                walks.runs,
+                walks.substitutions,
+                walks.blocks,
+                walks.states,
+                walks.chains_visited,
+                walks.matches
+            )?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,128 @@
+//! Atoms, `and`, `or` and `not`.
+
+use super::table::Table;
+use super::{Solved, Solver, Stop};
+use crate::plan::formula::{Formula, Kind, Relation, Template, Var, Vars, free_in};
+
+impl Solver<'_, '_> {
+    /// The rows of `table` that satisfy `formula`, extended by all that it binds. If that is not all
+    /// of its variables, what cannot be decided yet is passed over, which gives a superset.
+    pub(super) fn eval(&mut self, formula: &Formula, table: Table) -> Solved {
+        self.eval_beside(formula, table, &[])
+    }
+
+    /// `waiting` are conditions that the result will still have to meet.
+    fn eval_beside(&mut self, formula: &Formula, table: Table, waiting: &[&Formula]) -> Solved {
+        if table.is_empty() {
+            return Ok(table);
+        }
+        let solved = match &formula.kind {
+            Kind::Atom(relation, arguments) => self.atom(*relation, arguments, table),
+            Kind::Call(rule, arguments) => self.call(*rule, arguments, table),
+            Kind::Not(body) => self.not(body, table),
+            Kind::And(_, parts) => self.on_own_columns(formula, table, |solver, table| {
+                solver.conjunction(parts.iter().collect(), &formula.free, table, Some(formula))
+            }),
+            Kind::Or(parts) => self.on_own_columns(formula, table, |solver, table| {
+                let vars = solver.estimator.binder.binds(formula, &table.bound());
+                let each: Solved<Vec<_>> =
+                    parts.iter().map(|part| solver.eval(part, table.clone())).collect();
+                Ok(Table::union(&vars, &each?)?)
+            }),
+            Kind::Path(path) => self
+                .on_own_columns(formula, table, |solver, table| solver.path(formula, path, table, waiting)),
+            Kind::At(..) => unreachable!("specialising removes `at`"),
+            _ => self.on_terms(formula, table),
+        };
+        solved.map_err(|stop| if let Stop::Rows(None) = stop { Stop::Rows(Some(formula.span)) } else { stop })
+    }
+
+    /// Runs `solve` once for each distinct value of the formula's own variables.
+    fn on_own_columns(
+        &mut self,
+        formula: &Formula,
+        table: Table,
+        solve: impl FnOnce(&mut Self, Table) -> Solved,
+    ) -> Solved {
+        if table.bound().is_subset(&formula.free) {
+            return solve(self, table);
+        }
+        let found = solve(self, table.project(&formula.free))?;
+        Ok(table.join(&found)?)
+    }
+
+    /// All the parts, in the planner's order. Only the variables in `keep` remain.
+    pub(super) fn conjunction(
+        &mut self,
+        mut parts: Vec<&Formula>,
+        keep: &Vars,
+        mut table: Table,
+        whole: Option<&Formula>,
+    ) -> Solved {
+        let is_query = whole.is_some_and(|whole| whole.id == self.plan.query.body.id);
+        let mut order = Vec::new();
+        while !table.is_empty()
+            && let Some((at, decides)) = self.estimator.choose(&parts, &table.bound(), &mut self.relations)
+        {
+            let part = if decides { parts.remove(at) } else { parts[at] };
+            let before = table.vars.len();
+            table = if decides { self.eval_beside(part, table, &parts)? } else { self.loosely(part, table)? };
+            let needed = keep.union(&free_in(parts.iter().copied()));
+            let may_repeat = table.vars.len() > before && has_wildcard(part);
+            if !parts.is_empty() && (may_repeat || !table.bound().is_subset(&needed)) {
+                table = table.project(&needed);
+            }
+            if is_query {
+                order.push((part.span, table.len()));
+            }
+        }
+        self.trace.joined(order);
+        Ok(if table.bound().is_subset(keep) { table } else { table.project(keep) })
+    }
+
+    /// Binds something with a condition that cannot be decided yet. A path's guards are tried before
+    /// its ends, which could only range over all nodes.
+    fn loosely(&mut self, formula: &Formula, table: Table) -> Solved {
+        if let Kind::Path(path) = &formula.kind {
+            let own = table.project(&formula.free);
+            let grounded = self.ground(formula, path, own.project(&path.shared()), &own)?;
+            if !grounded.bound().is_subset(&table.bound()) || grounded.is_empty() {
+                return Ok(table.join(&grounded)?);
+            }
+        }
+        self.eval(formula, table)
+    }
+
+    fn not(&mut self, body: &Formula, table: Table) -> Solved {
+        if !body.free.is_subset(&table.bound()) {
+            return Ok(table);
+        }
+        if let Kind::Unify(a, b) = &body.kind {
+            return Ok(self.differ(a, b, table));
+        }
+        let holds = self.eval(body, table.project(&body.free))?;
+        Ok(table.filter(&holds, false))
+    }
+
+    fn atom(&mut self, relation: Relation, arguments: &[Template], mut table: Table) -> Solved {
+        if let (Relation::Nodes, [Template::Var(node)]) = (relation, arguments)
+            && let Some(column) = table.column(*node)
+        {
+            table.rows.retain(|row| self.graph.names.node(row[column]).is_some());
+            return Ok(table);
+        }
+        Ok(self.relations.get(relation).scan(arguments, table, &self.constants, &mut self.terms)?)
+    }
+
+    /// Keeps the rows where `var` is a node, or gives it every node as a value.
+    pub(super) fn range_over_nodes(&mut self, var: Var, table: Table) -> Solved {
+        self.atom(Relation::Nodes, &[Template::Var(var)], table)
+    }
+}
+
+fn has_wildcard(formula: &Formula) -> bool {
+    fn within(template: &Template) -> bool {
+        *template == Template::Any || template.parts().any(within)
+    }
+    matches!(&formula.kind, Kind::Atom(_, arguments) if arguments.iter().any(within))
+}

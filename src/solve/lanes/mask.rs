@@ -1,0 +1,78 @@
+//! A set of a block's lanes. The loops have a fixed length, so they compile to vector instructions.
+
+use crate::ids::ones;
+use std::ops::{BitAnd, BitOr, BitOrAssign};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Mask<const W: usize>([u64; W]);
+
+impl<const W: usize> Mask<W> {
+    pub const NONE: Self = Self([0; W]);
+
+    /// The first `lanes` lanes.
+    pub fn first(lanes: usize) -> Self {
+        let word =
+            |at: usize| u64::MAX.checked_shr(64 - lanes.saturating_sub(64 * at).min(64) as u32).unwrap_or(0);
+        Self(std::array::from_fn(word))
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, lane: usize) {
+        self.0[lane / 64] |= 1 << (lane % 64);
+    }
+
+    #[inline(always)]
+    pub fn any(self) -> bool {
+        self.0.iter().fold(0, |any, word| any | word) != 0
+    }
+
+    #[inline(always)]
+    pub fn without(self, other: Self) -> Self {
+        self.zip(other, |a, b| a & !b)
+    }
+
+    #[inline(always)]
+    pub fn same(self, other: Self) -> bool {
+        !self.zip(other, |a, b| a ^ b).any()
+    }
+
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize)) {
+        for (at, word) in self.0.into_iter().enumerate() {
+            ones(word).for_each(|bit| visit(at * 64 + bit));
+        }
+    }
+
+    #[inline(always)]
+    fn zip(mut self, other: Self, combine: impl Fn(u64, u64) -> u64) -> Self {
+        for at in 0..W {
+            self.0[at] = combine(self.0[at], other.0[at]);
+        }
+        self
+    }
+}
+
+impl<const W: usize> BitAnd for Mask<W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitand(self, other: Self) -> Self {
+        self.zip(other, |a, b| a & b)
+    }
+}
+
+impl<const W: usize> BitOr for Mask<W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitor(self, other: Self) -> Self {
+        self.zip(other, |a, b| a | b)
+    }
+}
+
+impl<const W: usize> BitOrAssign for Mask<W> {
+    #[inline(always)]
+    fn bitor_assign(&mut self, other: Self) {
+        *self = *self | other;
+    }
+}

@@ -1,0 +1,122 @@
+//! Seeded property tests: the tuned strategy, with each of its switches on and off, the reference
+//! strategy and a brute-force oracle all give the same rows.
+//!
+//! `ALLPATHS_SEEDS=100` runs a hundred times as many seeds.
+
+mod generate;
+mod model;
+mod oracle;
+
+use super::Trace;
+use crate::Program;
+use crate::plan::Tuning;
+use generate::Generator;
+use model::{Example, Model};
+use rayon::prelude::*;
+use std::collections::BTreeSet;
+
+fn tunings() -> Vec<Tuning> {
+    const TUNED: Tuning = Tuning::TUNED;
+    vec![
+        Tuning::REFERENCE,
+        TUNED,
+        Tuning { inlining: false, ..TUNED },
+        Tuning { late_variables: false, ..TUNED },
+        Tuning { fusion: false, ..TUNED },
+        Tuning { backward: false, ..TUNED },
+        Tuning { windows: false, ..TUNED },
+        Tuning { collapsing: false, ..TUNED },
+        Tuning { goal_filters: false, ..TUNED },
+        Tuning { wide: false, ..TUNED },
+        Tuning { join_allowance: None, ..TUNED },
+        Tuning { join_allowance: Some(1 << 30), ..TUNED },
+    ]
+}
+
+struct Checked {
+    rows: usize,
+    /// The most wide blocks of lanes that one walk had.
+    blocks: usize,
+}
+
+/// `None` if the program does not pass the binding check.
+fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
+    let program = match Program::compile(&example.to_string()) {
+        Ok(program) => program,
+        Err(error) => {
+            let is_unsafe = |fault: &crate::Diagnostic| {
+                ["nothing binds", "the recursive rule"].iter().any(|m| fault.message().starts_with(m))
+            };
+            let is_cyclic = example.rules.iter().any(|rule| rule.name == "b");
+            assert!(
+                example.select.is_empty() || is_cyclic || error.diagnostics().iter().all(is_unsafe),
+                "{error}"
+            );
+            return None;
+        }
+    };
+    // The oracle iterates only the rules that are meant to be recursive.
+    if program.compiled.names.predicates.iter().any(|p| p.is_recursive() && !p.name.starts_with("rec")) {
+        return None;
+    }
+    let (expected, graph) = (oracle::answers(model, example), model.build());
+    let mut blocks = 0;
+    for tuning in tunings() {
+        let (mut query, mut trace) = (program.query("query").unwrap(), Trace::new(true));
+        query.tuning = tuning;
+        let answers = query.run_traced(&graph, &mut trace).unwrap();
+        let rows: BTreeSet<_> = answers.iter().map(|row| row.to_string()).collect();
+        let wrong: Vec<_> =
+            rows.symmetric_difference(&expected).take(5).map(|row| (row, rows.contains(row))).collect();
+        assert!(wrong.is_empty(), "seed {seed}, {tuning:?}\n{example}(row, found): {wrong:?}\n{model:?}");
+        assert_eq!(rows.len(), answers.len(), "seed {seed}: a row stands twice");
+        if tuning.wide {
+            blocks = trace.walks.values().map(|walks| walks.blocks / walks.runs).fold(blocks, usize::max);
+        }
+    }
+    Some(Checked { rows: expected.len(), blocks })
+}
+
+/// Checks `seeds` cases, and makes sure that enough of them were safe and had answers.
+fn check_all(seeds: u64, case: impl Fn(u64) -> (Model, Example) + Sync) -> Vec<Checked> {
+    let seeds = seeds * std::env::var("ALLPATHS_SEEDS").map_or(1, |times| times.parse().unwrap());
+    let checked: Vec<_> = (0..seeds)
+        .into_par_iter()
+        .filter_map(|seed| {
+            let (model, example) = case(seed);
+            check(seed, &model, &example)
+        })
+        .collect();
+    let with_rows = checked.iter().filter(|checked| checked.rows > 0).count();
+    assert!(
+        with_rows as u64 > seeds / 10,
+        "of {seeds} cases, {} were safe and {with_rows} had rows",
+        checked.len()
+    );
+    checked
+}
+
+#[test]
+fn any_program_on_small_graphs() {
+    check_all(4000, |seed| {
+        let mut generator = Generator::new(seed, 3);
+        (generator.model(1, 8), generator.example())
+    });
+}
+
+#[test]
+fn any_program_on_graphs_with_many_components() {
+    check_all(250, |seed| {
+        let mut generator = Generator::new(seed, 5);
+        (generator.model(12, 30), generator.example())
+    });
+}
+
+#[test]
+fn analyses_with_several_blocks_of_lanes() {
+    let checked = check_all(20, |seed| {
+        let mut generator = Generator::new(seed, 40);
+        (generator.model(90, 120), generator.analysis())
+    });
+    assert!(checked.iter().filter(|checked| checked.blocks > 2 && checked.rows > 0).count() >= 2);
+}

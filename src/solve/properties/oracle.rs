@@ -1,0 +1,308 @@
+//! What a program means, by brute force: every substitution is tried, one at a time.
+//!
+//! It uses nothing of the engine. In place of an automaton it has the sets of what is left of a
+//! pattern after some steps (Antimirov's derivatives).
+
+use super::model::{Argument, Condition, Example, Fact, Model, Pattern, text};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Position {
+    Graph,
+    Node(usize),
+    Step(usize),
+}
+
+type Bindings<'a> = Vec<(&'a str, &'a str)>;
+type Goal<'a> = (&'static str, Position, Vec<&'a str>);
+/// The patterns still to match, the next one last; `true` marks the further rounds of a repetition.
+type Rest<'a> = Vec<(&'a Pattern, bool)>;
+/// By node: whether some path to it matches, and whether some does not.
+type Outcomes = Rc<Vec<(bool, bool)>>;
+
+struct Oracle<'a> {
+    model: &'a Model,
+    example: &'a Example,
+    nodes: &'a [String],
+    /// The variables of each rule that are not in its head.
+    inner: &'a [Vec<String>],
+    outcomes: FxHashMap<(*const Pattern, usize, Bindings<'a>), Outcomes>,
+    pattern_vars: FxHashMap<*const Pattern, Vec<String>>,
+    proved: FxHashSet<Goal<'a>>,
+    refuted: FxHashSet<Goal<'a>>,
+    /// The goals tried in this round, while a recursive rule is being iterated.
+    tried: Option<FxHashSet<Goal<'a>>>,
+}
+
+pub fn answers(model: &Model, example: &Example) -> BTreeSet<String> {
+    let nodes: Vec<_> = (0..model.nodes.len()).map(|node| node.to_string()).collect();
+    let inner = example
+        .rules
+        .iter()
+        .map(|rule| rule.body.vars().into_iter().filter(|var| !rule.head.contains(var)).collect());
+    let (inner, vars): (Vec<_>, _) = (inner.collect(), example.body.vars());
+    let (outcomes, pattern_vars, proved, refuted, tried) = Default::default();
+    let mut oracle = Oracle {
+        model,
+        example,
+        nodes: &nodes,
+        inner: &inner,
+        outcomes,
+        pattern_vars,
+        proved,
+        refuted,
+        tried,
+    };
+    let mut rows = BTreeSet::new();
+    oracle.exists(&vars, &mut Vec::new(), &mut |oracle, bindings| {
+        if oracle.holds(&example.body, Position::Graph, bindings) {
+            rows.insert(
+                example.select.iter().map(|var| value(var, bindings)).collect::<Vec<_>>().join(" | "),
+            );
+        }
+        false
+    });
+    rows
+}
+
+fn value<'a>(var: &str, bindings: &Bindings<'a>) -> &'a str {
+    bindings.iter().rfind(|(name, _)| *name == var).unwrap().1
+}
+
+fn known<'a>(argument: &'a Argument, bindings: &Bindings<'a>) -> &'a str {
+    match argument {
+        Argument::Var(var) => value(var, bindings),
+        Argument::Constant(text) => text,
+        _ => unreachable!("only atoms over facts have other arguments"),
+    }
+}
+
+fn matches(argument: &Argument, text: &str, bindings: &Bindings) -> bool {
+    match argument {
+        Argument::Any => true,
+        Argument::Wrapped(inner) => {
+            text.strip_prefix("f(").is_some_and(|rest| matches(inner, &rest[..rest.len() - 1], bindings))
+        }
+        _ => known(argument, bindings) == text,
+    }
+}
+
+impl<'a> Oracle<'a> {
+    fn exists(
+        &mut self,
+        vars: &'a [String],
+        bindings: &mut Bindings<'a>,
+        test: &mut dyn FnMut(&mut Self, &mut Bindings<'a>) -> bool,
+    ) -> bool {
+        let Some((var, others)) = vars.split_first() else { return test(self, bindings) };
+        let domain = if var.ends_with(['n', 'm']) { self.nodes } else { &self.model.values };
+        domain.iter().any(|value| {
+            bindings.push((var, value));
+            let found = self.exists(others, bindings, test);
+            bindings.pop();
+            found
+        })
+    }
+
+    fn holds(&mut self, condition: &'a Condition, at: Position, bindings: &mut Bindings<'a>) -> bool {
+        let node = |name: &str| {
+            if name == "$entry" { self.model.entry } else { value(name, bindings).parse().unwrap() }
+        };
+        match condition {
+            Condition::Atom(name, arguments) => self.atom(name, arguments, at, bindings),
+            Condition::Equal(a, b) => known(a, bindings) == known(b, bindings),
+            Condition::Different(a, b) => known(a, bindings) != known(b, bindings),
+            Condition::Less(a, b) => {
+                matches!([a, b].map(|side| known(side, bindings).parse::<i64>()), [Ok(a), Ok(b)] if a < b)
+            }
+            Condition::And(parts) => parts.iter().all(|part| self.holds(part, at, bindings)),
+            Condition::Or(parts) => parts.iter().any(|part| self.holds(part, at, bindings)),
+            Condition::Not(body) => !self.holds(body, at, bindings),
+            Condition::At(body, name) if name == "_" => {
+                (0..self.nodes.len()).any(|n| self.holds(body, Position::Node(n), bindings))
+            }
+            Condition::At(body, name) => self.holds(body, Position::Node(node(name)), bindings),
+            Condition::Local(var, body) => {
+                self.exists(std::slice::from_ref(var), bindings, &mut |this, bindings| {
+                    this.holds(body, at, bindings)
+                })
+            }
+            Condition::Path(quantifier, pattern, source, target) => {
+                let targets = match target.as_str() {
+                    "$exit" => self.model.exits.clone(),
+                    "_" => (0..self.nodes.len()).collect(),
+                    _ => vec![node(target)],
+                };
+                let outcomes = self.outcomes(pattern, node(source), bindings);
+                let (some, some_not) =
+                    (targets.iter().any(|&t| outcomes[t].0), targets.iter().any(|&t| outcomes[t].1));
+                match *quantifier {
+                    "all" => some && !some_not,
+                    "some" => some,
+                    _ => some_not,
+                }
+            }
+        }
+    }
+
+    fn atom(
+        &mut self,
+        name: &'static str,
+        arguments: &'a [Argument],
+        at: Position,
+        bindings: &Bindings<'a>,
+    ) -> bool {
+        let model = self.model;
+        let (edge, node) = match at {
+            Position::Graph => (None, None),
+            Position::Node(node) => (None, Some(node)),
+            Position::Step(edge) => (Some(edge), Some(model.edges[edge].1)),
+        };
+        let is = |at: usize, text: &str| matches(&arguments[at], text, bindings);
+        let statement =
+            || node.filter(|&node| model.statements[node]).and_then(|node| model.nodes[node].first());
+        let label = || edge.filter(|&edge| model.labels[edge]).and_then(|edge| model.edges[edge].2.first());
+        match name {
+            "here" => node.is_some_and(|node| is(0, &self.nodes[node])),
+            "prev" => edge.is_some_and(|edge| is(0, &self.nodes[model.edges[edge].0])),
+            "node" => self.nodes.iter().any(|node| is(0, node)),
+            "edge" => model.edges.iter().any(|(a, b, _)| is(0, &self.nodes[*a]) && is(1, &self.nodes[*b])),
+            "stmt" => statement().is_some_and(|fact| is(0, &text(fact))),
+            "label" => label().or_else(statement).is_some_and(|fact| is(0, &text(fact))),
+            _ => {
+                let is_match =
+                    |fact: &Fact| fact.0 == name && fact.1.iter().enumerate().all(|(at, text)| is(at, text));
+                let seen = edge
+                    .iter()
+                    .flat_map(|&edge| &model.edges[edge].2)
+                    .chain(node.iter().flat_map(|&n| &model.nodes[n]));
+                seen.chain(&model.facts).any(is_match)
+                    || (self.example.rules.iter().any(|rule| rule.name == name)
+                        && self.follows((name, at, arguments.iter().map(|a| known(a, bindings)).collect())))
+            }
+        }
+    }
+
+    /// The least fixpoint: a goal that is met again counts as false, and rounds repeat while they
+    /// prove anything. The recursive rules of the tests call no other rules.
+    fn follows(&mut self, goal: Goal<'a>) -> bool {
+        if self.proved.contains(&goal) || self.refuted.contains(&goal) {
+            return self.proved.contains(&goal);
+        }
+        if let Some(tried) = &mut self.tried {
+            return tried.insert(goal.clone()) && self.by_some_rule(goal);
+        }
+        if !goal.0.starts_with("rec") {
+            return self.by_some_rule(goal.clone()) || !self.refuted.insert(goal);
+        }
+        loop {
+            let before = self.proved.len();
+            self.tried = Some(FxHashSet::default());
+            self.follows(goal.clone());
+            let tried = self.tried.take().unwrap();
+            if self.proved.len() == before {
+                self.refuted.extend(tried);
+                return self.proved.contains(&goal);
+            }
+        }
+    }
+
+    fn by_some_rule(&mut self, goal: Goal<'a>) -> bool {
+        let mut rules = self.example.rules.iter().zip(self.inner).filter(|(rule, _)| rule.name == goal.0);
+        let follows = rules.any(|(rule, inner)| {
+            let mut bindings = rule.head.iter().map(String::as_str).zip(goal.2.iter().copied()).collect();
+            self.exists(inner, &mut bindings, &mut |this, bindings| this.holds(&rule.body, goal.1, bindings))
+        });
+        self.proved.extend(follows.then_some(goal));
+        follows
+    }
+
+    fn outcomes(&mut self, pattern: &'a Pattern, source: usize, bindings: &mut Bindings<'a>) -> Outcomes {
+        let vars = self.pattern_vars.entry(pattern).or_insert_with(|| pattern.vars());
+        let relevant =
+            bindings.iter().filter(|(name, _)| vars.iter().any(|var| var == name)).copied().collect();
+        let key = (pattern as *const _, source, relevant);
+        if let Some(known) = self.outcomes.get(&key) {
+            return known.clone();
+        }
+        let identity = |rest: &Rest| {
+            rest.iter().map(|&(pattern, again)| (pattern as *const Pattern, again)).collect::<Vec<_>>()
+        };
+        let mut outcomes = vec![(false, false); self.nodes.len()];
+        let (mut waiting, mut seen) = (vec![(source, vec![vec![(pattern, false)]])], FxHashSet::default());
+        while let Some((node, rests)) = waiting.pop() {
+            if !seen.insert((node, rests.iter().map(identity).collect::<Vec<_>>())) {
+                continue;
+            }
+            let matched =
+                rests.iter().any(|rest| rest.iter().all(|&(pattern, again)| again || may_be_empty(pattern)));
+            outcomes[node] = (outcomes[node].0 || matched, outcomes[node].1 || !matched);
+            for (edge, (_, target, _)) in
+                self.model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == node)
+            {
+                let mut next = Vec::new();
+                rests.iter().for_each(|rest| self.derive_rest(rest, edge, bindings, &mut next));
+                let distinct: BTreeMap<_, _> = next.into_iter().map(|rest| (identity(&rest), rest)).collect();
+                waiting.push((*target, distinct.into_values().collect()));
+            }
+        }
+        self.outcomes.entry(key).or_insert(Rc::new(outcomes)).clone()
+    }
+
+    fn derive_rest(
+        &mut self,
+        rest: &[(&'a Pattern, bool)],
+        edge: usize,
+        bindings: &mut Bindings<'a>,
+        out: &mut Vec<Rest<'a>>,
+    ) {
+        let Some((&(pattern, again), later)) = rest.split_last() else { return };
+        self.derive(pattern, later, edge, bindings, out);
+        if again || may_be_empty(pattern) {
+            self.derive_rest(later, edge, bindings, out);
+        }
+    }
+
+    /// What is left when `pattern` itself takes the step, with `later` to follow.
+    fn derive(
+        &mut self,
+        pattern: &'a Pattern,
+        later: &[(&'a Pattern, bool)],
+        edge: usize,
+        bindings: &mut Bindings<'a>,
+        out: &mut Vec<Rest<'a>>,
+    ) {
+        match pattern {
+            Pattern::Empty => {}
+            Pattern::Any => out.push(later.to_vec()),
+            Pattern::Guard(guard) => {
+                out.extend(self.holds(guard, Position::Step(edge), bindings).then(|| later.to_vec()))
+            }
+            Pattern::Maybe(body) => self.derive(body, later, edge, bindings, out),
+            Pattern::Either(a, b) => {
+                [a, b].into_iter().for_each(|side| self.derive(side, later, edge, bindings, out))
+            }
+            Pattern::Star(body) | Pattern::Plus(body) => {
+                self.derive(body, &[later, &[(pattern, true)]].concat(), edge, bindings, out)
+            }
+            Pattern::Then(a, b) => {
+                self.derive(a, &[later, &[(&**b, false)]].concat(), edge, bindings, out);
+                if may_be_empty(a) {
+                    self.derive(b, later, edge, bindings, out);
+                }
+            }
+        }
+    }
+}
+
+fn may_be_empty(pattern: &Pattern) -> bool {
+    match pattern {
+        Pattern::Any | Pattern::Guard(_) => false,
+        Pattern::Empty | Pattern::Star(_) | Pattern::Maybe(_) => true,
+        Pattern::Plus(body) => may_be_empty(body),
+        Pattern::Then(a, b) => may_be_empty(a) && may_be_empty(b),
+        Pattern::Either(a, b) => may_be_empty(a) || may_be_empty(b),
+    }
+}

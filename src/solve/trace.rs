@@ -1,0 +1,94 @@
+//! What a run did and how long it took, for `--stats`. It records nothing unless it is switched on.
+
+use crate::diagnostic::Span;
+use crate::graph::Direction;
+use crate::plan::Route;
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    Joins,
+    Grounding,
+    Layout,
+    Guards,
+    Walking,
+    Sorting,
+}
+
+/// Totals over all the walks of one path condition by one route.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Walks {
+    pub runs: usize,
+    pub substitutions: usize,
+    pub blocks: usize,
+    /// The most that one automaton had.
+    pub states: usize,
+    pub chains_visited: usize,
+    pub matches: usize,
+}
+
+impl Walks {
+    pub fn add(&mut self, other: Self) {
+        self.runs += other.runs;
+        self.substitutions += other.substitutions;
+        self.blocks += other.blocks;
+        self.states = self.states.max(other.states);
+        self.chains_visited += other.chains_visited;
+        self.matches += other.matches;
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Trace {
+    on: bool,
+    current: Option<(Phase, Instant)>,
+    pub times: BTreeMap<Phase, Duration>,
+    /// By path condition, whether the walk went forwards, and why.
+    pub walks: BTreeMap<(Span, bool, &'static str), Walks>,
+    /// The query's conditions in the order that they ran, each with the rows after it. Of several
+    /// graphs, this is from the one that had the most rows.
+    pub order: Vec<(Span, usize)>,
+}
+
+impl Trace {
+    pub fn new(on: bool) -> Self {
+        Self { on, ..Self::default() }
+    }
+
+    /// Starts to charge time to `phase`, and returns the phase to go back to.
+    pub(super) fn enter(&mut self, phase: Phase) -> Phase {
+        let outer = self.leave();
+        self.current = self.on.then(|| (phase, Instant::now()));
+        outer
+    }
+
+    pub(super) fn leave(&mut self) -> Phase {
+        let Some((phase, since)) = self.current.take() else { return Phase::Joins };
+        *self.times.entry(phase).or_default() += since.elapsed();
+        phase
+    }
+
+    pub(super) fn walked(&mut self, span: Span, route: Route, walks: Walks) {
+        if self.on {
+            self.walks
+                .entry((span, route.direction == Direction::Forward, route.reason))
+                .or_default()
+                .add(walks);
+        }
+    }
+
+    pub(super) fn joined(&mut self, order: Vec<(Span, usize)>) {
+        let rows =
+            |order: &[(Span, usize)]| (order.iter().map(|&(_, rows)| rows).sum::<usize>(), order.len());
+        if rows(&order) > rows(&self.order) {
+            self.order = order;
+        }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        other.times.into_iter().for_each(|(phase, time)| *self.times.entry(phase).or_default() += time);
+        other.walks.into_iter().for_each(|(key, walks)| self.walks.entry(key).or_default().add(walks));
+        self.joined(other.order);
+    }
+}

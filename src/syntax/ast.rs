@@ -1,0 +1,116 @@
+//! The syntax tree of a pattern file, as written.
+
+use crate::diagnostic::Span;
+use crate::term::Number;
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+/// A term that may hold variables.
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ExprKind {
+    /// Its name, without the `$`.
+    Variable(String),
+    Wildcard,
+    Number(Number),
+    /// A symbol if it has no arguments.
+    Compound(String, Vec<Expr>),
+    /// The items, and the rest after `|`.
+    List(Vec<Expr>, Option<Box<Expr>>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Atom {
+    pub name: String,
+    pub arguments: Vec<Expr>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    Different,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantifier {
+    All,
+    Some,
+    SomeNot,
+}
+
+#[derive(Clone, Debug)]
+pub struct Condition {
+    pub kind: ConditionKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum ConditionKind {
+    Atom(Atom),
+    At(Box<Condition>, Expr),
+    And(Vec<Condition>),
+    Or(Vec<Condition>),
+    Not(Box<Condition>),
+    Compare(Comparison, Expr, Expr),
+    /// A term and a regular expression.
+    Matches(Expr, Name),
+    /// `quantifier { branches } in source`.
+    Path(Quantifier, Vec<Branch>, Expr),
+}
+
+/// `pattern : target`.
+#[derive(Clone, Debug)]
+pub struct Branch {
+    pub pattern: PathExpr,
+    pub target: Target,
+}
+
+#[derive(Clone, Debug)]
+pub enum Target {
+    /// A variable, `$exit` or `_`.
+    Node(Expr),
+    /// Some node from which all of these branches lead. There is at least one.
+    Nested(Vec<Branch>),
+}
+
+#[derive(Clone, Debug)]
+pub enum PathExpr {
+    /// `_` is the guard with no conditions.
+    Guard(Condition),
+    Sequence(Vec<PathExpr>),
+    Choice(Vec<PathExpr>),
+    Repeat {
+        body: Box<PathExpr>,
+        optional: bool,
+        many: bool,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub enum Declaration {
+    Import(Name),
+    /// A fact has a body with no conditions.
+    Rule {
+        head: Atom,
+        body: Condition,
+    },
+    Query {
+        name: Name,
+        select: Vec<Name>,
+        body: Condition,
+    },
+}

@@ -1,0 +1,91 @@
+//! The grammar of conditions.
+
+use super::ast::{Comparison, Condition, ConditionKind, ExprKind, Name};
+use super::cursor::{Parsed, Parser};
+use super::lexer::Kind;
+use crate::diagnostic::Fault;
+
+impl Parser<'_> {
+    pub(super) fn conditions(&mut self) -> Parsed<Condition> {
+        self.joined("or", ConditionKind::Or, |parser| parser.joined(",", ConditionKind::And, Self::negation))
+    }
+
+    fn joined(
+        &mut self,
+        separator: &str,
+        join: fn(Vec<Condition>) -> ConditionKind,
+        part: fn(&mut Self) -> Parsed<Condition>,
+    ) -> Parsed<Condition> {
+        let start = self.span();
+        let mut parts = self.separated(separator, part)?;
+        Ok(if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            Condition { kind: join(parts), span: self.since(start) }
+        })
+    }
+
+    fn negation(&mut self) -> Parsed<Condition> {
+        let start = self.span();
+        if self.eat("not") {
+            let body = self.nested(Self::negation)?;
+            return Ok(Condition { kind: ConditionKind::Not(Box::new(body)), span: self.since(start) });
+        }
+        let (condition, takes_at) = if self.eat("(") {
+            let inner = self.nested(Self::conditions)?;
+            self.expect(")", "conditions have `,` or `or` between them")?;
+            (inner, true)
+        } else {
+            let is_path = ["all", "some", "{"].iter().any(|start| self.sees(start));
+            let kind = if is_path { self.nested(Self::path_condition)? } else { self.atom_or_test()? };
+            let is_atom = matches!(kind, ConditionKind::Atom(_));
+            (Condition { kind, span: self.since(start) }, is_atom)
+        };
+        if !self.sees("at") {
+            return Ok(condition);
+        }
+        if !takes_at {
+            return Err(Fault::new(self.span(), "`at` follows an atom or a condition in parentheses")
+                .hint("write `(…) at $n`"));
+        }
+        self.advance();
+        let node = self.term()?;
+        Ok(Condition { kind: ConditionKind::At(Box::new(condition), node), span: self.since(start) })
+    }
+
+    fn atom_or_test(&mut self) -> Parsed<ConditionKind> {
+        if matches!(self.peek(), Kind::End | Kind::Mark("." | "," | ")" | "]" | "}")) {
+            return Err(self
+                .expected("a condition", "a condition is like `def($x)`, `$x != $y` or `all { … } in $n`"));
+        }
+        let left = self.term()?;
+        let comparison = match self.peek() {
+            Kind::Mark("=") => Comparison::Equal,
+            Kind::Mark("!=") => Comparison::Different,
+            Kind::Mark("<") => Comparison::Less,
+            Kind::Mark("<=") => Comparison::AtMost,
+            Kind::Mark(">") => Comparison::Greater,
+            Kind::Mark(">=") => Comparison::AtLeast,
+            Kind::Mark("=~") => {
+                self.advance();
+                let &Kind::Regex(text) = self.peek() else {
+                    return Err(
+                        self.expected("a regular expression", "write it between slashes: `$f =~ /^str/`")
+                    );
+                };
+                return Ok(ConditionKind::Matches(left, Name { text: text.into(), span: self.advance() }));
+            }
+            _ => {
+                return left.into_atom().map(ConditionKind::Atom).map_err(|term| {
+                    let hint = match term.kind {
+                        ExprKind::List(..) => "a guard `[…]` stands only inside a path pattern `{ … }`",
+                        _ => "a variable or a number alone is not a condition",
+                    };
+                    self.expected("`=`, `!=`, `<`, `<=`, `>`, `>=` or `=~`", hint)
+                });
+            }
+        };
+        self.advance();
+        Ok(ConditionKind::Compare(comparison, left, self.term()?))
+    }
+}

@@ -1,0 +1,97 @@
+//! The parser's place among the tokens. The grammar is in the modules beside this one.
+
+use super::lexer::{Kind, Token, tokens};
+use crate::diagnostic::{Fault, Span, quoted};
+use crate::limits;
+
+pub type Parsed<T> = Result<T, Fault>;
+
+pub struct Parser<'a> {
+    tokens: Vec<Token<'a>>,
+    pub at: usize,
+    depth: usize,
+    /// In data files, reserved words are plain symbols.
+    pub reserves_words: bool,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a str, base: usize) -> Self {
+        Self { tokens: tokens(text, base), at: 0, depth: 0, reserves_words: true }
+    }
+
+    pub fn token(&self, ahead: usize) -> &Token<'a> {
+        &self.tokens[(self.at + ahead).min(self.tokens.len() - 1)]
+    }
+
+    pub fn peek(&self) -> &Kind<'a> {
+        &self.token(0).kind
+    }
+
+    pub fn span(&self) -> Span {
+        self.token(0).span
+    }
+
+    /// From `start` to the end of the last token that was taken.
+    pub fn since(&self, start: Span) -> Span {
+        start.to(self.tokens[self.at.saturating_sub(1)].span)
+    }
+
+    pub fn advance(&mut self) -> Span {
+        let span = self.span();
+        self.at = (self.at + 1).min(self.tokens.len() - 1);
+        span
+    }
+
+    /// Whether this mark or word comes next.
+    pub fn sees(&self, text: &str) -> bool {
+        matches!(*self.peek(), Kind::Mark(own) | Kind::Word(own) if own == text)
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        let seen = self.sees(text);
+        if seen {
+            self.advance();
+        }
+        seen
+    }
+
+    pub fn expect(&mut self, text: &str, hint: &str) -> Parsed<()> {
+        if self.eat(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"), hint)) }
+    }
+
+    pub fn expected(&self, what: &str, hint: &str) -> Fault {
+        let found = match self.peek() {
+            Kind::Word(text) | Kind::Number(text) | Kind::Mark(text) => quoted(text),
+            Kind::Variable(name) => quoted(&format!("${name}")),
+            Kind::Quoted(_) => "a string".into(),
+            Kind::Regex(_) => "a regular expression".into(),
+            Kind::Invalid(..) | Kind::End => "the end of the text".into(),
+        };
+        let plain = || Fault::new(self.span(), format!("expected {what}, found {found}")).hint(hint);
+        self.token(0).fault().unwrap_or_else(plain)
+    }
+
+    /// One or more items with `separator` between them.
+    pub fn separated<T>(
+        &mut self,
+        separator: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(separator) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// Parses one level further in. Every cycle of the grammar goes through here.
+    pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.depth >= limits::NESTING {
+            return Err(Fault::too_deep(self.span()));
+        }
+        self.depth += 1;
+        let parsed = parse(self);
+        self.depth -= 1;
+        parsed
+    }
+}

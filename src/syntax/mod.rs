@@ -1,0 +1,12 @@
+//! From the text of a pattern file to its syntax tree.
+
+pub mod ast;
+mod conditions;
+mod cursor;
+mod declarations;
+mod lexer;
+mod paths;
+mod terms;
+
+pub use declarations::parse_file;
+pub use terms::parse_term;

@@ -1,0 +1,126 @@
+//! The grammar of path conditions and their patterns.
+
+use super::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, PathExpr, Quantifier, Target};
+use super::cursor::{Parsed, Parser};
+use super::lexer::Kind;
+use crate::diagnostic::Fault;
+
+const FORM: &str = "a path condition is `all { pattern : $n } in $entry`";
+
+impl Parser<'_> {
+    pub(super) fn path_condition(&mut self) -> Parsed<ConditionKind> {
+        let start = self.span();
+        let quantifier = if self.eat("all") {
+            Quantifier::All
+        } else if self.eat("some") && self.eat("not") {
+            Quantifier::SomeNot
+        } else {
+            Quantifier::Some
+        };
+        let branches = self.branches(quantifier)?;
+        if quantifier != Quantifier::Some && !matches!(branches[..], [Branch { target: Target::Node(_), .. }])
+        {
+            return Err(Fault::new(
+                self.since(start),
+                "only `some` takes nested patterns or several branches",
+            )
+            .hint("give `all` and `some not` one pattern, ending at a variable, `$exit` or `_`"));
+        }
+        self.expect("in", FORM)?;
+        if !matches!(self.peek(), Kind::Variable(_) | Kind::Word("_")) {
+            return Err(self.expected("the node that the paths start from", "write `$entry` or a variable"));
+        }
+        Ok(ConditionKind::Path(quantifier, branches, self.term()?))
+    }
+
+    fn branches(&mut self, quantifier: Quantifier) -> Parsed<Vec<Branch>> {
+        self.expect("{", FORM)?;
+        if self.eat("}") {
+            return Ok(Vec::new());
+        }
+        let branches = self.separated(",", |parser| parser.branch(quantifier))?;
+        self.expect("}", "steps have `.` between them, and `: target` after them")?;
+        Ok(branches)
+    }
+
+    fn branch(&mut self, quantifier: Quantifier) -> Parsed<Branch> {
+        let pattern = self.pattern()?;
+        let anywhere = Target::Node(Expr { kind: ExprKind::Wildcard, span: self.span() });
+        if quantifier == Quantifier::Some && (self.sees("}") || self.sees(",")) {
+            return Ok(Branch { pattern, target: anywhere });
+        }
+        self.expect(":", "steps have `.` between them, and `: target` after them")?;
+        let target = match self.peek() {
+            Kind::Variable(_) | Kind::Word("_") => Target::Node(self.term()?),
+            Kind::Mark("{") => match self.nested(|parser| parser.branches(Quantifier::Some))? {
+                none if none.is_empty() => anywhere,
+                branches => Target::Nested(branches),
+            },
+            _ if quantifier == Quantifier::Some => {
+                return Ok(Branch {
+                    pattern: PathExpr::Sequence(vec![pattern, self.pattern()?]),
+                    target: anywhere,
+                });
+            }
+            _ => {
+                return Err(
+                    self.expected("the node that the paths end at", "write a variable, `$exit` or `_`")
+                );
+            }
+        };
+        Ok(Branch { pattern, target })
+    }
+
+    fn pattern(&mut self) -> Parsed<PathExpr> {
+        let sequence = |parser: &mut Self| Ok(PathExpr::Sequence(parser.separated(".", Self::repetition)?));
+        Ok(PathExpr::Choice(self.separated("|", sequence)?))
+    }
+
+    fn repetition(&mut self) -> Parsed<PathExpr> {
+        let body = self.step()?;
+        let (mut optional, mut many) = (false, false);
+        while let &Kind::Mark(mark @ ("*" | "+" | "?")) = self.peek() {
+            optional |= mark != "+";
+            many |= mark != "?";
+            self.advance();
+        }
+        Ok(if optional || many { PathExpr::Repeat { body: Box::new(body), optional, many } } else { body })
+    }
+
+    fn step(&mut self) -> Parsed<PathExpr> {
+        let start = self.span();
+        let kind = match self.peek() {
+            Kind::Mark("(") => {
+                self.advance();
+                let inner =
+                    if self.sees(")") { PathExpr::Sequence(Vec::new()) } else { self.nested(Self::pattern)? };
+                self.expect(")", "steps have `.` or `|` between them")?;
+                return Ok(inner);
+            }
+            Kind::Mark("[") => {
+                self.advance();
+                let guard = self.nested(Self::conditions)?;
+                self.expect("]", "the conditions of a guard have `,` or `or` between them")?;
+                guard.kind
+            }
+            Kind::Word("_") => {
+                self.advance();
+                ConditionKind::And(Vec::new())
+            }
+            Kind::Word("not") => {
+                return Err(self.expected("a step", "a negation is a guard: `[not def($x)]`"));
+            }
+            Kind::Mark(_) | Kind::End => {
+                return Err(
+                    self.expected("a step", "a step is `_`, a fact such as `def($x)`, or a guard `[…]`")
+                );
+            }
+            _ => ConditionKind::Atom(self.term()?.into_atom().unwrap_or_else(|label| Atom {
+                name: "label".into(),
+                span: label.span,
+                arguments: vec![label],
+            })),
+        };
+        Ok(PathExpr::Guard(Condition { kind, span: self.since(start) }))
+    }
+}

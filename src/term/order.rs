@@ -1,0 +1,89 @@
+//! The order that rows are printed in. It depends on the terms alone, never on their ids.
+
+use super::{Shape, TermId, Terms, number};
+use crate::ids::IdSet;
+use std::cmp::Ordering;
+
+/// Orders two numbers by value; `None` if either is not a number.
+pub fn compare_numbers(terms: &Terms, a: TermId, b: TermId) -> Option<Ordering> {
+    let mut digits = itoa::Buffer::new();
+    Some(match (terms.shape(a), terms.shape(b)) {
+        (Shape::Small(a), Shape::Small(b)) => a.cmp(&b),
+        (Shape::Small(a), Shape::Number(b)) => number::compare(digits.format(a), b),
+        (Shape::Number(a), Shape::Small(b)) => number::compare(a, digits.format(b)),
+        (Shape::Number(a), Shape::Number(b)) => number::compare(a, b),
+        _ => return None,
+    })
+}
+
+/// Numbers, then symbols, then compounds, then lists.
+fn compare(terms: &Terms, a: TermId, b: TermId) -> Ordering {
+    let parts = |a: &[TermId], b: &[TermId]| match a.iter().zip(b).find(|(a, b)| a != b) {
+        Some((&a, &b)) => compare(terms, a, b),
+        None => a.len().cmp(&b.len()),
+    };
+    let rank = |shape| match shape {
+        Shape::Small(_) | Shape::Number(_) => 0,
+        Shape::Symbol(_) => 1,
+        Shape::Compound(..) => 2,
+        Shape::List(_) => 3,
+    };
+    match (terms.shape(a), terms.shape(b)) {
+        (Shape::Symbol(a), Shape::Symbol(b)) => compare_names(a.as_bytes(), b.as_bytes()),
+        (Shape::Compound(f, a), Shape::Compound(g, b)) => compare(terms, f, g).then_with(|| parts(a, b)),
+        (Shape::List(a), Shape::List(b)) => parts(a, b),
+        (x, y) => compare_numbers(terms, a, b).unwrap_or_else(|| rank(x).cmp(&rank(y))),
+    }
+}
+
+/// By bytes, except that a shorter run of digits comes first: `line7` before `line10`.
+fn compare_names(a: &[u8], b: &[u8]) -> Ordering {
+    let same = a.iter().zip(b).take_while(|(a, b)| a == b).count();
+    let run = |text: &[u8]| text[same..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let (a_run, b_run) = (run(a), run(b));
+    let within_digits = (a_run > 0 && b_run > 0) || (same > 0 && a[same - 1].is_ascii_digit());
+    let by_run = if within_digits { a_run.cmp(&b_run) } else { Ordering::Equal };
+    by_run.then(a.get(same).cmp(&b.get(same)))
+}
+
+/// For each of `values`, a number that sorts as the term does.
+pub fn sort_keys(terms: &Terms, values: impl Iterator<Item = TermId> + Clone) -> Vec<u32> {
+    let mut seen = IdSet::default();
+    let mut stored: Vec<_> =
+        values.clone().filter(|id| id.split().is_err_and(|index| seen.insert(index))).collect();
+    if stored.iter().any(|&id| matches!(terms.shape(id), Shape::Number(_))) {
+        // Other numbers fall between the small ones, so those need ranks too.
+        let mut distinct: Vec<_> = values.clone().collect();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let mut ranked: Vec<_> = (0..distinct.len()).collect();
+        ranked.sort_by(|&a, &b| compare(terms, distinct[a], distinct[b]));
+        let mut ranks = vec![0; distinct.len()];
+        ranked.iter().zip(0..).for_each(|(&at, rank)| ranks[at] = rank);
+        return values.map(|id| ranks[distinct.partition_point(|&other| other < id)]).collect();
+    }
+    stored.sort_by(|&a, &b| compare(terms, a, b));
+    let mut ranks = vec![0; seen.last().map_or(0, |last| last + 1)];
+    for (id, rank) in stored.iter().zip(1 << 31..) {
+        ranks[id.bits() as usize] = rank;
+    }
+    values.map(|id| id.split().map_or_else(|index| ranks[index], |small| small as u32)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_rise_with_the_terms() {
+        let rising = "-1 0.5 2 10 5000000000 a a2 a2b a9 a10 a_ line7 line10 f(1) f(1,2) f(a) g(0) [] [1]";
+        let mut terms = Terms::default();
+        let mut ids: Vec<_> =
+            rising.split(' ').rev().map(|text| terms.intern(&text.parse().unwrap())).collect();
+        ids.reverse();
+        let without_large_numbers = [&ids[2..4], &ids[5..]].concat();
+        for ids in [ids, without_large_numbers] {
+            assert!(sort_keys(&terms, ids.iter().copied()).is_sorted_by(|a, b| a < b));
+        }
+    }
+}

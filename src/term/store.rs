@@ -1,0 +1,228 @@
+//! Interning: equal terms get equal ids, so the engine compares and hashes only numbers.
+
+use super::number::is_canonical_integer;
+use super::{Number, Term};
+use hashbrown::HashTable;
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
+use std::hash::BuildHasher;
+
+/// An interned term. Small natural numbers, which name most nodes, are held in the id itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TermId(u32);
+
+const SMALL: u32 = 1 << 31;
+/// Nine digits always fit beside the tag.
+const SMALL_DIGITS: usize = 9;
+
+impl TermId {
+    /// Stands in a slot that holds no term.
+    pub const NONE: Self = Self(u32::MAX);
+
+    /// The number `value`, which is below 10⁹.
+    #[inline]
+    pub fn small(value: usize) -> Self {
+        debug_assert!(value < 1_000_000_000);
+        Self(SMALL | value as u32)
+    }
+
+    /// `Ok` with the value of a small number, else `Err` with the index in the store.
+    #[inline]
+    pub fn split(self) -> Result<usize, usize> {
+        if self.0 & SMALL == 0 { Err(self.0 as usize) } else { Ok((self.0 & !SMALL) as usize) }
+    }
+
+    #[inline]
+    pub fn bits(self) -> u32 {
+        self.0
+    }
+}
+
+/// The top level of a term.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shape<'a> {
+    Small(usize),
+    /// Any other number, as canonical text.
+    Number(&'a str),
+    Symbol(&'a str),
+    Compound(TermId, &'a [TermId]),
+    List(&'a [TermId]),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Kind {
+    Number,
+    Symbol,
+    Compound,
+    List,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    kind: Kind,
+    start: u32,
+    end: u32,
+}
+
+/// A table of terms. A run lays its own over the graph's, which stays shared and unchanged.
+#[derive(Clone, Debug, Default)]
+pub struct Terms<'base> {
+    base: Option<&'base Terms<'base>>,
+    first: usize,
+    entries: Vec<Entry>,
+    text: String,
+    parts: Vec<TermId>,
+    /// Each id with its hash, so that growing never reads the terms again.
+    table: HashTable<(TermId, u32)>,
+}
+
+fn hash(shape: Shape) -> u32 {
+    FxBuildHasher.hash_one(shape) as u32
+}
+
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl<'base> Terms<'base> {
+    pub fn over(base: &'base Terms<'base>) -> Self {
+        Self { base: Some(base), first: base.len(), ..Self::default() }
+    }
+
+    /// How many terms are stored, small numbers apart.
+    pub fn len(&self) -> usize {
+        self.first + self.entries.len()
+    }
+
+    #[inline]
+    pub fn shape(&self, id: TermId) -> Shape<'_> {
+        let index = match id.split() {
+            Ok(value) => return Shape::Small(value),
+            Err(index) => index,
+        };
+        let owner = self.base.filter(|_| index < self.first).unwrap_or(self);
+        let Entry { kind, start, end } = owner.entries[index - owner.first];
+        let range = start as usize..end as usize;
+        match kind {
+            Kind::Number => Shape::Number(&owner.text[range]),
+            Kind::Symbol => Shape::Symbol(&owner.text[range]),
+            Kind::Compound => {
+                Shape::Compound(owner.parts[range.start], &owner.parts[range.start + 1..range.end])
+            }
+            Kind::List => Shape::List(&owner.parts[range]),
+        }
+    }
+
+    /// The text of a symbol; empty for any other term.
+    pub fn name(&self, id: TermId) -> &str {
+        if let Shape::Symbol(name) = self.shape(id) { name } else { "" }
+    }
+
+    /// The arguments of a compound or the items of a list.
+    pub fn parts(&self, id: TermId) -> &[TermId] {
+        match self.shape(id) {
+            Shape::Compound(_, parts) | Shape::List(parts) => parts,
+            _ => &[],
+        }
+    }
+
+    pub fn find(&self, shape: Shape) -> Option<TermId> {
+        self.find_hashed(shape, hash(shape))
+    }
+
+    #[inline]
+    fn find_hashed(&self, shape: Shape, hash: u32) -> Option<TermId> {
+        let search = |terms: &Terms| {
+            let found =
+                terms.table.find(spread(hash), |&(id, other)| other == hash && terms.shape(id) == shape);
+            found.map(|&(id, _)| id)
+        };
+        self.base.and_then(search).or_else(|| search(self))
+    }
+
+    #[inline]
+    pub fn add(&mut self, shape: Shape) -> TermId {
+        if let Shape::Small(value) = shape {
+            return TermId::small(value);
+        }
+        let hash = hash(shape);
+        if let Some(id) = self.find_hashed(shape, hash) {
+            return id;
+        }
+        let mut push_text = |kind, text: &str| {
+            self.text.push_str(text);
+            (kind, self.text.len() - text.len(), self.text.len())
+        };
+        let mut push_parts = |kind, functor: Option<TermId>, parts: &[TermId]| {
+            let start = self.parts.len();
+            self.parts.extend(functor);
+            self.parts.extend_from_slice(parts);
+            (kind, start, self.parts.len())
+        };
+        let (kind, start, end) = match shape {
+            Shape::Small(_) => unreachable!("small numbers are not stored"),
+            Shape::Number(text) => push_text(Kind::Number, text),
+            Shape::Symbol(text) => push_text(Kind::Symbol, text),
+            Shape::Compound(functor, parts) => push_parts(Kind::Compound, Some(functor), parts),
+            Shape::List(parts) => push_parts(Kind::List, None, parts),
+        };
+        let id = TermId(self.len() as u32);
+        self.entries.push(Entry { kind, start: start as u32, end: end as u32 });
+        self.table.insert_unique(spread(hash), (id, hash), |&(_, hash)| spread(hash));
+        id
+    }
+
+    pub fn symbol(&mut self, name: &str) -> TermId {
+        self.add(Shape::Symbol(name))
+    }
+
+    /// `functor(arguments…)`, or the symbol if there are no arguments.
+    pub fn compound(&mut self, functor: &str, arguments: &[TermId]) -> TermId {
+        let functor = self.symbol(functor);
+        if arguments.is_empty() { functor } else { self.add(Shape::Compound(functor, arguments)) }
+    }
+
+    /// A name from a data file: a number if it is a canonical integer, else a symbol as typed.
+    #[inline]
+    pub fn word(&mut self, text: &str) -> TermId {
+        if is_canonical_integer(text) { self.number(text) } else { self.symbol(text) }
+    }
+
+    /// The number with this canonical text.
+    #[inline]
+    pub fn number(&mut self, text: &str) -> TermId {
+        if text.len() <= SMALL_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            TermId::small(text.bytes().fold(0, |value, digit| value * 10 + usize::from(digit - b'0')))
+        } else {
+            self.add(Shape::Number(text))
+        }
+    }
+
+    pub fn intern(&mut self, term: &Term) -> TermId {
+        let mut all =
+            |parts: &[Term]| parts.iter().map(|part| self.intern(part)).collect::<SmallVec<[_; 4]>>();
+        match term {
+            Term::Symbol(name) => self.symbol(name),
+            Term::Number(number) => self.number(number.as_str()),
+            Term::Compound(functor, arguments) => {
+                let arguments = all(arguments);
+                self.compound(functor, &arguments)
+            }
+            Term::List(items) => {
+                let items = all(items);
+                self.add(Shape::List(&items))
+            }
+        }
+    }
+
+    pub fn term(&self, id: TermId) -> Term {
+        let all = |parts: &[TermId]| parts.iter().map(|&part| self.term(part)).collect();
+        match self.shape(id) {
+            Shape::Small(value) => value.into(),
+            Shape::Number(text) => Term::Number(Number::canonical(text)),
+            Shape::Symbol(name) => name.into(),
+            Shape::Compound(functor, arguments) => Term::Compound(self.name(functor).into(), all(arguments)),
+            Shape::List(items) => Term::List(all(items)),
+        }
+    }
+}
