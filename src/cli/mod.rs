@@ -35,6 +35,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Print the rows of each query
+    #[command(override_usage = "allpaths query [OPTIONS] <PATTERNS> <INPUT>...")]
     Query(query::Arguments),
     /// Print a graph and its facts
     Show(show::Arguments),

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 pub struct Patterns {
     /// A pattern file or a built-in pack such as std:cse, then the inputs: files, directories, or - for
     /// standard input. With -e, only the inputs
-    #[arg(value_name = "PATTERNS> <INPUT", required = true)]
+    #[arg(value_name = "PATTERNS, INPUT", required = true)]
     paths: Vec<PathBuf>,
     /// The text of the patterns, in place of a file
     #[arg(short = 'e', long = "expression", value_name = "TEXT")]

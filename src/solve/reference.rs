@@ -17,6 +17,7 @@ use crate::plan::formula::{End, Formula, Path, Quantifier, Var};
 use crate::term::TermId;
 use datafrog::{Iteration, Relation};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
 
 /// A substitution is a row over `vars`, with [`TermId::NONE`] for those not yet bound.
 struct Search<'a> {
@@ -111,7 +112,7 @@ impl Solver<'_, '_> {
             let mut next = Vec::new();
             for &(edge, s, state) in leaving.recent.borrow().iter() {
                 for &(guard, to) in &search.nfa.transitions[state] {
-                    if !steps.contains_key(&(s, guard)) {
+                    if let Entry::Vacant(unknown) = steps.entry((s, guard)) {
                         let found = self.steps_where(
                             search,
                             &search.path.guards[guard],
@@ -120,7 +121,7 @@ impl Solver<'_, '_> {
                         let number =
                             |(edge, row): (_, Vec<_>)| (edge, substitutions.insert(row.iter().copied()).0);
                         size += found.len();
-                        steps.insert((s, guard), Relation::from_iter(found.into_iter().map(number)).elements);
+                        unknown.insert(Relation::from_iter(found.into_iter().map(number)).elements);
                     }
                     let all = &steps[&(s, guard)];
                     let here = all[all.partition_point(|step| step.0 < edge)..]

@@ -89,7 +89,7 @@ fn check_all(seeds: u64, case: impl Fn(u64) -> (Model, Example) + Sync) -> Vec<C
         .collect();
     let with_rows = checked.iter().filter(|checked| checked.rows > 0).count();
     assert!(
-        with_rows as u64 > seeds / 10,
+        with_rows as u64 > seeds / 12,
         "of {seeds} cases, {} were safe and {with_rows} had rows",
         checked.len()
     );

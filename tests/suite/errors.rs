@@ -1,0 +1,128 @@
+//! A malformed query or file is refused with its place and its cause.
+
+use allpaths::{Error, Program, Reader};
+
+/// Checks each diagnostic's line, and a part of its text.
+#[track_caller]
+fn check(error: Error, expected: &[(usize, &str)]) {
+    let found = error.diagnostics();
+    let agree = |(own, &(line, part)): (&allpaths::Diagnostic, _)| {
+        let part: &str = part;
+        own.line() == Some(line) && own.to_string().contains(part)
+    };
+    assert!(found.len() == expected.len() && found.iter().zip(expected).all(agree), "{error}");
+}
+
+#[track_caller]
+fn query(text: &str, expected: &[(usize, &str)]) {
+    check(Program::compile(text).unwrap_err(), expected);
+}
+
+#[track_caller]
+fn file(name: &str, text: &str, expected: &[(usize, &str)]) {
+    check(Reader::new().read_str(name, text).unwrap_err(), expected);
+}
+
+#[test]
+fn several_syntax_errors_show_in_one_run() {
+    query(
+        "a($x) :- b($x) & c.\nquery q: select $n where all { _* . : $n } in $entry.\nd :- e == f.",
+        &[(1, "join conditions with `,`"), (2, "expected a step"), (3, "write `=`")],
+    );
+}
+
+#[test]
+fn every_variable_is_bound() {
+    query(
+        "select $n where\n all { _* . def($var) . [not def($vra)]* : $n } in $entry",
+        &[(2, "did you mean `$var`?")],
+    );
+    query("select $n, $v where all { def($v)? . _* : $n } in $entry", &[(1, "not on every route")]);
+    query("select $n, $v where some not { def($v) : $n } in $entry", &[(1, "binds only its ends")]);
+    query("select $x where p($x) or q", &[(1, "only some sides")]);
+    query("small($x) :- $x < 3.\nselect $x where small($x)", &[(2, "relies on its caller")]);
+}
+
+#[test]
+fn recursion_has_a_meaning_and_an_end() {
+    query(
+        "wins($a) :- edge($a, $b), not loses($b).\nloses($a) :- wins($a).",
+        &[(1, "wins -> loses -> wins")],
+    );
+    query("ok :- here($n), some { ok : _ } in $n.", &[(1, "through a guard")]);
+    query("count(zero).\ncount(next($n)) :- count($n).", &[(2, "builds new terms")]);
+}
+
+#[test]
+fn imports_and_regular_expressions() {
+    query("import \"std:flwo\".", &[(1, "did you mean `std:flow`?")]);
+    query("select $x where p($x), $x =~ /(/", &[(1, "bad regular expression")]);
+}
+
+#[test]
+fn three_address_text() {
+    file(
+        "f.tac",
+        "1: x := \n2: y := 1\n3: frob",
+        &[(1, "expected an expression"), (3, "expected a statement")],
+    );
+    file("f.tac", "done: skip\ngoto dnoe", &[(2, "did you mean `done`?")]);
+    file("f.tac", "1: skip\n1: skip", &[(2, "two statements are named")]);
+}
+
+#[test]
+fn flow_graph_files() {
+    file("f.yaml", "nodes:\n  a:\n  a:", &[(3, "listed twice")]);
+    file("f.yaml", "nodes: [a]\nedges:\n  - [a, b]", &[(3, "there is no node `b`")]);
+    file("f.yaml", "nodes: [a]\negdes: []", &[(2, "did you mean `edges`?")]);
+    file("f.yaml", "nodes:\n  a: lock(m)", &[(2, "facts stand in a list")]);
+    file("f.json", "{\"edges\": [[1, 2],\n]}", &[(2, "this is not JSON")]);
+}
+
+#[test]
+fn llvm_ir() {
+    file("f.ll", "define void @f() {\n  frobnicate\n}", &[(2, "no known terminator")]);
+    file("f.ll", "define void @f() {\n  br label %nowhere\n}", &[(2, "there is no block")]);
+    file("f.ll", "\ndefine void @f() {\n  ret void", &[(2, "no closing")]);
+    file("f.ll", "define i32 @f() {\n  ret i32 %x\n}", &[(2, "not defined")]);
+}
+
+#[test]
+fn deep_nesting_is_refused_in_few_words() {
+    let (open, close) = ("(".repeat(200_000), ")".repeat(200_000));
+    let errors = [
+        Program::compile(&format!("select $x where {open}p($x){close}")).unwrap_err(),
+        Program::compile(&format!("select $x where {{ {open}a{close} : $x }} in $db")).unwrap_err(),
+        Program::compile(&format!("p({}a{close}).", "f(".repeat(200_000))).unwrap_err(),
+        Reader::new().read_str("f.tac", &format!("x := {open}1{close}")).unwrap_err(),
+        Reader::new().read_str("f.tac", &format!("x := 1{}", " + 1".repeat(200_000))).unwrap_err(),
+        Reader::new().read_str("f.yaml", &format!("edges: {}", "[".repeat(200_000))).unwrap_err(),
+    ];
+    for error in errors {
+        assert!(error.to_string().len() < 2000 && error.diagnostics()[0].line() == Some(1), "{error}");
+    }
+}
+
+/// Every cut of each example, and every change of one byte to a mark, is read or refused.
+#[test]
+fn damaged_texts_never_panic() {
+    let damaged = |text: &'static str| {
+        (0..text.len()).flat_map(move |at| {
+            let marks = ["", "(", ")", "[", "}", ",", "\"", "\n", "%", "é"];
+            marks
+                .map(|mark| [&text[..at], mark, &text[at + 1..]].concat())
+                .into_iter()
+                .chain([text[..at].into()])
+        })
+    };
+    let inputs = [
+        ("f.tac", include_str!("../../flowgraphs/locks.tac")),
+        ("f.yaml", include_str!("../../flowgraphs/door.yaml")),
+        ("f.ll", include_str!("../../flowgraphs/twice.ll")),
+    ];
+    for (name, text) in inputs {
+        assert!(damaged(text).filter(|text| Reader::new().read_str(name, text).is_err()).count() > 100);
+    }
+    let cse = include_str!("../../patterns/cse.apq");
+    assert!(damaged(cse).filter(|text| Program::compile(text).is_err()).count() > 100);
+}

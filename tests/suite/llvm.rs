@@ -1,0 +1,71 @@
+//! The facts of LLVM IR, on inline examples.
+
+use crate::fixture::check;
+
+fn function(body: &str) -> String {
+    format!("define i32 @f(ptr %s, i32 %n) {{\nentry:\n{body}\n}}")
+}
+
+#[test]
+fn a_slot_is_a_variable() {
+    let ir = function("%x = alloca i32\nstore i32 1, ptr %x\n%v = load i32, ptr %x\nret i32 %v");
+    check(&ir, "select $n, $v where def($v) at $n", &[r#"2 | "%x""#, r#"3 | "%v""#]);
+    check(&ir, "std:constprop", &[r#"3 | "%v" | "%x" | 1"#]);
+    check(&ir, "select $e where return($e) at _", &[r#"var("%x")"#]);
+}
+
+#[test]
+fn an_alloca_whose_address_escapes_is_memory() {
+    let ir =
+        function("%x = alloca i32\n%y = alloca i32\ncall void @g(ptr %x)\nstore i32 %n, ptr %x\nret i32 0");
+    check(&ir, "select $v where slot($v)", &[r#""%y""#]);
+    check(&ir, "select $a, $v where write($a, $v) at _", &[r#"var("%x") | var("%n")"#]);
+}
+
+#[test]
+fn equal_addresses_are_equal_terms() {
+    let field = |name| format!("%{name} = getelementptr inbounds %struct.s, ptr %s, i32 0, i32 1");
+    let ir = function(&format!(
+        "{}\ncall void @lock(ptr %a)\n{}\ncall void @unlock(ptr %b)\nret i32 0",
+        field("a"),
+        field("b")
+    ));
+    check(&ir, "select $n where all { _* . call(lock, $m) . _* . call(unlock, $m) : $n } in $entry", &["4"]);
+}
+
+#[test]
+fn every_terminator_gives_its_edges() {
+    let ir = function(
+        "switch i32 %n, label %call [\n i32 1, label %jump\n i32 2, label %stop\n ]
+         call: invoke void @g()\n to label %done unwind label %pad
+         jump: indirectbr ptr %s, [label %done, label %stop]
+         pad: %e = landingpad { ptr, i32 }\n cleanup
+         resume { ptr, i32 } %e
+         stop: unreachable
+         done: ret i32 0",
+    );
+    let edges = ["0 | 1", "1 | 2", "1 | 3", "1 | 6", "2 | 4", "2 | 7", "3 | 6", "3 | 7", "4 | 5"];
+    check(&ir, "select $a, $b where edge($a, $b)", &edges);
+    check(&ir, "select $n where some { () : $exit } in $n", &["5", "7"]);
+    check(
+        &ir,
+        "select $c, $n where { _ . assume(eq(_, const($c)), true) : $n } in $entry",
+        &["1 | 3", "2 | 6"],
+    );
+}
+
+#[test]
+fn an_unknown_instruction_keeps_its_def_use_and_op() {
+    let ir = function("%r = frobnicate i32 %n\nret i32 %r");
+    check(&ir, "select $o, $d, $u where (op($o), def($d), use($u)) at 1", &[r#"frobnicate | "%r" | "%n""#]);
+}
+
+#[test]
+fn debug_records_are_no_nodes() {
+    let ir = function(
+        "#dbg_value(i32 %n, !1, !DIExpression(), !2)
+         call void @llvm.dbg.value(metadata i32 %n, metadata !1, metadata !DIExpression()), !dbg !2
+         ret i32 0, !dbg !2",
+    );
+    check(&ir, "select $n where node($n)", &["0", "1"]);
+}

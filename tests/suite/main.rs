@@ -1,0 +1,18 @@
+//! The product as its users meet it. Tests that need outside tools are ignored unless asked for:
+//! `cargo test -- --include-ignored`.
+
+#![cfg(feature = "cli")]
+
+mod command_line;
+#[path = "../../benches/speed/corpus.rs"]
+mod corpus;
+mod docs;
+mod errors;
+mod fixture;
+mod language;
+mod library;
+mod llvm;
+mod packs;
+mod readers;
+mod sandbox;
+mod toolchains;
