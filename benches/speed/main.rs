@@ -1,0 +1,49 @@
+//! The benchmark: `cargo bench`, or `cargo bench -- SECTION…` for a part of it.
+//!
+//! It prints the tables of `docs/performance.md`, and panics if two contenders disagree.
+
+mod corpus;
+mod flow;
+mod inputs;
+mod measure;
+mod peers;
+mod queries;
+
+use std::path::{Path, PathBuf};
+
+const SECTIONS: &[(&str, fn())] = &[
+    ("workloads", queries::workloads),
+    ("datalog", queries::datalog),
+    ("paper", queries::paper),
+    ("scaling", queries::scaling),
+    ("reading", queries::reading),
+    ("shapes", queries::shapes),
+    ("explosion", queries::explosion),
+];
+
+/// Where inputs and outputs are kept, and where contenders run.
+fn scratch() -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join("speed")
+}
+
+fn main() {
+    let arguments: Vec<_> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    match &arguments[..] {
+        [flag, peer, workload, input] if flag == "--peer" => return peers::run(peer, workload, input),
+        [flag, output, command @ ..] if flag == "--measure" => {
+            return measure::report(Path::new(output), command);
+        }
+        _ => {}
+    }
+    let names: Vec<_> = SECTIONS.iter().map(|&(name, _)| name).collect();
+    if let Some(unknown) = arguments.iter().find(|argument| !names.contains(&argument.as_str())) {
+        eprintln!("there is no section `{unknown}`; the sections are {}", names.join(", "));
+        std::process::exit(2);
+    }
+    std::fs::create_dir_all(scratch()).and_then(|()| std::env::set_current_dir(scratch())).unwrap();
+    for (name, run) in SECTIONS {
+        if arguments.is_empty() || arguments.iter().any(|argument| argument == name) {
+            run();
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! The contenders that are written in Rust. Each runs as a process of its own.
+
+mod bitvector;
+mod datalog;
+mod facts;
+
+pub fn run(peer: &str, workload: &str, directory: &str) {
+    let run = if peer == "ascent" { datalog::run } else { bitvector::run };
+    run(workload, &facts::load(directory));
+}
