@@ -42,7 +42,7 @@ macro_rules! id_type {
 pub(crate) use id_type;
 
 /// A bit set that grows on demand. It keeps no zero word at its end, so equal sets hash alike.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct IdSet<T = usize> {
     words: SmallVec<[u64; 2]>,
     of: PhantomData<T>,
@@ -54,13 +54,21 @@ impl<T> Default for IdSet<T> {
     }
 }
 
+/// `SmallVec`'s own `clone` copies word by word, and the planner clones small sets all the time.
+impl<T> Clone for IdSet<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { words: SmallVec::from_slice(&self.words), of: PhantomData }
+    }
+}
+
 impl<T: Id> IdSet<T> {
     /// Adds `id`, and tells whether it is new.
     #[inline]
     pub fn insert(&mut self, id: T) -> bool {
         let (word, bit) = (id.index() / 64, 1 << (id.index() % 64));
-        if word >= self.words.len() {
-            self.words.resize(word + 1, 0);
+        while word >= self.words.len() {
+            self.words.push(0);
         }
         let fresh = self.words[word] & bit == 0;
         self.words[word] |= bit;
@@ -94,14 +102,14 @@ impl<T: Id> IdSet<T> {
     }
 
     pub fn add_all(&mut self, other: &Self) {
-        if self.words.len() < other.words.len() {
-            self.words.resize(other.words.len(), 0);
+        while self.words.len() < other.words.len() {
+            self.words.push(0);
         }
         self.words.iter_mut().zip(&other.words).for_each(|(a, b)| *a |= b);
     }
 
     pub fn union(&self, other: &Self) -> Self {
-        let mut all = Self { words: SmallVec::from_slice(&self.words), of: PhantomData };
+        let mut all = self.clone();
         all.add_all(other);
         all
     }

@@ -43,7 +43,7 @@ impl Reader {
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
         let predicates =
             Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
-        Self { wanted: Wanted { predicates }, ..self }
+        Self { wanted: Wanted { predicates, layout: names.has_paths }, ..self }
     }
 
     /// Reads a file or a fact directory.

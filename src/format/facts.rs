@@ -1,9 +1,9 @@
 //! Fact directories, as Soufflé and Polonius read and write them.
 
 use super::Wanted;
-use super::text::{lines, read_source, too_large};
-use crate::diagnostic::{Error, Fault, Result, Source, Span, quoted};
-use crate::graph::{Graph, GraphBuilder, Level, NodeId, Rows};
+use super::text::{read_source, too_large};
+use crate::diagnostic::{Error, Fault, Result, Span, quoted};
+use crate::graph::{Edge, Graph, GraphBuilder, Level, NodeId, Rows};
 use crate::limits;
 use crate::term::{TermId, Terms};
 use std::collections::BTreeMap;
@@ -45,27 +45,64 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
     }
 
     let own_name = directory.canonicalize().ok().and_then(|path| Some(path.file_name()?.to_owned()));
-    let mut builder = GraphBuilder::new(
-        directory.file_name().or(own_name.as_deref()).unwrap_or_default().to_string_lossy(),
+    let own_name = directory.file_name().or(own_name.as_deref()).unwrap_or_default().to_string_lossy();
+    let mut terms = Terms::default();
+    let others = needed.iter().filter(|(relation, _)| !is_structure(relation));
+    let read_other =
+        |(relation, path): (&String, &PathBuf)| Ok((relation.clone(), parse(path, None, &mut terms)?));
+    let (graph, relations) = rayon::join(
+        || {
+            structure(GraphBuilder::new(own_name), edges, &needed, wanted)
+                .map_err(|error| error.in_file(&name))
+        },
+        || others.map(read_other).collect::<Result<Vec<_>>>(),
     );
-    builder.facts.unread = unread.into_keys().collect();
-    let mut relations = BTreeMap::new();
-    let mut structure =
-        |relation: &str, widths: &[usize], builder: &mut GraphBuilder| -> Result<Option<Rows>> {
-            let Some(path) = needed.get(relation) else { return Ok(None) };
-            let rows = parse(&read_source(path)?, widths, &mut builder.terms)?;
-            // `edge` and `node` are what the built-ins of those names range over, and no facts.
-            if wanted.has(relation) && relation != "edge" && relation != "node" {
-                relations.insert(relation.to_owned(), rows.clone());
+    let ((mut graph, structural), mut relations) = (graph?, relations?);
+    if graph.terms.len() == 0 {
+        graph.terms = terms;
+    } else {
+        let mut known = vec![None; terms.len()];
+        for cell in relations.iter_mut().flat_map(|(_, rows)| rows.cells_mut()) {
+            if let Err(index) = cell.split() {
+                *cell = *known[index].get_or_insert_with(|| graph.terms.import(&terms, *cell));
             }
-            Ok(Some(rows))
-        };
-    for row in structure(edges, &[2], &mut builder)?.iter().flat_map(Rows::iter) {
-        let [source, target] = [row[0], row[1]].map(|name| builder.names.add(name));
-        builder.edge(source, target);
+        }
     }
+    graph.facts.unread = unread.into_keys().collect();
+    for (relation, rows) in structural.into_iter().chain(relations) {
+        if rows.is_empty() {
+            graph.facts.unread.push(relation);
+        } else {
+            let (name, arity) = (graph.terms.symbol(&relation), rows.width());
+            *graph.facts.get_mut(name, arity, Level::Graph) = rows;
+        }
+    }
+    Ok(graph)
+}
+
+/// The graph without its facts, and those of the relations behind it that are wanted as facts too.
+fn structure(
+    mut builder: GraphBuilder,
+    edges: &str,
+    files: &BTreeMap<String, PathBuf>,
+    wanted: &Wanted,
+) -> Result<(Graph, Vec<(String, Rows)>)> {
+    let mut relations = Vec::new();
+    let mut read = |relation: &str, width: usize, builder: &mut GraphBuilder| -> Result<Option<Rows>> {
+        let Some(path) = files.get(relation) else { return Ok(None) };
+        let rows = parse(path, Some(width), &mut builder.terms)?;
+        // `edge` and `node` are what the built-ins of those names range over, and no facts.
+        if wanted.has(relation) && relation != "edge" && relation != "node" {
+            relations.push((relation.to_owned(), rows.clone()));
+        }
+        Ok(Some(rows))
+    };
+    let rows = read(edges, 2, &mut builder)?.unwrap_or_default();
+    let mut node = |name| builder.names.add(name);
+    builder.edges = rows.iter().map(|row| Edge { source: node(row[0]), target: node(row[1]) }).collect();
+    drop(rows);
     let mut nodes = |relation: &str, builder: &mut GraphBuilder| -> Result<Option<Vec<NodeId>>> {
-        let rows = structure(relation, &[1], builder)?;
+        let rows = read(relation, 1, builder)?;
         Ok(rows.map(|rows| rows.iter().map(|row| builder.names.add(row[0])).collect()))
     };
     nodes("node", &mut builder)?;
@@ -74,48 +111,69 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
             let error =
                 Error::new(format!("a graph has one entry, and this file has {} rows", entries.len()));
             let hint = "add one node with an edge to each entry";
-            return Err(error.in_file(&needed["entry"].display().to_string()).hint(hint));
+            return Err(error.in_file(&files["entry"].display().to_string()).hint(hint));
         }
         builder.entry(entries[0]);
     }
     if let Some(exits) = nodes("exit", &mut builder)? {
         builder.exits(exits);
     }
-    for (relation, path) in needed.iter().filter(|(relation, _)| !is_structure(relation)) {
-        relations.insert(relation.clone(), parse(&read_source(path)?, &[], &mut builder.terms)?);
+    let graph = builder.build()?;
+    if wanted.layout {
+        graph.layout();
     }
-    for (relation, rows) in relations {
-        if rows.is_empty() {
-            builder.facts.unread.push(relation);
-        } else {
-            let (name, arity) = (builder.terms.symbol(&relation), rows.width());
-            *builder.facts.get_mut(name, arity, Level::Graph) = rows;
-        }
-    }
-    builder.build().map_err(|error| error.in_file(&name))
+    Ok((graph, relations))
 }
 
-/// The rows of one file. They must all be as wide as the first, which is one of `widths` if any.
-fn parse(source: &Source, widths: &[usize], terms: &mut Terms) -> Result<Rows> {
-    let mut rows: Option<Rows> = None;
-    let mut row: Vec<TermId> = Vec::new();
-    for line in lines(&source.text).filter(|line| !line.trim_ascii().is_empty()) {
+/// The rows of one file. They all have `width` cells, or else as many as the first.
+fn parse(path: &Path, width: Option<usize>, terms: &mut Terms) -> Result<Rows> {
+    let source = read_source(path)?;
+    let (text, mut at) = (source.text.as_str(), 0);
+    let (mut rows, mut row) = (width.map(Rows::new), Vec::new());
+    while at < text.len() {
+        let start = at;
         row.clear();
+        loop {
+            let (cell, end) = cell(text, at, terms);
+            row.push(cell);
+            at = end + 1;
+            if text.as_bytes().get(end) != Some(&b'\t') {
+                break;
+            }
+        }
+        let line = &text[start..at - 1];
         // Soufflé writes the one tuple of a relation without columns as `()`.
-        if line != "()" {
-            row.extend(line.split('\t').map(|cell| terms.word(unquoted(cell))));
+        match line.trim_ascii() {
+            "" => continue,
+            "()" => row.clear(),
+            _ => {}
         }
-        let width = rows.as_ref().map(Rows::width).or(widths.first().copied()).unwrap_or(row.len());
-        if row.len() != width {
-            let message = format!("expected {width} cells, found {} in {}", row.len(), quoted(line));
+        let rows = rows.get_or_insert_with(|| Rows::new(row.len()));
+        if row.len() != rows.width() {
+            let message = format!("expected {} cells, found {} in {}", rows.width(), row.len(), quoted(line));
             let hint = "cells have one tab between them, and each row of a file has as many";
-            return Err(source.error([Fault::new(Span::of(line, &source.text), message).hint(hint)]));
+            return Err(source.error([Fault::new(Span::of(line, text), message).hint(hint)]));
         }
-        rows.get_or_insert_with(|| Rows::new(width)).push(row.iter().copied());
+        rows.push(row.iter().copied());
     }
     Ok(rows.unwrap_or_default())
 }
 
-fn unquoted(cell: &str) -> &str {
-    cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)
+/// The cell that starts at `start`, and the place of the tab or line end after it.
+#[inline(always)]
+fn cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
+    let rest = &text.as_bytes()[start..];
+    // Most cells are small numbers, which need no second pass.
+    let (mut value, mut digits) = (0, 0);
+    while digits < 9
+        && let Some(digit @ b'0'..=b'9') = rest.get(digits)
+    {
+        (value, digits) = (value * 10 + usize::from(digit - b'0'), digits + 1);
+    }
+    if matches!(rest.get(digits), Some(b'\t' | b'\n')) && (digits == 1 || (digits > 1 && rest[0] != b'0')) {
+        return (TermId::small(value), start + digits);
+    }
+    let end = start + memchr::memchr2(b'\t', b'\n', rest).unwrap_or(rest.len());
+    let cell = text[start..end].strip_suffix('\r').unwrap_or(&text[start..end]);
+    (terms.word(cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)), end)
 }

@@ -85,6 +85,8 @@ pub const VOCABULARY: [(&str, usize); 17] = [
 pub struct Wanted {
     /// The names of the predicates, built-ins included; `None` for all, with the nodes' origins too.
     pub predicates: Option<FxHashSet<String>>,
+    /// Whether paths will be walked, so that a reader with a thread to spare may lay the graph out.
+    pub layout: bool,
 }
 
 impl Wanted {

@@ -2,24 +2,44 @@
 
 use crate::diagnostic::{Error, Fault, Result, Source, Span};
 use crate::limits;
-use std::io::Read;
+use rayon::prelude::*;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 pub fn read_source(path: &Path) -> Result<Source> {
     let name = path.display().to_string();
     let read = || {
-        let file = std::fs::File::open(path)?;
+        let mut file = File::open(path)?;
         let size = file.metadata()?.len();
         if size > limits::INPUT_BYTES {
             return Err(std::io::Error::other(too_large()));
         }
-        let mut bytes = Vec::with_capacity(size as usize + 1);
+        let mut bytes = read_in_parallel(path, size as usize)?;
+        if !bytes.is_empty() {
+            file.seek(SeekFrom::Start(size))?;
+        }
+        // The size is only a guess: a pipe has none, and a file may grow.
+        bytes.reserve_exact(size as usize - bytes.len());
         file.take(limits::INPUT_BYTES + 1).read_to_end(&mut bytes).map(|_| bytes)
     };
     match read() {
         Ok(bytes) => decode(name, bytes),
         Err(cause) => Err(Error::new(format!("cannot read {name}: {cause}"))),
     }
+}
+
+/// The first `size` bytes, or none if they are few. Most of the time goes into touching fresh
+/// memory, which threads can share.
+fn read_in_parallel(path: &Path, size: usize) -> std::io::Result<Vec<u8>> {
+    const PIECE: usize = 4 << 20;
+    let mut bytes = vec![0; if size > 2 * PIECE { size } else { 0 }];
+    bytes.par_chunks_mut(PIECE).enumerate().try_for_each(|(index, piece)| {
+        let mut file = File::open(path)?;
+        file.seek(SeekFrom::Start((index * PIECE) as u64))?;
+        file.read_exact(piece)
+    })?;
+    Ok(bytes)
 }
 
 pub fn too_large() -> String {

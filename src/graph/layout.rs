@@ -43,6 +43,14 @@ impl Course {
         self.components[chain].start as usize..self.components[chain].end as usize
     }
 
+    /// The points of the chain's component, if control can go round in it.
+    #[inline(always)]
+    pub fn loop_around(&self, chain: usize) -> Option<Range<usize>> {
+        let chains = self.component(chain);
+        let is_loop = chains.len() > 1 || self.successors.get(chain).contains(&(chain as u32));
+        is_loop.then(|| self.starts[chains.start] as usize..self.starts[chains.end] as usize)
+    }
+
     fn mirrored(&self) -> Self {
         let (chains, points) = (self.chains() as u32, self.starts[self.chains()]);
         let mirror = |groups: &Groups| {

@@ -49,6 +49,10 @@ impl Rows {
         debug_assert_eq!(self.cells.len(), self.len * self.width);
     }
 
+    pub fn cells_mut(&mut self) -> &mut [TermId] {
+        &mut self.cells
+    }
+
     pub fn append(&mut self, other: &Rows) {
         debug_assert_eq!(self.width, other.width);
         self.cells.extend_from_slice(&other.cells);

@@ -3,8 +3,9 @@
 //! A guard is a Boolean combination of leaves. Keeping `not` and `or` out of the leaves keeps them
 //! sparse: `[not def($x)]` costs as much as there are definitions, not steps times variables.
 
-use super::Plan;
 use super::formula::{Formula, Kind, Path, Relation, Template, Vars, free_in};
+use super::simplify::or;
+use super::{Plan, Tuning};
 use crate::ids::IdSet;
 use std::sync::{Arc, PoisonError};
 
@@ -54,7 +55,7 @@ impl Plan {
         if let Some(known) = self.leaves.read().unwrap_or_else(PoisonError::into_inner).get(&formula.id) {
             return known.clone();
         }
-        let mut splitter = Splitter { path, fusion: self.tuning.fusion, formulas: Vec::new() };
+        let mut splitter = Splitter { path, tuning: self.tuning, formulas: Vec::new() };
         let tests = path.guards.iter().map(|guard| splitter.test(guard)).collect();
         let leaves = Arc::new(Leaves { formulas: splitter.formulas, tests });
         self.leaves
@@ -68,7 +69,7 @@ impl Plan {
 
 struct Splitter<'a> {
     path: &'a Path,
-    fusion: bool,
+    tuning: Tuning,
     formulas: Vec<Formula>,
 }
 
@@ -82,12 +83,14 @@ impl Splitter<'_> {
             }
             Kind::And(locals, parts) => {
                 let mut clusters = linked(parts, locals);
-                if self.fusion {
+                if self.tuning.fusion {
                     self.fuse(&mut clusters, locals);
                 }
                 let test = |cluster: Vec<Formula>| match locals.intersection(&free_in(&cluster)) {
                     none if none.is_empty() && cluster.len() == 1 => self.test(&cluster[0]),
-                    locals => self.leaf(Formula::new(Kind::And(locals, cluster), formula.span)),
+                    locals => self
+                        .complemented(&locals, &cluster)
+                        .unwrap_or_else(|| self.leaf(Formula::new(Kind::And(locals, cluster), formula.span))),
                 };
                 Test::All(clusters.into_iter().map(test).collect())
             }
@@ -123,6 +126,27 @@ impl Splitter<'_> {
             }
             at += 1;
         }
+    }
+
+    /// `[def($_v), $_v != $x]` holds of nearly every `$x` at each definition. Where only negations
+    /// mention the lane's variables, this gives "there is a `$_v`, and not every one is excluded":
+    /// a lane is excluded only where a fact mentions it, so both leaves are sparse.
+    fn complemented(&mut self, locals: &Vars, parts: &[Formula]) -> Option<Test> {
+        let (own, span) = (locals.union(&self.path.position()), parts[0].span);
+        let (facts, tests): (Vec<_>, Vec<_>) =
+            parts.iter().cloned().partition(|part| part.free.is_subset(&own));
+        let negated =
+            |test: &Formula| if let Kind::Not(body) = &test.kind { Some(body.clone()) } else { None };
+        let excluded = or(tests.iter().map(negated).collect::<Option<Vec<_>>>()?, span);
+        if !self.tuning.complements || tests.is_empty() || locals.is_empty() {
+            return None;
+        }
+        // It names its locals as the outer ones are named, which is safe: it is given only its free variables.
+        let survivor = Formula::new(Kind::And(locals.clone(), parts.to_vec()), span);
+        let some = Formula::new(Kind::And(locals.clone(), facts.clone()), span);
+        let none_left = [facts, vec![excluded, Formula::new(Kind::Not(survivor), span)]].concat();
+        let none_left = Formula::new(Kind::And(locals.clone(), none_left), span);
+        Some(Test::All(vec![self.leaf(some), Test::Not(Box::new(self.leaf(none_left)))]))
     }
 
     fn leaf(&mut self, formula: Formula) -> Test {

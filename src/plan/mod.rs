@@ -21,7 +21,7 @@ pub use binding::Binder;
 pub use order::{Estimator, Sizes};
 pub use packs::{PACKS, pack};
 pub use resolve::BUILT_IN;
-pub use route::{Route, should_prune};
+pub use route::{Route, ordered_anchors, should_prune};
 pub use schema::Schema;
 pub use sources::Sources;
 pub use specialise::{Plan, specialise};
@@ -87,6 +87,7 @@ pub struct Names {
     pub regexes: Vec<Regex>,
     /// Each use of a built-in.
     pub built_in: Vec<((&'static str, usize), Span)>,
+    pub has_paths: bool,
     predicate_ids: FxHashMap<(String, usize), PredicateId>,
     constant_ids: FxHashMap<Term, ConstantId>,
 }

@@ -105,6 +105,7 @@ impl<'a> Resolver<'a> {
             },
             ConditionKind::Matches(subject, regex) => Kind::Matches(self.term(subject), self.regex(regex)),
             ConditionKind::Path(quantifier, branches, source) => {
+                self.names.has_paths = true;
                 let source = self.end(source, false);
                 self.branches(*quantifier, branches, source, span)
             }

@@ -1,7 +1,8 @@
 //! How a path condition is walked: in which direction, and whether candidates are pruned first.
 
 use super::Tuning;
-use super::formula::{End, Path, Vars};
+use super::formula::{End, Formula, Kind, Path, Quantifier, Vars};
+use super::guards::Leaves;
 use crate::automaton::Pattern;
 use crate::graph::Direction;
 
@@ -57,6 +58,25 @@ impl Route {
 /// walk the graph and keep only the pairs that some path connects.
 pub fn should_prune(tuning: Tuning, left: usize, right: usize, joined: usize) -> bool {
     tuning.join_allowance.is_none_or(|allowance| joined > 8 * (left + right) + allowance)
+}
+
+/// For each step that every match takes, in their order, an atom that holds at its node. There are
+/// none unless testing their order may pay, which takes guards that cost more than a look-up.
+pub fn ordered_anchors(path: &Path, leaves: &Leaves, tuning: Tuning) -> Vec<Formula> {
+    let is_atom = |formula: &Formula| matches!(formula.kind, Kind::Atom(..));
+    let anchor = |item: &Pattern| {
+        let guard = if let Pattern::Step(guard) = item { &path.guards[*guard] } else { return None };
+        let parts = if let Kind::And(_, parts) = &guard.kind { parts } else { std::slice::from_ref(guard) };
+        let shared = path.shared();
+        parts
+            .iter()
+            .find(|part| is_atom(part) && part.free.contains(path.node) && part.free.intersects(&shared))
+            .cloned()
+    };
+    let Pattern::Sequence(items) = &path.pattern else { return Vec::new() };
+    let anchors: Vec<_> = items.iter().filter_map(anchor).collect();
+    let pays = anchors.len() > 1 && !leaves.formulas.iter().all(is_atom);
+    if pays && tuning.precedence && path.quantifier != Quantifier::SomeNot { anchors } else { Vec::new() }
 }
 
 impl Route {

@@ -305,7 +305,7 @@ impl Specialiser<'_> {
         let parts = [
             Formula::new(Kind::Path(early), formula.span),
             guard.rename(path.node, target),
-            Formula::is_node(target, formula.span),
+            Formula::is_node(target, guard.span),
         ];
         Some(and(Vars::default(), parts, formula.span))
     }

@@ -10,6 +10,12 @@ pub struct Tuning {
     pub late_variables: bool,
     /// A guard's tests are applied to the relation of its positive atom, in place of to the lanes.
     pub fusion: bool,
+    /// A guard that holds of all but a few lanes is worked out as the few.
+    pub complements: bool,
+    /// A guard's atom is read whole when it is wanted for many lanes.
+    pub scans: bool,
+    /// Substitutions whose steps lie in an impossible order take no lane.
+    pub precedence: bool,
     /// A walk may go against the edges.
     pub backward: bool,
     /// A block of lanes stops at the last place that can give it an answer.
@@ -30,6 +36,9 @@ impl Tuning {
         inlining: true,
         late_variables: true,
         fusion: true,
+        precedence: true,
+        scans: true,
+        complements: true,
         backward: true,
         windows: true,
         collapsing: true,

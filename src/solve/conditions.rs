@@ -2,6 +2,7 @@
 
 use super::table::Table;
 use super::{Solved, Solver, Stop};
+use crate::plan::Sizes;
 use crate::plan::formula::{Formula, Kind, Relation, Template, Var, Vars, free_in};
 
 impl Solver<'_, '_> {
@@ -72,7 +73,9 @@ impl Solver<'_, '_> {
             if !parts.is_empty() && (may_repeat || !table.bound().is_subset(&needed)) {
                 table = table.project(&needed);
             }
-            if is_query {
+            let only_tests_a_node =
+                matches!(part.kind, Kind::Atom(Relation::Nodes, _)) && table.vars.len() <= before;
+            if is_query && !only_tests_a_node {
                 order.push((part.span, table.len()));
             }
         }
@@ -112,6 +115,14 @@ impl Solver<'_, '_> {
             return Ok(table);
         }
         Ok(self.relations.get(relation).scan(arguments, table, &self.constants, &mut self.terms)?)
+    }
+
+    /// The matches of an atom that agree with a row of `keys`, and perhaps others: with many keys,
+    /// one pass over the relation costs less than an index on it.
+    pub(super) fn atom_for_keys(&mut self, atom: &Formula, keys: Table) -> Solved {
+        let is_small =
+            matches!(atom.kind, Kind::Atom(relation, _) if self.relations.rows(relation) < 16 * keys.len());
+        self.eval(atom, if is_small && self.plan.tuning.scans { Table::unit() } else { keys })
     }
 
     /// Keeps the rows where `var` is a node, or gives it every node as a value.

@@ -9,11 +9,13 @@ mod index;
 mod lanes;
 mod matcher;
 mod paths;
+mod precedence;
 #[cfg(test)]
 mod properties;
 mod reference;
 mod relations;
 mod rules;
+mod sorting;
 mod table;
 mod terms;
 mod trace;
@@ -25,9 +27,8 @@ use crate::graph::{Graph, Rows};
 use crate::limits;
 use crate::plan::formula::Vars;
 use crate::plan::{Compiled, Estimator, Plan};
-use crate::term::{Terms, sort_keys};
+use crate::term::Terms;
 use matcher::Constants;
-use rayon::slice::ParallelSliceMut;
 use relations::{Relations, Tabled};
 use rustc_hash::FxHashMap;
 use table::{Table, TooLarge};
@@ -85,7 +86,7 @@ pub fn solve<'g>(
     let table = table.map_err(|stop| solver.explain(stop))?.select(&plan.query.parameters);
     let Solver { terms, trace, .. } = solver;
     trace.enter(Phase::Sorting);
-    let rows = sorted(&table.rows, &terms);
+    let rows = sorting::sorted(&table.rows, &terms);
     trace.leave();
     Ok((rows, terms))
 }
@@ -113,32 +114,4 @@ impl Solver<'_, '_> {
         };
         self.program.sources.error(vec![fault])
     }
-}
-
-fn sorted(rows: &Rows, terms: &Terms) -> Rows {
-    if rows.len() < 2 {
-        return rows.clone();
-    }
-    let width = rows.width();
-    let keys = sort_keys(terms, rows.iter().flatten().copied());
-    let key = |row: u32| &keys[row as usize * width..][..width];
-    // The first three keys are packed beside the row's number, so most comparisons read nothing else.
-    let packed = |row: u32| {
-        let leading = (0..3).fold(0, |packed, at| packed << 32 | u128::from(*key(row).get(at).unwrap_or(&0)));
-        leading << 32 | u128::from(row)
-    };
-    let mut order: Vec<u128> = (0..rows.len() as u32).map(packed).collect();
-    if order.len() > 1 << 15 {
-        order.par_sort_unstable()
-    } else {
-        order.sort_unstable()
-    }
-    if width > 3 {
-        let ties = order.chunk_by_mut(|a, b| a >> 32 == b >> 32);
-        ties.for_each(|tied| tied.sort_unstable_by_key(|&row| key(row as u32)));
-    }
-    order.dedup_by(|a, b| *a >> 32 == *b >> 32 && key(*a as u32) == key(*b as u32));
-    let mut sorted = Rows::with_capacity(width, order.len());
-    order.iter().for_each(|&row| sorted.push(rows.row(row as u32 as usize).iter().copied()));
-    sorted
 }

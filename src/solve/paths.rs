@@ -47,6 +47,7 @@ impl Solver<'_, '_> {
         waiting: &[&Formula],
     ) -> Solved {
         let lanes = self.lanes(route, formula, path, table)?;
+        let lanes = self.in_possible_order(formula, path, lanes)?;
         if lanes.is_empty() {
             return Ok(lanes);
         }

@@ -6,7 +6,7 @@ mod store;
 mod text;
 
 pub use number::Number;
-pub use order::{compare_numbers, sort_keys};
+pub use order::{compare, compare_numbers, sort_keys};
 pub use store::{Shape, TermId, Terms};
 pub use text::{RESERVED, is_name_part, is_name_start, write_quoted};
 

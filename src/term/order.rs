@@ -17,7 +17,7 @@ pub fn compare_numbers(terms: &Terms, a: TermId, b: TermId) -> Option<Ordering> 
 }
 
 /// Numbers, then symbols, then compounds, then lists.
-fn compare(terms: &Terms, a: TermId, b: TermId) -> Ordering {
+pub fn compare(terms: &Terms, a: TermId, b: TermId) -> Ordering {
     let parts = |a: &[TermId], b: &[TermId]| match a.iter().zip(b).find(|(a, b)| a != b) {
         Some((&a, &b)) => compare(terms, a, b),
         None => a.len().cmp(&b.len()),
@@ -48,6 +48,9 @@ fn compare_names(a: &[u8], b: &[u8]) -> Ordering {
 
 /// For each of `values`, a number that sorts as the term does.
 pub fn sort_keys(terms: &Terms, values: impl Iterator<Item = TermId> + Clone) -> Vec<u32> {
+    if values.clone().all(|id| id.split().is_ok()) {
+        return values.map(TermId::bits).collect();
+    }
     let mut seen = IdSet::default();
     let mut stored: Vec<_> =
         values.clone().filter(|id| id.split().is_err_and(|index| seen.insert(index))).collect();

@@ -5,7 +5,8 @@ use super::{Number, Term};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 
 /// An interned term. Small natural numbers, which name most nodes, are held in the id itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -76,8 +77,18 @@ pub struct Terms<'base> {
     table: HashTable<(TermId, u32)>,
 }
 
+#[inline(always)]
 fn hash(shape: Shape) -> u32 {
-    FxBuildHasher.hash_one(shape) as u32
+    let mut hasher = FxBuildHasher.build_hasher();
+    match shape {
+        Shape::Small(value) => hasher.write_usize(value),
+        Shape::Number(text) | Shape::Symbol(text) => hasher.write(text.as_bytes()),
+        Shape::Compound(functor, parts) => {
+            [functor].iter().chain(parts).for_each(|part| hasher.write_u32(part.0))
+        }
+        Shape::List(parts) => parts.iter().for_each(|part| hasher.write_u32(part.0)),
+    }
+    hasher.finish() as u32
 }
 
 fn spread(hash: u32) -> u64 {
@@ -89,20 +100,33 @@ impl<'base> Terms<'base> {
         Self { base: Some(base), first: base.len(), ..Self::default() }
     }
 
+    /// Makes room for about this many more terms.
+    pub fn reserve(&mut self, terms: usize) {
+        self.entries.reserve(terms);
+        self.parts.reserve(2 * terms);
+        self.text.reserve(4 * terms);
+        self.table.reserve(terms, |&(_, hash)| spread(hash));
+    }
+
     /// How many terms are stored, small numbers apart.
     pub fn len(&self) -> usize {
         self.first + self.entries.len()
     }
 
-    #[inline]
-    pub fn shape(&self, id: TermId) -> Shape<'_> {
-        let index = match id.split() {
-            Ok(value) => return Shape::Small(value),
-            Err(index) => index,
-        };
+    /// The entry of a stored term, with the table that it is in.
+    #[inline(always)]
+    fn entry(&self, index: usize) -> (&Terms<'_>, Kind, Range<usize>) {
         let owner = self.base.filter(|_| index < self.first).unwrap_or(self);
         let Entry { kind, start, end } = owner.entries[index - owner.first];
-        let range = start as usize..end as usize;
+        (owner, kind, start as usize..end as usize)
+    }
+
+    #[inline(always)]
+    pub fn shape(&self, id: TermId) -> Shape<'_> {
+        let (owner, kind, range) = match id.split() {
+            Ok(value) => return Shape::Small(value),
+            Err(index) => self.entry(index),
+        };
         match kind {
             Kind::Number => Shape::Number(&owner.text[range]),
             Kind::Symbol => Shape::Symbol(&owner.text[range]),
@@ -119,9 +143,11 @@ impl<'base> Terms<'base> {
     }
 
     /// The arguments of a compound or the items of a list.
+    #[inline(always)]
     pub fn parts(&self, id: TermId) -> &[TermId] {
-        match self.shape(id) {
-            Shape::Compound(_, parts) | Shape::List(parts) => parts,
+        match id.split().map_err(|index| self.entry(index)) {
+            Err((owner, Kind::Compound, range)) => &owner.parts[range.start + 1..range.end],
+            Err((owner, Kind::List, range)) => &owner.parts[range],
             _ => &[],
         }
     }
@@ -130,7 +156,7 @@ impl<'base> Terms<'base> {
         self.find_hashed(shape, hash(shape))
     }
 
-    #[inline]
+    #[inline(always)]
     fn find_hashed(&self, shape: Shape, hash: u32) -> Option<TermId> {
         let search = |terms: &Terms| {
             let found =
@@ -140,15 +166,16 @@ impl<'base> Terms<'base> {
         self.base.and_then(search).or_else(|| search(self))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, shape: Shape) -> TermId {
         if let Shape::Small(value) = shape {
             return TermId::small(value);
         }
         let hash = hash(shape);
-        if let Some(id) = self.find_hashed(shape, hash) {
-            return id;
-        }
+        self.find_hashed(shape, hash).unwrap_or_else(|| self.insert(shape, hash))
+    }
+
+    fn insert(&mut self, shape: Shape, hash: u32) -> TermId {
         let mut push_text = |kind, text: &str| {
             self.text.push_str(text);
             (kind, self.text.len() - text.len(), self.text.len())
@@ -213,6 +240,18 @@ impl<'base> Terms<'base> {
                 self.add(Shape::List(&items))
             }
         }
+    }
+
+    /// This table's id for a term of another table.
+    pub fn import(&mut self, from: &Terms, id: TermId) -> TermId {
+        let shape = from.shape(id);
+        let parts: SmallVec<[_; 4]> = from.parts(id).iter().map(|&part| self.import(from, part)).collect();
+        let shape = match shape {
+            Shape::Compound(functor, _) => Shape::Compound(self.import(from, functor), &parts),
+            Shape::List(_) => Shape::List(&parts),
+            plain => plain,
+        };
+        self.add(shape)
     }
 
     pub fn term(&self, id: TermId) -> Term {

@@ -52,8 +52,8 @@ const NAME_PART: [bool; 256] = {
 };
 
 impl<'a> Tokens<'a> {
-    /// Debug records are dropped unless `with_records`.
-    pub fn new(text: &'a str, span: Span, with_records: bool) -> Result<Self, Fault> {
+    /// Unless `whole`, debug records and alignments are dropped, since no fact depends on them.
+    pub fn new(text: &'a str, span: Span, whole: bool) -> Result<Self, Fault> {
         let (bytes, size) = (&text.as_bytes()[..span.end as usize], span.range().len());
         let numbers = FxHashMap::with_capacity_and_hasher(size / 64, Default::default());
         let mut tokens = Self { text, all: Vec::with_capacity(size / 4), names: Vec::new(), numbers };
@@ -71,10 +71,10 @@ impl<'a> Tokens<'a> {
             let (kind, end, link) = match byte {
                 b' ' | b'\t' | b'\r' | b'\n' => {
                     starts_line |= byte == b'\n';
-                    at += 1;
+                    at += 1 + bytes[at + 1..].iter().take_while(|&&byte| byte == b' ').count();
                     continue;
                 }
-                b';' | b'#' if byte == b';' || (!with_records && bytes[at..].starts_with(b"#dbg_")) => {
+                b';' | b'#' if byte == b';' || (!whole && bytes[at..].starts_with(b"#dbg_")) => {
                     at = line_end(at);
                     continue;
                 }
@@ -82,6 +82,10 @@ impl<'a> Tokens<'a> {
                 b'@' => (Kind::Global, name_end(at + 1)?, 0),
                 b'!' => (Kind::Metadata, name_end(at + 1)?, 0),
                 b'#' => (Kind::Word, name_end(at + 1)?, 0),
+                b',' if !whole && open.len() == 1 && bytes[at..].starts_with(b", align ") => {
+                    at = name_end(at + ", align ".len())?;
+                    continue;
+                }
                 b',' => (Kind::Comma, at + 1, 0),
                 b'(' | b'[' | b'{' | b'<' => {
                     open.push(tokens.all.len());
@@ -98,7 +102,8 @@ impl<'a> Tokens<'a> {
                 _ => return Err(Fault::new(here, "this character has no place in LLVM IR")),
             };
             tokens.all.push(Token { kind, starts_line, span: Span::new(at, end), link });
-            (at, starts_line) = (end, false);
+            // Stepping over the usual space here saves a hard branch for each token.
+            (at, starts_line) = (end + usize::from(bytes.get(end) == Some(&b' ')), false);
         }
         match open.pop() {
             Some(opener) => Err(Fault::new(tokens.all[opener].span, "this bracket is never closed")),

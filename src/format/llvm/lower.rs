@@ -46,6 +46,8 @@ struct Lowering<'a> {
 
 pub fn lower(name: &str, function: &Function, metadata: Option<&Metadata>, wanted: &Wanted) -> Result<Graph> {
     let mut builder = GraphBuilder::new(name);
+    builder.terms.reserve(2 * function.instructions.len() + 32);
+    builder.edges.reserve(function.instructions.len() + function.blocks.len());
     let with_statements = wanted.has("stmt") || wanted.has("label");
     let wanted = NAMES.map(|name| (with_statements || wanted.has(name)).then(|| builder.terms.symbol(name)));
     let expressions = Expressions::new(function, &mut builder.terms);

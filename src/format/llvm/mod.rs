@@ -12,7 +12,6 @@ mod lower;
 mod slots;
 
 use super::Wanted;
-use super::text::lines;
 use crate::diagnostic::{Fault, Result, Source, Span};
 use crate::graph::Graph;
 use debug::Metadata;
@@ -50,35 +49,42 @@ impl Module {
 }
 
 fn find_functions(text: &str) -> std::result::Result<Vec<(String, Span)>, Fault> {
-    let mut functions = Vec::new();
-    let mut open: Option<(String, Span)> = None;
-    let unclosed =
-        |header: Span| Fault::new(header, "this function has no closing `}`").hint("is the file cut short?");
-    let mut is_inside_brackets = false;
-    for line in lines(text).map(str::trim_ascii) {
-        let Some(first) = line.bytes().next() else { continue };
-        let span = Span::of(line, text);
-        let code = || line.split(';').next().unwrap_or(line).trim_ascii_end();
-        if first == b'd' && line.strip_prefix("define").is_some_and(|rest| rest.starts_with([' ', '\t'])) {
-            if let Some((_, header)) = open {
-                return Err(unclosed(header));
-            }
+    let (mut functions, mut is_inside_brackets, mut at) = (Vec::new(), false, 0);
+    let line_end =
+        |at: usize| memchr::memchr(b'\n', &text.as_bytes()[at..]).map_or(text.len(), |len| at + len);
+    let next_function = memchr::memmem::Finder::new("\ndefine ");
+    while at < text.len() {
+        let line = text[at..line_end(at)].trim_ascii();
+        let (span, is_indented) = (Span::of(line, text), text[at..].starts_with([' ', '\t']));
+        at = line_end(at) + 1;
+        if line.strip_prefix("define").is_some_and(|rest| rest.starts_with([' ', '\t'])) {
             let name =
                 lexer::first_global(line).ok_or_else(|| Fault::new(span, "this function has no name"))?;
-            if code().ends_with('}') { functions.push((name, span)) } else { open = Some((name, span)) }
-        } else if open.is_some() {
-            if first == b'}' {
-                functions.extend(open.take().map(|(name, header)| (name, header.to(span))));
+            let mut end = span.end as usize;
+            if !line.split(';').next().unwrap_or(line).trim_ascii_end().ends_with('}') {
+                let body = &text.as_bytes()[end..];
+                let starts_line = |&brace: &usize| {
+                    body[..brace].iter().rfind(|byte| !b" \t".contains(byte)) == Some(&b'\n')
+                };
+                let brace = memchr::memchr_iter(b'}', body).find(starts_line);
+                let unclosed =
+                    || Fault::new(span, "this function has no closing `}`").hint("is the file cut short?");
+                end = line_end(
+                    end + brace
+                        .filter(|&brace| next_function.find(&body[..brace]).is_none())
+                        .ok_or_else(unclosed)?,
+                );
+                at = end + 1;
             }
-        } else if first != b';' {
+            functions.push((name, Span::new(span.start as usize, end)));
+        } else if let Some(first) = line.bytes().next().filter(|&first| first != b';') {
             let is_known =
                 b"%@$!^}]>".contains(&first) || TOP_LEVEL_WORDS.iter().any(|word| line.starts_with(word));
-            let is_indented = span.start > 0 && text.as_bytes()[span.start as usize - 1] != b'\n';
             if !(is_known || is_inside_brackets && is_indented) {
                 return Err(Fault::new(span, "expected a definition or a declaration of LLVM IR"));
             }
             is_inside_brackets = !is_known || line.ends_with(['[', '{', '(', ',']);
         }
     }
-    open.map_or(Ok(functions), |(_, header)| Err(unclosed(header)))
+    Ok(functions)
 }

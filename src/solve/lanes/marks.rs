@@ -3,7 +3,7 @@
 use super::{Goal, Walk};
 use crate::graph::{Direction, EdgeId};
 use crate::ids::{Groups, IdSet, NONE};
-use crate::plan::formula::{Formula, Var, Vars};
+use crate::plan::formula::{Formula, Kind, Var, Vars};
 use crate::plan::guards::Leaves;
 use crate::solve::index::{RowSet, pick};
 use crate::solve::table::{Table, check_size};
@@ -148,9 +148,13 @@ impl Solver<'_, '_> {
         Ok(marks)
     }
 
-    /// The rows of `keys` for which the leaf holds, with the steps at which it does.
+    /// The rows of `keys` for which the leaf holds, with the steps at which it does. Rows for other
+    /// keys may be among them.
     fn leaf_relation(&mut self, walk: Walk, leaf: &Formula, keys: Table, is_exact: bool) -> Solved {
         let (node, edge) = (walk.path.node, walk.path.edge);
+        if matches!(leaf.kind, Kind::Atom(..)) && leaf.free.contains(node) && !leaf.free.contains(edge) {
+            return self.atom_for_keys(leaf, keys);
+        }
         let step = if !is_exact {
             None
         } else if leaf.free.contains(edge) {

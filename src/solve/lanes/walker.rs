@@ -194,7 +194,7 @@ impl<'a, const W: usize> Walker<'a, W> {
             if self.job.seeds.is_some() {
                 component.clone().for_each(|chain| self.take_from_baseline(chain, component.start));
             }
-            if component.len() > 1 || self.job.course.successors.get(chain).contains(&(chain as u32)) {
+            if self.job.course.loop_around(chain).is_some() {
                 self.settle(component.clone())?;
             } else {
                 self.visit(chain);

@@ -109,9 +109,10 @@ impl Generator {
     /// A pattern of the kind that analyses have, in which two variables take many values.
     pub fn analysis(&mut self) -> Example {
         self.scope[1] = names(&["$n"]);
-        let gap = |this: &mut Self| match this.rng.usize(..4) {
+        let gap = |this: &mut Self| match this.rng.usize(..5) {
             0 => Pattern::Star(Pattern::Any.into()),
             1 => Pattern::Star(this.pattern(1, 0).into()),
+            2 => Pattern::Star(Pattern::Guard(Condition::Not(this.scoped(0).into()).into()).into()),
             _ => Pattern::Star(Pattern::Guard(Condition::Not(this.stored().into()).into()).into()),
         };
         let binding = |this: &mut Self, name: &str| {
@@ -220,7 +221,11 @@ impl Generator {
         );
         let outer = self.scope.clone();
         self.scope[usize::from(of_node)].extend([name.clone(), name.clone()]);
-        let body = Condition::And(vec![self.condition(depth), binder]);
+        let test = match self.chance(25) {
+            true => Condition::Different(var(&name), Argument::Var(self.variable(of_node))),
+            false => self.condition(depth),
+        };
+        let body = Condition::And(vec![test, binder]);
         self.scope = outer;
         Condition::Local(name, body.into())
     }

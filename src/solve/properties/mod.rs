@@ -23,6 +23,9 @@ fn tunings() -> Vec<Tuning> {
         Tuning { inlining: false, ..TUNED },
         Tuning { late_variables: false, ..TUNED },
         Tuning { fusion: false, ..TUNED },
+        Tuning { complements: false, ..TUNED },
+        Tuning { scans: false, ..TUNED },
+        Tuning { precedence: false, ..TUNED },
         Tuning { backward: false, ..TUNED },
         Tuning { windows: false, ..TUNED },
         Tuning { collapsing: false, ..TUNED },
@@ -109,6 +112,14 @@ fn any_program_on_graphs_with_many_components() {
     check_all(250, |seed| {
         let mut generator = Generator::new(seed, 5);
         (generator.model(12, 30), generator.example())
+    });
+}
+
+#[test]
+fn analyses_on_small_graphs() {
+    check_all(600, |seed| {
+        let mut generator = Generator::new(seed, 3);
+        (generator.model(4, 14), generator.analysis())
     });
 }
 
