@@ -128,11 +128,13 @@ pub struct Diagnostic {
     file: Option<String>,
     excerpt: Option<Excerpt>,
     hint: Option<String>,
+    /// What an outside tool said.
+    quotation: Option<String>,
 }
 
 impl Diagnostic {
     fn new(message: String) -> Self {
-        Self { warning: false, message, file: None, excerpt: None, hint: None }
+        Self { warning: false, message, file: None, excerpt: None, hint: None, quotation: None }
     }
 
     pub(crate) fn into_warning(self) -> Self {
@@ -186,7 +188,11 @@ impl fmt::Display for Diagnostic {
         if let Some(hint) = &self.hint {
             group = group.element(Level::HELP.message(printable(hint)));
         }
-        f.write_str(&Renderer::plain().render(&[group]))
+        f.write_str(&Renderer::plain().render(&[group]))?;
+        self.quotation
+            .iter()
+            .flat_map(|text| text.lines())
+            .try_for_each(|line| write!(f, "\n{}", printable(&line.replace('\t', " "))))
     }
 }
 
@@ -217,6 +223,11 @@ impl Error {
         if let Some(last) = self.diagnostics.last_mut() {
             last.hint = Some(hint.into());
         }
+        self
+    }
+
+    pub(crate) fn quoting(mut self, text: &str) -> Self {
+        self.diagnostics[0].quotation = Some(text.into());
         self
     }
 

@@ -56,6 +56,8 @@ mod automaton;
 #[cfg(feature = "cli")]
 mod cli;
 mod diagnostic;
+mod explanation;
+mod finding;
 mod format;
 mod graph;
 mod ids;
@@ -71,10 +73,14 @@ mod term;
 
 pub use answers::{Answers, Row};
 pub use diagnostic::{Diagnostic, Error, Result};
+pub use explanation::Explanation;
+pub use finding::Finding;
 pub use format::Format;
 pub use graph::{EdgeId, Graph, GraphBuilder, NodeId};
 pub use program::{Program, Query, Strategy};
 pub use reader::Reader;
+pub use solve::{Reason, Witness};
+pub use syntax::ast::Severity;
 pub use term::{Number, Term};
 
 /// The body of the `allpaths` binary. It is no part of the library's interface.

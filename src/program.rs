@@ -6,6 +6,7 @@ use crate::format::read_source;
 use crate::graph::Graph;
 use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};
 use crate::solve::{Trace, solve};
+use crate::syntax::ast::Purpose;
 use rustc_hash::FxHashMap;
 use std::fmt;
 use std::path::Path;
@@ -31,7 +32,10 @@ impl Strategy {
     }
 }
 
-/// Rules and queries that have been checked. It is `Sync`, and tied to no graph.
+/// The declarations that are solved together. Graphs that have facts of the same predicates share a plan.
+type PlanKey = (Vec<usize>, Schema, Tuning);
+
+/// Rules, queries and checks that have been compiled. It is `Sync`, and tied to no graph.
 ///
 /// ```
 /// use allpaths::{Program, Reader};
@@ -44,8 +48,7 @@ impl Strategy {
 /// ```
 pub struct Program {
     pub(crate) compiled: Compiled,
-    /// By query. Graphs that have facts of the same predicates share a plan.
-    plans: RwLock<FxHashMap<(usize, Schema, Tuning), Arc<Plan>>>,
+    plans: RwLock<FxHashMap<PlanKey, Arc<Plan>>>,
 }
 
 impl Program {
@@ -80,7 +83,31 @@ impl Program {
 
     /// The queries, in the order of the text.
     pub fn queries(&self) -> impl ExactSizeIterator<Item = Query<'_>> {
-        (0..self.compiled.queries.len()).map(|index| Query { program: self, index, tuning: Tuning::TUNED })
+        self.declarations(|purpose| matches!(purpose, Purpose::Query))
+            .into_iter()
+            .map(|index| self.as_query(index))
+    }
+
+    /// The numbers of the declarations with this kind of purpose.
+    pub(crate) fn declarations(&self, is_wanted: impl Fn(&Purpose) -> bool) -> Vec<usize> {
+        (0..self.compiled.queries.len())
+            .filter(|&index| is_wanted(&self.compiled.queries[index].purpose))
+            .collect()
+    }
+
+    /// The conditions of any declaration.
+    pub(crate) fn as_query(&self, index: usize) -> Query<'_> {
+        Query { program: self, index, tuning: Tuning::TUNED }
+    }
+
+    pub(crate) fn plan(&self, declarations: &[usize], graph: &Graph, tuning: Tuning) -> Arc<Plan> {
+        let queries: Vec<_> = declarations.iter().map(|&index| &self.compiled.queries[index]).collect();
+        let key = (declarations.to_vec(), Schema::of(graph, &self.compiled, &queries, tuning), tuning);
+        if let Some(plan) = self.plans.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
+            return plan.clone();
+        }
+        let plan = Arc::new(plan::specialise(&self.compiled, &queries, &key.1, tuning));
+        self.plans.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(plan).clone()
     }
 
     /// The query with this name. A bare `select` is named `query`.
@@ -106,20 +133,20 @@ impl fmt::Debug for Program {
 /// One `select … where …` of a [`Program`].
 #[derive(Clone, Copy)]
 pub struct Query<'p> {
-    program: &'p Program,
-    index: usize,
+    pub(crate) program: &'p Program,
+    pub(crate) index: usize,
     pub(crate) tuning: Tuning,
 }
 
 impl<'p> Query<'p> {
     /// The name that it was declared with.
     pub fn name(&self) -> &'p str {
-        &self.program.compiled.queries[self.index].name
+        &self.declaration().name
     }
 
     /// The selected variables in order, without their `$`.
     pub fn variables(&self) -> &'p [String] {
-        &self.program.compiled.queries[self.index].columns
+        &self.declaration().columns
     }
 
     /// The same query, to be run by another strategy.
@@ -146,19 +173,13 @@ impl<'p> Query<'p> {
     {
         let program = &self.program.compiled;
         plan::check_built_ins(program, graph)?;
-        let (rows, terms) = solve(program, &self.plan(graph), graph, trace)?;
-        Ok(Answers { variables: self.variables(), rows, terms })
+        let plan = self.program.plan(&[self.index], graph, self.tuning);
+        let (mut rows, terms) = solve(program, &plan, graph, trace)?;
+        Ok(Answers { variables: self.variables(), rows: rows.remove(0), terms })
     }
 
-    fn plan(&self, graph: &Graph) -> Arc<Plan> {
-        let Program { compiled, plans } = self.program;
-        let query = &compiled.queries[self.index];
-        let key = (self.index, Schema::of(graph, compiled, query), self.tuning);
-        if let Some(plan) = plans.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
-            return plan.clone();
-        }
-        let plan = Arc::new(plan::specialise(compiled, query, &key.1, self.tuning));
-        plans.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(plan).clone()
+    pub(crate) fn declaration(&self) -> &'p plan::Query {
+        &self.program.compiled.queries[self.index]
     }
 }
 

@@ -43,7 +43,7 @@ impl Reader {
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
         let predicates =
             Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
-        Self { wanted: Wanted { predicates, layout: names.has_paths }, ..self }
+        Self { wanted: Wanted { predicates, origins: false, layout: names.has_paths }, ..self }
     }
 
     /// Reads a file or a fact directory.
@@ -63,7 +63,7 @@ impl Reader {
     }
 
     fn graphs(&self, input: Input) -> Result<Vec<Graph>> {
-        if let Input::Graphs(graphs) = input {
+        if let Input::Graphs(graphs, _) = input {
             return Ok(graphs);
         }
         let read = |index| input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned);

@@ -8,16 +8,18 @@ pub struct CodeBase {
     pub sources: Vec<PathBuf>,
 }
 
-/// SQLite, Lua and Zstandard.
-pub fn code_bases() -> [CodeBase; 3] {
+/// The directory of a crate that this one's manifest names.
+pub fn root(name: &str) -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.args(["metadata", "--locked", "--format-version=1"]).current_dir(env!("CARGO_MANIFEST_DIR"));
     let metadata: serde_json::Value = serde_json::from_str(&output(&mut cargo)).unwrap();
-    let root = |name: &str| {
-        let packages = metadata["packages"].as_array().unwrap();
-        let package = packages.iter().find(|package| package["name"] == name).unwrap();
-        Path::new(package["manifest_path"].as_str().unwrap()).parent().unwrap().to_owned()
-    };
+    let package =
+        metadata["packages"].as_array().unwrap().iter().find(|package| package["name"] == name).unwrap();
+    Path::new(package["manifest_path"].as_str().unwrap()).parent().unwrap().to_owned()
+}
+
+/// SQLite, Lua and Zstandard.
+pub fn code_bases() -> [CodeBase; 3] {
     let zstd = ["common", "compress", "decompress", "dictBuilder"];
     let zstd = zstd.iter().flat_map(|part| c_files(&root("zstd-sys").join("zstd/lib").join(part)));
     [

@@ -52,13 +52,13 @@ pub fn facts(name: &str, copies: usize, shape: Shape) -> PathBuf {
     })
 }
 
-/// The first functions of SQLite, up to 10,000 nodes.
-pub fn slice() -> PathBuf {
-    kept("slice", |directory| {
+/// The first functions of SQLite, up to `most` nodes.
+pub fn slice(most: usize) -> PathBuf {
+    kept(&format!("slice-{most}"), |directory| {
         let (functions, mut nodes) = (functions("sqlite"), 0);
         let fits = |function: &&Function| {
             nodes += function.nodes();
-            nodes <= 10_000
+            nodes <= most
         };
         flow::write(directory, functions.iter().take_while(fits), Shape::Functions);
     })

@@ -74,6 +74,13 @@ impl Contender {
         Cost { seconds: figures[1], megabytes: figures[2] / 1e6 }
     }
 
+    /// Whether it ends within about this many seconds.
+    pub fn ends_within(&self, seconds: u32) -> bool {
+        let mut command = Command::new("timeout");
+        command.arg(seconds.to_string()).args(&self.command).stdout(Stdio::null()).status().unwrap().code()
+            != Some(124)
+    }
+
     pub fn text(&self) -> String {
         std::fs::read_to_string(&self.output).unwrap()
     }

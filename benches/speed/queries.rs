@@ -99,16 +99,18 @@ pub fn datalog() {
 pub fn paper() {
     let columns = ["Workload", "Rows", "allpaths", "Bit vectors", "Ascent", "Reference strategy", "Prolog"];
     table("The paper's algorithm on 10,000 nodes, as multiples of allpaths (time / memory)", &columns);
-    let input = slice();
+    let input = slice(10_000);
     for workload in WORKLOADS {
         let ours = query("ours", workload, &input);
         let [cost] = race([&ours]);
         let [hand, ascent] =
             ["bitvector", "ascent"].map(|name| against(&ours, &peer(name, workload, &input)));
         let reference = against(&ours, &query("reference", workload, &input).with(["--strategy=reference"]));
-        let prolog = if_installed("swipl", &ours, || {
-            Contender::new("prolog", "swipl").with([&file("paper.pl"), Path::new(workload), &input])
-        });
+        let prolog = Contender::new("prolog", "swipl").with([&file("paper.pl"), Path::new(workload), &input]);
+        let prolog = match is_installed("swipl") && !prolog.ends_within(30) {
+            true => format!("over {:.0}× (stopped at 30 s)", 30.0 / cost.seconds),
+            false => if_installed("swipl", &ours, || prolog),
+        };
         println!(
             "| {workload} | {} | {cost} | {hand} | {ascent} | {reference} | {prolog} |",
             agree(&ours, &[])
@@ -147,7 +149,7 @@ pub fn shapes() {
         "Other shapes on SQLite, against the bit vectors' constprop",
         &["Query", "Rows", "allpaths", "Time / memory"],
     );
-    let (input, slice) = (facts("sqlite", 1, Shape::Functions), slice());
+    let (input, slice) = (facts("sqlite", 1, Shape::Functions), slice(1_500));
     let files = file("shapes").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let mut names: Vec<_> =
         files.map(|path| path.file_stem().unwrap().to_str().unwrap().to_owned()).collect();

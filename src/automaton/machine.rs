@@ -66,6 +66,11 @@ impl<'a> Machine<'a> {
         self.accepting[state as usize]
     }
 
+    /// Whether `test` holds of some state of the NFA that `state` stands for.
+    pub fn has_state(&self, state: u32, test: impl Fn(usize) -> bool) -> bool {
+        if self.deterministic { self.subsets[state as usize].iter().any(test) } else { test(state as usize) }
+    }
+
     pub fn symbol(&mut self, guards: IdSet) -> Symbol {
         *self.symbol_numbers.entry(guards).or_insert_with_key(|guards| {
             self.symbols.push(guards.clone());

@@ -1,7 +1,7 @@
 //! The nondeterministic automaton of a pattern: Glushkov's, with like states merged.
 
 use super::Pattern;
-use crate::ids::IdSet;
+use crate::ids::{IdSet, NONE};
 use rustc_hash::FxHashMap;
 
 /// State 0 is the start. There are no empty transitions.
@@ -32,6 +32,23 @@ impl Nfa {
         let mut follow = Vec::new();
         let first = analyse(pattern, &mut follow).first;
         Self::of(&Ends { first, last: IdSet::from_iter([guard]), matches_empty: false }, &follow)
+    }
+
+    /// For each state, the fewest steps to acceptance by guards that are `usable`; `NONE` if there is no way.
+    pub fn distances(&self, usable: impl Fn(usize) -> bool) -> Vec<u32> {
+        let mut distances: Vec<_> =
+            self.accepting.iter().map(|&accepts| if accepts { 0 } else { NONE }).collect();
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for (state, moves) in self.transitions.iter().enumerate().rev() {
+                let onward = moves.iter().filter(|&&(guard, _)| usable(guard));
+                let least = onward
+                    .map(|&(_, next)| distances[next].saturating_add(1))
+                    .fold(distances[state], u32::min);
+                changed |= std::mem::replace(&mut distances[state], least) != least;
+            }
+        }
+        distances
     }
 
     fn of(ends: &Ends, follow: &[IdSet]) -> Self {

@@ -1,18 +1,20 @@
 //! The INPUT arguments: finding the files, and working on their graphs in parallel but in order.
 
-use super::{Status, output};
+use super::compiler::{Unit, is_bitcode, is_database, is_source, read_database};
+use super::totals::Totals;
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::{Format, Input, decode, is_fact_directory};
-use crate::graph::Graph;
+use crate::graph::{Graph, demangled};
 use crate::reader::Reader;
 use rayon::prelude::*;
+use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum InputFormat {
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum InputFormat {
     /// Three-address text
     Tac,
     /// A flow graph in YAML
@@ -25,6 +27,26 @@ enum InputFormat {
     /// LLVM IR as text
     #[value(alias = "ll")]
     Llvm,
+    /// LLVM bitcode, through llvm-dis
+    Bc,
+    /// C, through clang
+    C,
+    /// C++, through clang
+    #[value(alias = "c++")]
+    Cpp,
+}
+
+impl InputFormat {
+    /// The format of the text that is read, after any tool has run.
+    fn format(self) -> Format {
+        match self {
+            Self::Tac => Format::Tac,
+            Self::Yaml => Format::Yaml,
+            Self::Json => Format::Json,
+            Self::Facts => Format::Facts,
+            Self::Llvm | Self::Bc | Self::C | Self::Cpp => Format::Llvm,
+        }
+    }
 }
 
 #[derive(clap::Args)]
@@ -35,35 +57,33 @@ pub struct Inputs {
     /// Only the graph (function) with this name
     #[arg(long, value_name = "NAME")]
     graph: Option<String>,
+    /// Flags for clang, such as -I and -D
+    #[arg(last = true, value_name = "CLANG FLAGS")]
+    flags: Vec<OsString>,
+}
+
+/// An input that is ready to give its graphs.
+pub struct Opened {
+    pub unit: Unit,
+    pub input: Input,
+    /// Whether its text is a tool's output, and not the file's own.
+    pub is_compiled: bool,
+}
+
+impl Opened {
+    pub fn name(&self) -> String {
+        self.unit.path.display().to_string()
+    }
 }
 
 /// What a command does with each graph.
 pub trait Work: Sync {
     type Done: Send;
+    /// Whether C functions that nothing calls count too.
+    const EVERY_FUNCTION: bool = false;
 
-    /// Runs on any thread.
-    fn on_graph(&self, file: &str, graph: &Graph) -> Result<Self::Done>;
-}
-
-#[derive(Default)]
-pub struct Totals {
-    pub files: usize,
-    pub graphs: usize,
-    pub nodes: usize,
-    pub edges: usize,
-    pub reading: Duration,
-    pub failed: bool,
-}
-
-impl Totals {
-    pub fn status(&self) -> Status {
-        if self.failed { Status::Failed } else { Status::Done }
-    }
-
-    fn fail(&mut self, error: &Error) {
-        output::report(error);
-        self.failed = true;
-    }
+    /// Runs on any thread. `index` is the graph's number in the input.
+    fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done>;
 }
 
 /// How many graphs are worked on before their results are passed on, which bounds the memory.
@@ -79,42 +99,30 @@ impl Inputs {
         work: &W,
         mut take: impl FnMut(W::Done) -> Result<()>,
     ) -> Result<Totals> {
-        let reader = Reader { format: self.format(), ..reader };
-        let (mut totals, mut files, mut near) = (Totals::default(), Vec::new(), None::<String>);
+        let (mut totals, mut units, mut near) = (Totals::default(), Vec::new(), None);
         for path in paths {
-            let before = files.len();
-            match find(path, reader.format, &mut files) {
-                Ok(()) if files.len() > before => {}
-                Ok(()) => {
-                    totals.fail(&Error::new(format!("the directory {} holds no inputs", path.display())))
-                }
-                Err(cause) => totals.fail(&Error::new(format!("cannot search {}: {cause}", path.display()))),
+            let before = units.len();
+            match find(path, self.from, &mut units) {
+                Ok(()) if units.len() > before => {}
+                Ok(()) => totals.fail(&Error::new(format!("{} holds no inputs", path.display()))),
+                Err(error) => totals.fail(&error),
             }
         }
-        for files in files.chunks(4 * rayon::current_num_threads()) {
-            let opened: Vec<_> = files.par_iter().map(|path| timed(|| open(path, &reader))).collect();
+        let progress = super::output::Progress::new(units.len());
+        for units in units.chunks(8 * rayon::current_num_threads()) {
+            let open = |unit| (timed(|| self.open(unit, &reader, W::EVERY_FUNCTION)), progress.advance()).0;
+            let opened: Vec<_> = units.par_iter().with_max_len(1).map(open).collect();
             let mut graphs = Vec::new();
-            for (path, (input, time)) in files.iter().zip(&opened) {
+            for (input, time) in &opened {
                 totals.files += 1;
                 totals.reading += *time;
                 let Ok(input) = input.as_ref().map_err(|error| totals.fail(error)) else { continue };
-                let names = input.names();
-                if let Some(wanted) = &self.graph {
-                    near = nearest(wanted, names.iter().copied().chain(near.as_deref())).map(Into::into);
-                }
-                let chosen = (0..names.len())
-                    .filter(|&at| self.graph.as_deref().is_none_or(|wanted| wanted == names[at]));
-                graphs.extend(chosen.map(|index| (path, input, index)));
+                graphs.extend(self.chosen(&input.input, &mut near).into_iter().map(|index| (input, index)));
             }
-            let on_graph = |&(path, input, index): &(&PathBuf, &Input, usize)| -> Result<_> {
-                let (graph, time) = timed(|| input.graph(index, &reader.wanted));
+            let on_graph = |&(input, index): &(&Opened, usize)| -> Result<_> {
+                let (graph, time) = timed(|| input.input.graph(index, &reader.wanted));
                 let graph = graph?;
-                Ok((
-                    work.on_graph(&path.to_string_lossy(), &graph)?,
-                    time,
-                    graph.node_count(),
-                    graph.edge_count(),
-                ))
+                Ok((work.on_graph(input, index, &graph)?, time, graph.node_count(), graph.edge_count()))
             };
             for batch in graphs.chunks(BATCH) {
                 // Functions differ in size by far, so each is a task of its own.
@@ -133,23 +141,83 @@ impl Inputs {
                 }
             }
         }
-        if let Some(wanted) = self.graph.as_ref().filter(|_| totals.graphs == 0 && !totals.failed) {
-            let hint = near.map_or("a function's name is its symbol, without `@`".into(), |near| {
-                format!("did you mean `{near}`?")
-            });
-            totals.fail(&Error::new(format!("no input has a graph named {}", quoted(wanted))).hint(hint));
+        if self.graph.is_some() && totals.graphs == 0 && !totals.failed {
+            totals.fail(&self.no_such_graph(near));
         }
         Ok(totals)
     }
 
-    fn format(&self) -> Option<Format> {
-        self.from.map(|format| match format {
-            InputFormat::Tac => Format::Tac,
-            InputFormat::Yaml => Format::Yaml,
-            InputFormat::Json => Format::Json,
-            InputFormat::Facts => Format::Facts,
-            InputFormat::Llvm => Format::Llvm,
-        })
+    /// The graph of a command that takes just one, with all its facts.
+    pub fn one_graph(&self, paths: &[PathBuf]) -> Result<(Graph, Opened)> {
+        let (mut units, reader, mut near) = (Vec::new(), Reader::new(), None);
+        paths.iter().try_for_each(|path| find(path, self.from, &mut units))?;
+        let [unit] = &units[..] else {
+            return Err(Error::new(format!("this command takes one input, and there are {}", units.len())));
+        };
+        let opened = self.open(unit, &reader, true)?;
+        let mut chosen = self.chosen(&opened.input, &mut near);
+        if chosen.len() > 1 && opened.is_compiled {
+            // Headers bring functions of their own, with reserved names.
+            chosen.retain(|&index| !opened.input.names()[index].starts_with("__"));
+        }
+        match chosen[..] {
+            [index] => Ok((opened.input.graph(index, &reader.wanted)?.into_owned(), opened)),
+            [] if self.graph.is_some() => Err(self.no_such_graph(near)),
+            _ => {
+                let names: Vec<_> =
+                    chosen.iter().take(8).map(|&index| quoted(opened.input.names()[index])).collect();
+                let error = Error::new(format!(
+                    "this command takes one graph, and {} has {}",
+                    opened.name(),
+                    chosen.len()
+                ));
+                Err(error.hint(format!("choose one with `--graph`: {}", names.join(", "))))
+            }
+        }
+    }
+
+    /// The numbers of the graphs that `--graph` leaves. `near` keeps the name that comes nearest to it.
+    fn chosen(&self, input: &Input, near: &mut Option<String>) -> Vec<usize> {
+        let names = input.names();
+        let Some(wanted) = self.graph.as_deref() else { return (0..names.len()).collect() };
+        *near = nearest(wanted, names.iter().copied().chain(near.as_deref())).map(Into::into);
+        let is_wanted = |name: &str| {
+            let written = demangled(name);
+            name == wanted || written == wanted || written.split('(').next() == Some(wanted)
+        };
+        (0..names.len()).filter(|&at| is_wanted(names[at])).collect()
+    }
+
+    fn no_such_graph(&self, near: Option<String>) -> Error {
+        let hint = near.map_or("a function's name is its symbol, without `@`".into(), |near| {
+            format!("did you mean `{near}`?")
+        });
+        Error::new(format!(
+            "no input has a graph named {}",
+            quoted(self.graph.as_deref().unwrap_or_default())
+        ))
+        .hint(hint)
+    }
+
+    fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
+        let (path, format) = (&unit.path, self.from.map(InputFormat::format));
+        let compiled = match self.from {
+            Some(InputFormat::C) => Some(unit.compile(Some("c"), &self.flags, every_function)?),
+            Some(InputFormat::Cpp) => Some(unit.compile(Some("c++"), &self.flags, every_function)?),
+            Some(InputFormat::Bc) => Some(unit.disassemble()?),
+            None if is_source(path) && !path.is_dir() => {
+                Some(unit.compile(None, &self.flags, every_function)?)
+            }
+            None if is_bitcode(path) => Some(unit.disassemble()?),
+            _ => None,
+        };
+        let is_compiled = compiled.is_some();
+        let input = match compiled {
+            Some(source) => Input::parse(source, Some(Format::Llvm), &reader.wanted)?,
+            None if path == Path::new("-") => Input::parse(standard_input()?, format, &reader.wanted)?,
+            None => Input::open(path, format, &reader.wanted)?,
+        };
+        Ok(Opened { unit: unit.clone(), input, is_compiled })
     }
 }
 
@@ -169,31 +237,36 @@ pub fn standard_input() -> Result<Source> {
     decode("-".into(), bytes)
 }
 
-fn open(path: &Path, reader: &Reader) -> Result<Input> {
-    if path == Path::new("-") {
-        return Input::parse(standard_input()?, reader.format, &reader.wanted);
+/// Whether a search of a directory takes this file.
+pub fn is_input(path: &Path, from: Option<InputFormat>) -> bool {
+    match from {
+        None => Format::of_extension(path).is_some() || is_source(path) || is_bitcode(path),
+        Some(InputFormat::C | InputFormat::Cpp) => is_source(path),
+        Some(InputFormat::Bc) => is_bitcode(path),
+        Some(other) => Format::of_extension(path) == Some(other.format()),
     }
-    Input::open(path, reader.format, &reader.wanted)
 }
 
 /// `path` itself if it is an input, else those below it in the order of their names. Hidden entries
-/// and links to directories are passed over.
-fn find(path: &Path, format: Option<Format>, found: &mut Vec<PathBuf>) -> std::io::Result<()> {
-    let takes_facts = format.is_none_or(|format| format == Format::Facts);
-    if !path.is_dir() || (takes_facts && is_fact_directory(path)) {
-        found.push(path.into());
+/// and links to directories are passed over, and a compilation database stands for its directory.
+pub fn find(path: &Path, from: Option<InputFormat>, found: &mut Vec<Unit>) -> Result<()> {
+    let database = if path.is_dir() { path.join("compile_commands.json") } else { path.into() };
+    if from.is_none() && is_database(&database) && (database == path || database.is_file()) {
+        return read_database(&database).map(|units| found.extend(units));
+    }
+    if !path.is_dir() || (from.is_none_or(|from| from == InputFormat::Facts) && is_fact_directory(path)) {
+        found.push(Unit::new(path));
         return Ok(());
     }
-    let mut entries = path.read_dir()?.collect::<std::io::Result<Vec<_>>>()?;
+    let unreadable = |cause| Error::new(format!("cannot search {}: {cause}", path.display()));
+    let mut entries =
+        path.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>).map_err(unreadable)?;
     entries.sort_by_key(std::fs::DirEntry::file_name);
     for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-        let path = entry.path();
-        if entry.file_type()?.is_dir() {
-            find(&path, format, found)?;
-        } else if Format::of_extension(&path).is_some_and(|own| format.is_none_or(|format| format == own))
-            && path.is_file()
-        {
-            found.push(path);
+        if entry.file_type().map_err(unreadable)?.is_dir() {
+            find(&entry.path(), from, found)?;
+        } else if is_input(&entry.path(), from) && entry.path().is_file() {
+            found.push(Unit::new(entry.path()));
         }
     }
     Ok(())

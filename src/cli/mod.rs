@@ -1,20 +1,29 @@
 //! The command line: the only place with terminals, standard streams and exit codes.
 
+mod check;
+mod compiler;
+mod explain;
 mod inputs;
 mod list;
 mod output;
 mod patterns;
 mod query;
 mod show;
+mod sources;
+mod test;
+mod totals;
 
 use crate::diagnostic::{Error, Result};
+use crate::plan::Tuning;
 use clap::{Parser, Subcommand};
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Duration;
 
 const EXAMPLES: &str = "Examples:
+  allpaths check std:c src/ -- -Iinclude
   allpaths query std:cse program.ll
+  allpaths explain std:cse program.tac --bind n=4 --bind w=t
   allpaths query -e 'select $n, $v where def($v) at $n' program.tac --format csv
   allpaths show program.ll --graph main";
 
@@ -37,6 +46,14 @@ enum Command {
     /// Print the rows of each query
     #[command(override_usage = "allpaths query [OPTIONS] <PATTERNS> <INPUT>...")]
     Query(query::Arguments),
+    /// Report the findings of each check, as a compiler reports warnings
+    #[command(override_usage = "allpaths check [OPTIONS] <PATTERNS> <INPUT>... [-- <CLANG FLAGS>...]")]
+    Check(check::Arguments),
+    /// Say why some bindings are an answer, or show the path that breaks them
+    #[command(override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT> [--bind <VARIABLE=VALUE>]...")]
+    Explain(explain::Arguments),
+    /// Compare what patterns find in sample files with the comments there
+    Test(test::Arguments),
     /// Print a graph and its facts
     Show(show::Arguments),
     /// List the built-in patterns, or print one
@@ -44,11 +61,40 @@ enum Command {
 }
 
 /// How a command ended, when it could run at all.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Status {
     Done = 0,
+    /// A finding, a failed test, or bindings that are no answer.
+    Negative = 1,
     /// Something has been reported on standard error.
     Failed = 2,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum StrategyName {
+    /// The planner's choice
+    Auto,
+    /// The paper's algorithm as it stands; slow
+    Reference,
+}
+
+#[derive(clap::Args)]
+struct Solving {
+    /// How path conditions are decided
+    #[arg(long, default_value = "auto")]
+    strategy: StrategyName,
+    /// Print phases, sizes and the chosen plan on standard error
+    #[arg(long)]
+    stats: bool,
+}
+
+impl Solving {
+    fn tuning(&self) -> Tuning {
+        match self.strategy {
+            StrategyName::Auto => Tuning::TUNED,
+            StrategyName::Reference => Tuning::REFERENCE,
+        }
+    }
 }
 
 fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
@@ -81,6 +127,9 @@ fn run(arguments: Arguments) -> Result<Status> {
     pool.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?.install(|| {
         match arguments.command {
             Command::Query(arguments) => query::run(arguments),
+            Command::Check(arguments) => check::run(arguments),
+            Command::Explain(arguments) => explain::run(arguments),
+            Command::Test(arguments) => test::run(arguments),
             Command::Show(arguments) => show::run(arguments),
             Command::List(arguments) => list::run(arguments),
         }

@@ -2,8 +2,9 @@
 
 use super::Status;
 use crate::diagnostic::{Error, Result};
+use indicatif::ProgressBar;
 use std::fmt::Display;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use tempfile::NamedTempFile;
@@ -13,7 +14,43 @@ static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 pub fn report(message: &dyn Display) {
     // With standard error gone, there is nowhere left to complain.
-    _ = writeln!(io::stderr(), "{message}");
+    _ = without_progress(|| writeln!(io::stderr(), "{message}"));
+}
+
+/// The bar that is on the terminal, if any.
+static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+fn without_progress<T>(write: impl FnOnce() -> T) -> T {
+    let bar = BAR.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    match bar {
+        Some(bar) => bar.suspend(write),
+        None => write(),
+    }
+}
+
+/// A bar for the files that have been read. It shows only on a terminal, and goes when it is dropped.
+pub struct Progress(Option<ProgressBar>);
+
+impl Progress {
+    pub fn new(files: usize) -> Self {
+        let bar = (files > 1 && io::stderr().is_terminal()).then(|| ProgressBar::new(files as u64));
+        BAR.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&bar);
+        Self(bar)
+    }
+
+    pub fn advance(&self) {
+        self.0.iter().for_each(|bar| bar.inc(1));
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        BAR.lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+            .iter()
+            .for_each(ProgressBar::finish_and_clear);
+    }
 }
 
 /// Ends the process at once, from any thread.
@@ -28,14 +65,22 @@ pub struct Output {
     writer: BufWriter<Box<dyn Write + Send>>,
     /// The temporary file, and the path that it is to replace.
     pending: Option<(NamedTempFile, PathBuf)>,
+    is_terminal: bool,
 }
 
 impl Output {
     /// Standard output for `None` and `-`.
     pub fn new(path: Option<&Path>) -> Result<Self> {
-        let open = |writer, pending| Self { writer: BufWriter::with_capacity(1 << 16, writer), pending };
+        let open = |writer, pending| Self {
+            writer: BufWriter::with_capacity(1 << 16, writer),
+            pending,
+            is_terminal: false,
+        };
         let Some(path) = path.filter(|path| *path != Path::new("-")) else {
-            return Ok(open(Box::new(io::stdout()), None));
+            return Ok(Self {
+                is_terminal: io::stdout().is_terminal(),
+                ..open(Box::new(io::stdout()), None)
+            });
         };
         let create = || -> io::Result<Self> {
             let existing = path.metadata().ok();
@@ -58,7 +103,17 @@ impl Output {
         create().map_err(|cause| Error::new(format!("cannot write {}: {cause}", path.display())))
     }
 
+    pub fn takes_colour(&self) -> bool {
+        let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+        self.is_terminal && !is_set("NO_COLOR") && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    }
+
     pub fn text(&mut self, text: &str) -> Result<()> {
+        if self.is_terminal {
+            return without_progress(|| {
+                self.with(|out| out.write_all(text.as_bytes()).and_then(|()| out.flush()))
+            });
+        }
         self.with(|out| out.write_all(text.as_bytes()))
     }
 

@@ -29,7 +29,7 @@ impl Patterns {
             (Some(text), _) => Program::new(Source::new("<-e>", text), None),
             (None, Some(pack)) if pack.starts_with("std:") => Program::builtin(pack),
             (None, Some("-")) => Program::new(super::inputs::standard_input()?, None),
-            (None, _) if crate::Format::of_extension(path).is_some() => {
+            (None, _) if super::inputs::is_input(path, None) => {
                 Err(Error::new(format!("{} is an input, not a pattern file", path.display()))
                     .hint("name the patterns first"))
             }
@@ -42,16 +42,20 @@ impl Patterns {
     }
 
     /// The declarations that `--name` leaves of `all`, which are of one `kind`. There is at least one.
-    pub fn select<T>(&self, kind: &str, mut all: Vec<T>, name: impl Fn(&T) -> &str) -> Result<Vec<T>> {
+    pub fn select<'n, T>(&self, kind: &str, mut all: Vec<T>, name: impl Fn(&T) -> &'n str) -> Result<Vec<T>> {
         if all.is_empty() {
-            let hint = "a file of rules is for others to import, as in `import \"std:flow\".`";
+            let hint = "each command runs the declarations of its own kind, and a file of rules is for others to import";
             return Err(Error::new(format!("these patterns have no {kind}")).hint(hint));
         }
         if let Some(wanted) = &self.name {
             if !all.iter().any(|one| name(one) == wanted) {
                 let hint = match nearest(wanted, all.iter().map(&name)) {
                     Some(near) => format!("did you mean `{near}`?"),
-                    None => format!("the names are {}", all.iter().map(&name).collect::<Vec<_>>().join(", ")),
+                    None => {
+                        let mut names: Vec<_> = all.iter().map(&name).collect();
+                        names.dedup();
+                        format!("the names are {}", names.join(", "))
+                    }
                 };
                 return Err(Error::new(format!("there is no {kind} named {}", quoted(wanted))).hint(hint));
             }

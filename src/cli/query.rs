@@ -1,27 +1,19 @@
 //! `allpaths query`.
 
-use super::Status;
-use super::inputs::{Inputs, Work, timed};
-use super::output::{Output, format_of, report};
+use super::inputs::{Inputs, Opened, Work, timed};
+use super::output::{Output, format_of};
 use super::patterns::Patterns;
+use super::{Solving, Status};
 use crate::diagnostic::{Error, Result, printable};
 use crate::graph::Graph;
 use crate::plan::Known;
-use crate::program::{Query, Strategy};
+use crate::program::Query;
 use crate::reader::Reader;
-use crate::report::{RowFormat, RowWriter, TextTable, write_stats};
+use crate::report::{RowFormat, RowWriter, TextTable};
 use crate::solve::Trace;
 use rayon::prelude::*;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum StrategyName {
-    /// The planner's choice
-    Auto,
-    /// The paper's algorithm as it stands; slow
-    Reference,
-}
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -35,12 +27,8 @@ pub struct Arguments {
     /// Write to this file
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// How path conditions are decided
-    #[arg(long, default_value = "auto")]
-    strategy: StrategyName,
-    /// Print phases, sizes and the chosen plan on standard error
-    #[arg(long)]
-    stats: bool,
+    #[command(flatten)]
+    solving: Solving,
 }
 
 struct Runner<'p> {
@@ -60,13 +48,13 @@ struct Found {
 impl Work for Runner<'_> {
     type Done = (Vec<Found>, Known);
 
-    fn on_graph(&self, file: &str, graph: &Graph) -> Result<Self::Done> {
+    fn on_graph(&self, input: &Opened, _: usize, graph: &Graph) -> Result<Self::Done> {
         const ROWS_AT_A_TIME: usize = 1 << 14;
         let run = |query: &Query| {
             let mut trace = Trace::new(self.stats);
             let answers = query.run_traced(graph, &mut trace)?;
             let (text, printing) = timed(|| {
-                let writer = RowWriter::new(self.format, &answers, query.name(), file, graph.name());
+                let writer = RowWriter::new(self.format, &answers, query.name(), &input.name(), graph.name());
                 let starts = (0..answers.len()).into_par_iter().step_by(ROWS_AT_A_TIME);
                 starts.map(|start| writer.write(start..answers.len().min(start + ROWS_AT_A_TIME))).collect()
             });
@@ -82,18 +70,15 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let started = Instant::now();
     let program = arguments.patterns.compile()?;
     let compiling = started.elapsed();
-    let strategy = match arguments.strategy {
-        StrategyName::Auto => Strategy::Auto,
-        StrategyName::Reference => Strategy::Reference,
-    };
-    let queries = program.queries().map(|query| query.with_strategy(strategy)).collect();
+    let queries =
+        program.queries().map(|query| Query { tuning: arguments.solving.tuning(), ..query }).collect();
     let queries = arguments.patterns.select("query", queries, |query| query.name())?;
     let format = arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(RowFormat::Table);
     let mut printer = Printer::new(format, &queries, Output::new(arguments.output.as_deref())?)?;
 
     let mut traces: Vec<_> = queries.iter().map(|query| (query.name(), 0, Trace::default())).collect();
     let (mut known, mut printing) = (Known::default(), Duration::ZERO);
-    let runner = Runner { queries, format, stats: arguments.stats };
+    let runner = Runner { queries, format, stats: arguments.solving.stats };
     let reader = Reader::new().only_for(&program);
     let totals = arguments.inputs.for_each(
         arguments.patterns.inputs(),
@@ -112,23 +97,11 @@ pub fn run(arguments: Arguments) -> Result<Status> {
             Ok(())
         },
     )?;
-    if totals.graphs > 0 {
-        known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
-    }
+    totals.warn(&known, &program);
     let (status, time) =
         timed(|| printer.finish(&runner.queries, totals.files, totals.graphs)?.finish(totals.status()));
-    if arguments.stats {
-        let (files, graphs, nodes, edges) = (totals.files, totals.graphs, totals.nodes, totals.edges);
-        let threads = rayon::current_num_threads();
-        report(&format!("{files} files, {graphs} graphs, {nodes} nodes, {edges} edges, {threads} threads"));
-        let phases = [
-            ("compiling", compiling),
-            ("reading", totals.reading),
-            ("solving", traces.iter().flat_map(|(_, _, trace)| trace.times.values()).sum()),
-            ("printing", printing + time),
-            ("wall clock", started.elapsed()),
-        ];
-        _ = write_stats(&mut std::io::stderr(), &phases, &traces, &program.compiled.sources);
+    if arguments.solving.stats {
+        totals.report_stats(&program, [compiling, printing + time, started.elapsed()], &traces);
     }
     status
 }

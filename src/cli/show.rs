@@ -1,12 +1,13 @@
 //! `allpaths show`.
 
 use super::Status;
-use super::inputs::{Inputs, Work};
+use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, format_of};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Error, Result};
 use crate::format::write_yaml;
 use crate::graph::Graph;
 use crate::reader::Reader;
+use crate::report::picture::{Detail, draw_flow, write_dot, write_svg};
 use crate::report::write_graph;
 use std::path::PathBuf;
 
@@ -17,6 +18,11 @@ enum GraphFormat {
     /// A flow graph file, which reads back as the same graph
     #[value(alias = "yml")]
     Yaml,
+    /// For Graphviz
+    #[value(alias = "gv")]
+    Dot,
+    /// A drawing of one graph
+    Svg,
 }
 
 #[derive(clap::Args)]
@@ -37,8 +43,14 @@ pub struct Arguments {
 impl Work for GraphFormat {
     type Done = String;
 
-    fn on_graph(&self, _: &str, graph: &Graph) -> Result<String> {
-        Ok(if *self == Self::Yaml { write_yaml(graph) } else { write_graph(graph) })
+    fn on_graph(&self, _: &Opened, _: usize, graph: &Graph) -> Result<String> {
+        let drawing = |detail| draw_flow(graph, (None, None), detail, |_| None);
+        Ok(match self {
+            Self::Text => write_graph(graph),
+            Self::Yaml => write_yaml(graph),
+            Self::Dot => write_dot(&drawing(Detail::Nodes)),
+            Self::Svg => write_svg(&drawing(Detail::Blocks)),
+        })
     }
 }
 
@@ -50,7 +62,10 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         graphs.push(text);
         Ok(())
     })?;
-    if format == GraphFormat::Text || graphs.len() == 1 {
+    if format == GraphFormat::Svg && graphs.len() > 1 {
+        let error = Error::new(format!("an SVG file holds one graph, and there are {}", graphs.len()));
+        return Err(error.hint("choose one with `--graph`"));
+    } else if format != GraphFormat::Yaml || graphs.len() == 1 {
         output.text(&graphs.join("\n"))?;
     } else if !graphs.is_empty() || !totals.failed {
         output.text(if graphs.is_empty() { "graphs: []\n" } else { "graphs:\n" })?;

@@ -11,9 +11,10 @@ mod yaml;
 pub use facts::is_fact_directory;
 pub use flowgraph::write_yaml;
 pub use text::{decode, read_source};
+pub use yaml::check_json;
 
 use crate::diagnostic::{Error, Result, Source};
-use crate::graph::Graph;
+use crate::graph::{Graph, Level};
 use rustc_hash::FxHashSet;
 use std::path::Path;
 
@@ -59,32 +60,44 @@ impl Format {
     }
 }
 
-/// The facts that readers of programs produce, with their arities.
-pub const VOCABULARY: [(&str, usize); 17] = [
-    ("def", 1),
-    ("use", 1),
-    ("assign", 2),
-    ("call", 2),
-    ("branch", 1),
-    ("assume", 2),
-    ("return", 0),
-    ("return", 1),
-    ("param", 1),
-    ("op", 1),
-    ("block", 1),
-    ("slot", 1),
-    ("read", 1),
-    ("write", 2),
-    ("entry", 0),
-    ("exit", 0),
-    ("skip", 0),
+/// The facts that readers of programs produce, with their arities and what they sit on.
+pub const VOCABULARY: [(&str, usize, Level); 27] = [
+    ("def", 1, Level::Node),
+    ("use", 1, Level::Node),
+    ("assign", 2, Level::Node),
+    ("call", 2, Level::Node),
+    ("branch", 1, Level::Node),
+    ("assume", 2, Level::Edge),
+    ("return", 0, Level::Node),
+    ("return", 1, Level::Node),
+    ("param", 1, Level::Graph),
+    ("op", 1, Level::Node),
+    ("block", 1, Level::Node),
+    ("slot", 1, Level::Graph),
+    ("read", 1, Level::Node),
+    ("write", 2, Level::Node),
+    ("entry", 0, Level::Node),
+    ("exit", 0, Level::Node),
+    ("skip", 0, Level::Node),
+    ("slot_value", 2, Level::Node),
+    ("phi_value", 2, Level::Node),
+    ("call_argument", 2, Level::Node),
+    ("stack_object", 1, Level::Node),
+    ("constant_global", 2, Level::Graph),
+    ("callee_returns", 2, Level::Graph),
+    ("callee_never_returns", 1, Level::Graph),
+    ("callee_calls", 2, Level::Graph),
+    ("callee_keeps", 2, Level::Graph),
+    ("callee_passes", 4, Level::Graph),
 ];
 
 /// What a reader need not build may be left out.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Wanted {
-    /// The names of the predicates, built-ins included; `None` for all, with the nodes' origins too.
+    /// The names of the predicates, built-ins included; `None` for all.
     pub predicates: Option<FxHashSet<String>>,
+    /// Whether the nodes of a module get their text and their place in the source.
+    pub origins: bool,
     /// Whether paths will be walked, so that a reader with a thread to spare may lay the graph out.
     pub layout: bool,
 }
@@ -93,23 +106,26 @@ impl Wanted {
     fn has(&self, predicate: &str) -> bool {
         self.predicates.as_ref().is_none_or(|wanted| wanted.contains(predicate))
     }
+}
 
-    fn origins(&self) -> bool {
-        self.predicates.is_none()
+impl Default for Wanted {
+    fn default() -> Self {
+        Self { predicates: None, origins: true, layout: false }
     }
 }
 
 /// An input that has been opened. The functions of a module are read one by one, so that they can be
 /// read in parallel and need not all be in memory.
 pub enum Input {
-    Graphs(Vec<Graph>),
-    Module(llvm::Module),
+    /// With their text, if the lines of their nodes are lines of it.
+    Graphs(Vec<Graph>, Option<Source>),
+    Module(Box<llvm::Module>),
 }
 
 impl Input {
     pub fn open(path: &Path, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
         if format == Some(Format::Facts) || (format.is_none() && path.is_dir()) {
-            return Ok(Self::Graphs(vec![facts::read(path, wanted)?]));
+            return Ok(Self::Graphs(vec![facts::read(path, wanted)?], None));
         }
         Self::parse(read_source(path)?, format, wanted)
     }
@@ -121,26 +137,36 @@ impl Input {
         } else {
             path.file_stem().unwrap_or_default().to_string_lossy()
         };
-        let graphs = match format
-            .or_else(|| Format::of_extension(path))
-            .or_else(|| Format::of_content(&source.text))
-        {
-            Some(Format::Tac) => tac::read(&source, &stem, wanted).map(|graph| vec![graph]),
+        let format =
+            format.or_else(|| Format::of_extension(path)).or_else(|| Format::of_content(&source.text));
+        let graphs = match format {
+            Some(Format::Tac) => tac::read(&source, &stem).map(|graph| vec![graph]),
             Some(Format::Yaml) => flowgraph::read(&source, &stem, false),
             Some(Format::Json) => flowgraph::read(&source, &stem, true),
-            Some(Format::Llvm) => return llvm::Module::new(source).map(Self::Module),
+            Some(Format::Llvm) => {
+                return llvm::Module::new(source, wanted).map(|module| Self::Module(module.into()));
+            }
             Some(Format::Facts) => {
                 Err(Error::new("facts are read from a directory").hint("name the directory"))
             }
             None => Err(Error::new("cannot tell the format of this input")
                 .hint("use the extension .tac, .yaml, .json or .ll, or name the format with `--from`")),
         };
-        graphs.map(Self::Graphs).map_err(|error| error.in_file(&source.name))
+        let graphs = graphs.map_err(|error| error.in_file(&source.name))?;
+        Ok(Self::Graphs(graphs, Some(source).filter(|_| format == Some(Format::Tac))))
+    }
+
+    /// The text that nodes with a line and no file of their own are in.
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Graphs(_, source) => source.as_ref().map(|source| source.text.as_str()),
+            Self::Module(module) => Some(&module.source.text),
+        }
     }
 
     pub fn names(&self) -> Vec<&str> {
         match self {
-            Self::Graphs(graphs) => graphs.iter().map(Graph::name).collect(),
+            Self::Graphs(graphs, _) => graphs.iter().map(Graph::name).collect(),
             Self::Module(module) => module.names().collect(),
         }
     }
@@ -148,7 +174,7 @@ impl Input {
     /// The graph with this place in [`names`](Self::names).
     pub fn graph(&self, index: usize, wanted: &Wanted) -> Result<std::borrow::Cow<'_, Graph>> {
         match self {
-            Self::Graphs(graphs) => Ok(std::borrow::Cow::Borrowed(&graphs[index])),
+            Self::Graphs(graphs, _) => Ok(std::borrow::Cow::Borrowed(&graphs[index])),
             Self::Module(module) => module.graph(index, wanted).map(std::borrow::Cow::Owned),
         }
     }

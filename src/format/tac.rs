@@ -1,6 +1,5 @@
 //! Three-address text, the notation of the paper.
 
-use super::Wanted;
 use super::statement::{Flow, Scanner};
 use super::text::lines;
 use crate::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
@@ -17,12 +16,12 @@ pub fn is_likely(text: &str) -> bool {
     })
 }
 
-pub fn read(source: &Source, name: &str, wanted: &Wanted) -> Result<Graph> {
+pub fn read(source: &Source, name: &str) -> Result<Graph> {
     let mut reader =
         Reader { text: &source.text, builder: GraphBuilder::new(name), faults: Vec::new(), entry: None };
     let mut flows = Vec::new();
     for (line, number) in lines(&source.text).zip(1..) {
-        flows.extend(reader.line(line, number, wanted.origins()));
+        flows.extend(reader.line(line, number));
     }
     if reader.faults.is_empty() {
         reader.link(flows);
@@ -39,7 +38,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Adds the line's node. Nodes are numbered as their statements are.
-    fn line(&mut self, line: &'a str, number: u32, with_origin: bool) -> Option<Flow<'a>> {
+    fn line(&mut self, line: &'a str, number: u32) -> Option<Flow<'a>> {
         let mut scanner = Scanner::new(line, self.text);
         if scanner.at_end() {
             return None;
@@ -68,10 +67,8 @@ impl<'a> Reader<'a> {
             self.faults.push(fault.hint("write `if E then goto L [else goto L]`"));
         }
         statement.add_to(&mut self.builder, node);
-        if with_origin {
-            let text = Some(self.builder.terms.symbol(statement.text));
-            self.builder.set_origin(node, Origin { text, line: number, ..Origin::default() });
-        }
+        let text = Some(self.builder.terms.symbol(statement.text));
+        self.builder.set_origin(node, Origin { text, line: number, ..Origin::default() });
         Some(statement.flow)
     }
 

@@ -5,7 +5,7 @@ use crate::diagnostic::{Error, Result, quoted};
 use crate::ids::{Id, IdSet};
 use crate::limits;
 use crate::term::{Shape, Term, TermId, Terms};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Builds a [`Graph`]. Mistakes are reported by [`build`](Self::build).
 ///
@@ -27,7 +27,7 @@ pub struct GraphBuilder {
     pub(crate) names: NodeNames,
     pub(crate) edges: Vec<Edge>,
     pub(crate) facts: Facts,
-    pub(crate) source_names: Vec<(TermId, TermId)>,
+    pub(crate) source_names: FxHashMap<Term, String>,
     entry: Option<NodeId>,
     exits: Option<Vec<NodeId>>,
     origins: Vec<Origin>,
@@ -133,6 +133,7 @@ impl GraphBuilder {
             origins: self.origins,
             source_names: self.source_names,
             layout: Default::default(),
+            adjacency: Default::default(),
         })
     }
 

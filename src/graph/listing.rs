@@ -1,6 +1,6 @@
 //! A graph's facts by the place that they sit on, for writing them out.
 
-use super::{EdgeId, Graph, Level};
+use super::{Direction, EdgeId, Graph, Level, NodeId};
 use crate::ids::Id;
 use crate::term::{Term, TermId};
 
@@ -43,4 +43,45 @@ impl Listing {
         }
         listing
     }
+
+    /// `name: text`, where the text is the node's as it was written, or else its facts.
+    pub fn node_text(&self, graph: &Graph, node: NodeId) -> String {
+        let written = graph.origin(node).text.map(|text| graph.terms.name(text).to_owned());
+        match written.unwrap_or_else(|| joined(&self.on_nodes[node.index()])) {
+            text if text.is_empty() => graph.bare_name(node),
+            text => format!("{}: {text}", graph.bare_name(node)),
+        }
+    }
+
+    /// The edge's label; else which way a branch went; else its facts.
+    pub fn edge_text(&self, graph: &Graph, edge: EdgeId) -> String {
+        match (self.labels[edge.index()], &self.assumptions(edge)[..]) {
+            (Some(label), _) => graph.terms.text(label),
+            (None, []) => joined(&self.on_edges[edge.index()]),
+            (None, [(condition, truth)])
+                if graph.adjacency().from(graph.edge(edge).source, Direction::Forward).len() > 2
+                    && truth.as_symbol() == Some("true") =>
+            {
+                graph.in_source_terms(condition)
+            }
+            (None, [(_, truth)]) => truth.to_string(),
+            (None, _) => "default".into(),
+        }
+    }
+
+    /// The condition and the truth of each `assume` on the edge.
+    pub fn assumptions(&self, edge: EdgeId) -> Vec<(&Term, &Term)> {
+        let facts = self.on_edges[edge.index()].iter();
+        let assumed = facts.filter_map(|fact| match fact {
+            Term::Compound(name, parts) if name == "assume" && parts.len() == 2 => {
+                Some((&parts[0], &parts[1]))
+            }
+            _ => None,
+        });
+        assumed.collect()
+    }
+}
+
+pub fn joined(facts: &[Term]) -> String {
+    facts.iter().map(Term::to_string).collect::<Vec<_>>().join(", ")
 }

@@ -1,5 +1,6 @@
 //! The flow graph: nodes, edges and the facts on them. It never changes once it is built.
 
+mod adjacency;
 mod builder;
 mod components;
 mod facts;
@@ -7,17 +8,21 @@ mod layout;
 mod listing;
 mod names;
 mod rows;
+mod wording;
 
+pub use adjacency::Adjacency;
 pub use builder::GraphBuilder;
 pub use components::components;
 pub use facts::{Facts, Level};
 pub use layout::{Course, Direction, Layout};
-pub use listing::Listing;
+pub use listing::{Listing, joined};
 pub use rows::Rows;
+pub use wording::demangled;
 
 use crate::ids::{Id, id_type};
-use crate::term::{TermId, Terms};
+use crate::term::{Term, TermId, Terms};
 use names::NodeNames;
+use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
 
 id_type! {
@@ -41,6 +46,8 @@ pub struct Origin {
     pub text: Option<TermId>,
     /// The source file, if it is not the input itself.
     pub file: Option<TermId>,
+    /// What that file's name is relative to.
+    pub directory: Option<TermId>,
     /// Counted from 1, with 0 for unknown; the column too.
     pub line: u32,
     pub column: u32,
@@ -59,9 +66,10 @@ pub struct Graph {
     pub(crate) exits: Vec<NodeId>,
     pub(crate) facts: Facts,
     origins: Vec<Origin>,
-    /// Variables with the names that they have in the source program.
-    pub(crate) source_names: Vec<(TermId, TermId)>,
+    /// What the source program calls a variable `V`, the address `var(V)`, or `member(Type, const(I))`.
+    pub(crate) source_names: FxHashMap<Term, String>,
     layout: OnceLock<Layout>,
+    adjacency: OnceLock<Adjacency>,
 }
 
 impl Graph {
@@ -88,8 +96,20 @@ impl Graph {
         self.edges[edge.index()]
     }
 
+    /// The node's name: a symbol without quotes, or canonical text.
+    pub(crate) fn bare_name(&self, node: NodeId) -> String {
+        match self.terms.shape(self.names.name(node)) {
+            crate::term::Shape::Symbol(name) => name.into(),
+            _ => self.terms.text(self.names.name(node)),
+        }
+    }
+
     pub(crate) fn origin(&self, node: NodeId) -> Origin {
         self.origins.get(node.index()).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn adjacency(&self) -> &Adjacency {
+        self.adjacency.get_or_init(|| Adjacency::new(self))
     }
 
     pub(crate) fn layout(&self) -> &Layout {

@@ -295,6 +295,13 @@ impl Formula {
         test(self) || self.kind.children().iter().any(|child| child.contains(test))
     }
 
+    /// The same formula at `span`, with the parts that stand for the whole of its text.
+    pub fn respanned(&self, span: Span) -> Self {
+        let child =
+            |child: &Self| if child.span == self.span { child.respanned(span) } else { child.clone() };
+        Self::new(self.kind.with_children(child), span)
+    }
+
     /// Puts `to` in the place of the free variable `from`.
     pub fn rename(&self, from: Var, to: Var) -> Self {
         if !self.free.contains(from) {
@@ -333,5 +340,7 @@ impl Kind {
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub parameters: Vec<Var>,
+    /// By variable, its name in the text; only in a plan that explains.
+    pub names: Vec<String>,
     pub body: Formula,
 }

@@ -30,14 +30,14 @@ pub use vocabulary::{Known, check_built_ins};
 
 use crate::diagnostic::{Fault, Result, Source, Span};
 use crate::ids::{Id, IdSet};
-use crate::syntax::ast::{Atom, Declaration};
+use crate::syntax::ast::{Atom, Declaration, Purpose};
 use crate::term::Term;
 use formula::{ConstantId, Formula, Kind, PredicateId, Relation, Rule, Var};
 use regex_automata::meta::Regex;
 use resolve::Resolver;
 use rustc_hash::FxHashMap;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Variable {
     /// With its `$`; `_` for a wildcard.
     pub name: String,
@@ -68,7 +68,7 @@ impl Predicate {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Query {
     pub name: String,
     /// The selected variables, without `$`.
@@ -76,7 +76,19 @@ pub struct Query {
     /// The predicates that it depends on.
     pub mentions: IdSet<PredicateId>,
     pub variables: Vec<Variable>,
+    pub purpose: Purpose,
     rule: Rule,
+}
+
+impl Query {
+    /// The same query with more of its variables selected, so that values can be given for them.
+    pub fn selecting(&self, more: &[Var]) -> Self {
+        let mut query = self.clone();
+        query.rule.body = scope::open(&self.rule.body, &more.iter().copied().collect());
+        query.rule.parameters.extend(more);
+        query.columns.extend(more.iter().map(|var| self.variables[var.index()].name[1..].to_owned()));
+        query
+    }
 }
 
 /// What the numbers in a program's formulas stand for.
@@ -93,8 +105,10 @@ pub struct Names {
 }
 
 impl Names {
-    fn predicate(&mut self, atom: &Atom) -> PredicateId {
-        let (name, arity) = (atom.name.clone(), atom.arguments.len());
+    fn predicate(&mut self, atom: &Atom, sources: &Sources) -> PredicateId {
+        let pack = sources.private_to(&atom.name, atom.span);
+        let name = pack.map_or_else(|| atom.name.clone(), |pack| format!("{pack}/{}", atom.name));
+        let arity = atom.arguments.len();
         *self.predicate_ids.entry((name.clone(), arity)).or_insert_with(|| {
             let variables = (0..arity).map(|_| Variable { name: String::new(), span: atom.span }).collect();
             let clauses = Vec::new();
@@ -130,13 +144,19 @@ pub struct Compiled {
     order: Vec<PredicateId>,
 }
 
+impl Compiled {
+    fn variables(&self, predicate: PredicateId) -> &[Variable] {
+        &self.names.predicates[predicate.index()].variables
+    }
+}
+
 /// Compiles `root`. Its imports are relative to `path`, or else to the working directory.
 pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled> {
     let (sources, declarations) = Sources::load(root, path)?;
     let (mut names, mut queries, mut faults) = (Names::default(), Vec::new(), Vec::new());
     declarations
         .into_iter()
-        .for_each(|declaration| declare(declaration, &mut names, &mut queries, &mut faults));
+        .for_each(|declaration| declare(declaration, &sources, &mut names, &mut queries, &mut faults));
     let predicates = &mut names.predicates;
     let order = strata::stratify(predicates, &mut faults);
     let mut too_deep = Vec::new();
@@ -154,6 +174,7 @@ pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled>
     clauses.for_each(|clause| clause.body = strata::with_calls(&clause.body, &is_call));
     let rule = |predicate: &Predicate| Rule {
         parameters: (0..predicate.arity).map(Var::new).collect(),
+        names: Vec::new(),
         body: Formula::new(
             Kind::Or(predicate.clauses.iter().map(|c| c.body.clone()).collect()),
             predicate.span,
@@ -168,7 +189,13 @@ pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled>
     }
 }
 
-fn declare(declaration: Declaration, names: &mut Names, queries: &mut Vec<Query>, faults: &mut Vec<Fault>) {
+fn declare(
+    declaration: Declaration,
+    sources: &Sources,
+    names: &mut Names,
+    queries: &mut Vec<Query>,
+    faults: &mut Vec<Fault>,
+) {
     match declaration {
         Declaration::Import(_) => unreachable!("imports are followed when the sources are loaded"),
         Declaration::Rule { head, body } => {
@@ -176,23 +203,34 @@ fn declare(declaration: Declaration, names: &mut Names, queries: &mut Vec<Query>
                 let message = format!("`{}` is built in, so no rule can define it", head.name);
                 return faults.push(Fault::new(head.span, message).hint("choose another name"));
             }
-            let predicate = names.predicate(&head).index();
+            let predicate = names.predicate(&head, sources).index();
             let mut variables = std::mem::take(&mut names.predicates[predicate].variables);
-            let body = Resolver::new(names, faults, &mut variables).clause(&head, &body);
+            let body = Resolver::new(sources, names, faults, &mut variables).clause(&head, &body);
             names.predicates[predicate].variables = variables;
             names.predicates[predicate].clauses.push(Clause { head, body });
         }
-        Declaration::Query { name, select, body } => {
-            if queries.iter().any(|other| other.name == name.text) {
+        Declaration::Query { name, select, body, purpose } => {
+            // Several checks may share a name, as the error and the warning of one kind do.
+            let is_query = |purpose: &Purpose| matches!(purpose, Purpose::Query);
+            if is_query(&purpose)
+                && queries.iter().any(|other| other.name == name.text && is_query(&other.purpose))
+            {
                 let message = format!("there already is a query named `{}`", name.text);
                 faults.push(
                     Fault::new(name.span, message).hint("give each its own name: `query name: select …`"),
                 );
             }
             let mut variables = Vec::new();
-            let rule = Resolver::new(names, faults, &mut variables).query(&select, &body);
+            let rule = Resolver::new(sources, names, faults, &mut variables).query(&select, &body);
             let columns = select.into_iter().map(|name| name.text).collect();
-            queries.push(Query { name: name.text, columns, mentions: IdSet::default(), variables, rule });
+            queries.push(Query {
+                name: name.text,
+                columns,
+                mentions: IdSet::default(),
+                variables,
+                purpose,
+                rule,
+            });
         }
     }
 }

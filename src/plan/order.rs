@@ -18,6 +18,7 @@ pub struct Estimator<'a> {
     pub binder: Binder<'a>,
     rules: &'a [Rule],
     known: FxHashMap<(usize, Vars), f64>,
+    walking_rules: FxHashMap<usize, bool>,
 }
 
 /// Rows out for each row in. Tests come first, and cheap ones before costly ones.
@@ -25,6 +26,8 @@ const CHEAP_TEST: f64 = 0.25;
 const COSTLY_TEST: f64 = 0.9;
 const UNIFY: f64 = 0.5;
 const PARTS_OF_A_TERM: f64 = 3.0;
+/// A rule whose answers can all be tabled is looked up like a relation.
+const LOOK_UP: f64 = 8.0;
 /// How many values of a variable a path is taken to reach from a bound one.
 const REACH: f64 = 32.0;
 /// Ranging over all nodes is the last resort: anything else that binds a node says more.
@@ -32,7 +35,12 @@ const ALL_NODES: f64 = 16.0;
 
 impl<'a> Estimator<'a> {
     pub fn new(rules: &'a [Rule]) -> Self {
-        Self { binder: Binder::new(rules), rules, known: FxHashMap::default() }
+        Self {
+            binder: Binder::new(rules),
+            rules,
+            known: FxHashMap::default(),
+            walking_rules: FxHashMap::default(),
+        }
     }
 
     /// Which of `parts` to evaluate next, and whether that decides it. If none can be decided, it is
@@ -46,20 +54,36 @@ impl<'a> Estimator<'a> {
         if let Some(test) = parts.iter().position(|part| !part.costly && part.free.is_subset(bound)) {
             return Some((test, true));
         }
-        let ready: Vec<_> = (0..parts.len()).filter(|&at| self.binder.is_ready(parts[at], bound)).collect();
+        let mut ready: Vec<_> =
+            (0..parts.len()).filter(|&at| self.binder.is_ready(parts[at], bound)).collect();
+        let says_more = |&at: &usize| !matches!(parts[at].kind, Kind::Atom(Relation::Nodes, _));
+        if ready.iter().any(says_more) {
+            ready.retain(says_more);
+        }
         match ready[..] {
             [] => {
                 Some((parts.iter().position(|part| !self.binder.binds(part, bound).is_subset(bound))?, false))
             }
             [only] => Some((only, true)),
             _ => {
-                let costs = ready.iter().map(|&at| (self.fan_out(parts[at], bound, sizes), at));
-                costs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, at)| (at, true))
+                // A walk that binds something gives many rows, and is costly even to estimate.
+                let (walks, others): (Vec<_>, Vec<_>) =
+                    ready.iter().partition(|&&at| !parts[at].free.is_subset(bound) && self.walks(parts[at]));
+                let mut cheapest = |among: &[usize]| {
+                    among
+                        .iter()
+                        .map(|&at| (self.fan_out(parts[at], bound, sizes), at))
+                        .min_by(|a, b| a.0.total_cmp(&b.0))
+                };
+                let other = cheapest(&others);
+                let walk = if other.is_some_and(|(rows, _)| rows < REACH) { None } else { cheapest(&walks) };
+                other.into_iter().chain(walk).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, at)| (at, true))
             }
         }
     }
 
-    fn fan_out(&mut self, formula: &Formula, bound: &Vars, sizes: &mut impl Sizes) -> f64 {
+    /// About how many rows `formula` gives for each row that binds `bound`.
+    pub fn fan_out(&mut self, formula: &Formula, bound: &Vars, sizes: &mut impl Sizes) -> f64 {
         if formula.free.is_subset(bound) {
             return if formula.costly { COSTLY_TEST } else { CHEAP_TEST };
         }
@@ -68,6 +92,10 @@ impl<'a> Estimator<'a> {
             Kind::Atom(Relation::Nodes, _) => ALL_NODES * sizes.rows(Relation::Nodes) as f64,
             Kind::Atom(relation, arguments) => atom(*relation, arguments, bound, sizes),
             Kind::Within(..) => PARTS_OF_A_TERM,
+            // An end that the guards mention has to be tried at every node before a walk can start.
+            Kind::Path(path) if !path.ends().intersection(&path.shared()).is_subset(bound) => {
+                2.0 * ALL_NODES * sizes.rows(Relation::Nodes) as f64
+            }
             Kind::Path(_) if formula.free.intersects(bound) => REACH,
             Kind::Path(_) => ALL_NODES / 2.0 * sizes.rows(Relation::Nodes) as f64,
             Kind::And(..) | Kind::Or(_) | Kind::Call(..) => {
@@ -83,12 +111,56 @@ impl<'a> Estimator<'a> {
         }
     }
 
+    /// Whether a rule is best answered once for all its arguments, in place of for `questions` rows
+    /// with values for `given`. That is so where it builds them, and cannot use them to narrow its search.
+    pub fn answers_all(
+        &mut self,
+        rule: &Rule,
+        given: &Vars,
+        questions: usize,
+        sizes: &mut impl Sizes,
+    ) -> bool {
+        if self.walks(&rule.body) {
+            return false;
+        }
+        let mut rows = |given: &Vars| match &rule.body.kind {
+            Kind::And(..) | Kind::Or(_) => self.composite(&rule.body, given.clone(), sizes),
+            _ => 0.0,
+        };
+        questions > 4 && rows(given) * questions as f64 > 2.0 * rows(&Vars::default())
+    }
+
+    /// Whether a rule binds all its parameters itself.
+    pub fn stands_alone(&mut self, rule: &Rule) -> bool {
+        let binds = self.binder.binds(&rule.body, &Vars::default());
+        rule.parameters.iter().all(|&parameter| binds.contains(parameter))
+    }
+
+    /// Whether a formula has a path condition, in itself or in a rule that it calls.
+    pub fn walks(&mut self, formula: &Formula) -> bool {
+        match &formula.kind {
+            _ if !formula.costly => false,
+            Kind::Path(_) => true,
+            Kind::Call(rule, _) => self.walking_rules.get(rule).copied().unwrap_or_else(|| {
+                let walks = self.walks(&self.rules[*rule].body);
+                *self.walking_rules.entry(*rule).or_insert(walks)
+            }),
+            other => other.children().iter().any(|child| self.walks(child)),
+        }
+    }
+
     fn composite(&mut self, formula: &Formula, mut bound: Vars, sizes: &mut impl Sizes) -> f64 {
         match &formula.kind {
             Kind::Or(parts) => parts.iter().map(|part| self.fan_out(part, &bound, sizes)).sum(),
             Kind::Call(rule, arguments) => {
                 let rule = &self.rules[*rule];
-                self.fan_out(&rule.body, &self.binder.given(rule, arguments, &bound), sizes)
+                let given = self.binder.given(rule, arguments, &bound);
+                let rows = self.fan_out(&rule.body, &given, sizes);
+                if !given.is_empty() && !self.walks(formula) && self.stands_alone(rule) {
+                    rows.min(LOOK_UP)
+                } else {
+                    rows
+                }
             }
             // The largest table on the way is what a conjunction costs, however few rows are left.
             other => {
@@ -96,8 +168,10 @@ impl<'a> Estimator<'a> {
                 let (mut rows, mut most) = (1.0, 0.0f64);
                 while let Some((at, decides)) = self.choose(&parts, &bound, sizes) {
                     let part = if decides { parts.remove(at) } else { parts[at] };
+                    // Each row that the caller will drop would still take a lane in this walk.
+                    let wasted = if rows > 1.0 && self.walks(part) { rows * REACH } else { 0.0 };
                     rows *= self.fan_out(part, &bound, sizes);
-                    most = most.max(rows);
+                    most = most.max(rows).max(wasted);
                     bound.add_all(&self.binder.binds(part, &bound));
                 }
                 most

@@ -3,7 +3,7 @@
 
 use super::formula::*;
 use super::scope::{close_locals, exists};
-use super::{Names, Variable};
+use super::{Names, Sources, Variable};
 use crate::automaton::Pattern;
 use crate::diagnostic::{Fault, Span};
 use crate::ids::Id;
@@ -26,6 +26,7 @@ pub const BUILT_IN: [(&str, usize); 8] = [
 
 /// Resolves the declarations that share one list of variables: a query, or a predicate's clauses.
 pub struct Resolver<'a> {
+    sources: &'a Sources,
     names: &'a mut Names,
     faults: &'a mut Vec<Fault>,
     variables: &'a mut Vec<Variable>,
@@ -33,8 +34,13 @@ pub struct Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(names: &'a mut Names, faults: &'a mut Vec<Fault>, variables: &'a mut Vec<Variable>) -> Self {
-        Self { names, faults, variables, by_name: FxHashMap::default() }
+    pub fn new(
+        sources: &'a Sources,
+        names: &'a mut Names,
+        faults: &'a mut Vec<Fault>,
+        variables: &'a mut Vec<Variable>,
+    ) -> Self {
+        Self { sources, names, faults, variables, by_name: FxHashMap::default() }
     }
 
     /// A query's selected variables and its body, in which only those are free.
@@ -51,7 +57,7 @@ impl<'a> Resolver<'a> {
             parameters.push(var);
         }
         let body = self.condition(body);
-        Rule { body: self.close(&body, &parameters), parameters }
+        Rule { body: self.close(&body, &parameters), parameters, names: Vec::new() }
     }
 
     /// One clause, as a condition on the predicate's parameters, which are its first variables.
@@ -63,6 +69,7 @@ impl<'a> Resolver<'a> {
                 ExprKind::Wildcard => {}
                 ExprKind::Variable(name) if !is_special(name) && !self.by_name.contains_key(name) => {
                     self.by_name.insert(name.clone(), parameter);
+                    self.variables[parameter.index()].name = format!("${name}");
                 }
                 _ => {
                     let value = self.term(argument);
@@ -142,7 +149,7 @@ impl<'a> Resolver<'a> {
             (Some("label"), _) => Relation::Label,
             (Some("node"), _) => Relation::Nodes,
             (Some("edge"), _) => Relation::Edges,
-            _ => Relation::Predicate(self.names.predicate(atom)),
+            _ => Relation::Predicate(self.names.predicate(atom, self.sources)),
         };
         Kind::Atom(relation, arguments)
     }

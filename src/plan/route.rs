@@ -39,6 +39,15 @@ impl Route {
         Self::new(path, direction, reason)
     }
 
+    /// The route for one substitution: from an end that is a single node, the target first.
+    pub fn for_one(path: &Path, bound: &Vars) -> Self {
+        let is_bound = |end: End| end.var().is_some_and(|var| bound.contains(var));
+        let is_fixed = matches!(path.target, End::Entry | End::Exits);
+        let backward =
+            is_bound(path.target) || (is_fixed && path.source != End::Entry && !is_bound(path.source));
+        Self::new(path, if backward { Direction::Backward } else { Direction::Forward }, "one substitution")
+    }
+
     pub fn new(path: &Path, direction: Direction, reason: &'static str) -> Self {
         match direction {
             Direction::Forward => Self { direction, origin: path.source, goal: path.target, reason },

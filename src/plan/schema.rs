@@ -1,7 +1,7 @@
 //! All that a plan depends on in a graph: which predicates have facts, and on what.
 
 use super::formula::{Formula, Kind, PredicateId, Relation};
-use super::{Compiled, Query};
+use super::{Compiled, Query, Tuning};
 use crate::graph::{Graph, Level, Rows};
 use crate::ids::{Id, IdSet};
 use crate::term::Shape;
@@ -22,14 +22,24 @@ impl Compiled {
 }
 
 impl Schema {
-    pub fn of(graph: &Graph, program: &Compiled, query: &Query) -> Self {
-        let candidates =
-            query.mentions.iter().flat_map(|predicate| Level::ALL.map(|level| (predicate, level)));
-        let present =
-            candidates.filter(|&(predicate, level)| program.stored(graph, predicate, level).is_some());
+    pub fn of(graph: &Graph, program: &Compiled, queries: &[&Query], tuning: Tuning) -> Self {
+        let mut present = IdSet::default();
+        for predicate in queries.iter().fold(IdSet::default(), |all, query| all.union(&query.mentions)).iter()
+        {
+            let has = |&level: &Level| program.stored(graph, predicate, level).is_some();
+            let mut levels = Level::ALL.into_iter().filter(has).peekable();
+            // A condition that was dropped for want of facts could not be named as the one that fails.
+            if tuning.explains
+                && levels.peek().is_none()
+                && program.names.predicates[predicate.index()].clauses.is_empty()
+            {
+                present.insert(slot(predicate, Level::Graph));
+            }
+            present.extend(levels.map(|level| slot(predicate, level)));
+        }
         Self {
-            present: present.map(|(predicate, level)| slot(predicate, level)).collect(),
-            has_statements: !graph.facts.statements.is_empty(),
+            present,
+            has_statements: tuning.explains || !graph.facts.statements.is_empty(),
             has_labels: !graph.facts.labels.is_empty(),
         }
     }

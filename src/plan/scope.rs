@@ -58,3 +58,12 @@ pub fn only_in_last_step(path: &Path) -> Option<(usize, Vars)> {
     let elsewhere = shared_among(&path.guards).union(&path.ends()).union(&path.position());
     Some((last, path.guards[last].free.difference(&elsewhere)))
 }
+
+/// Makes `vars` free again.
+pub fn open(formula: &Formula, vars: &Vars) -> Formula {
+    let kind = match formula.kind.with_children(|child| open(child, vars)) {
+        Kind::And(locals, parts) => Kind::And(locals.difference(vars), parts),
+        other => other,
+    };
+    Formula::new(kind, formula.span)
+}

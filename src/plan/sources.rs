@@ -4,7 +4,7 @@ use super::packs::pack;
 use crate::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span, quoted};
 use crate::format::read_source;
 use crate::limits;
-use crate::syntax::ast::{Declaration, Name};
+use crate::syntax::ast::{Declaration, Name, Purpose};
 use crate::syntax::parse_file;
 use rustc_hash::FxHashSet;
 use std::path::{Path, PathBuf};
@@ -16,8 +16,8 @@ pub struct Sources {
 }
 
 impl Sources {
-    /// The declarations of `root`, which was read from `path` if from any, and the rules of all that
-    /// it imports. A file that is imported twice counts once.
+    /// The declarations of `root`, which was read from `path` if from any, and those of all that
+    /// it imports, queries apart. A file that is imported twice counts once.
     pub fn load(root: Source, path: Option<&Path>) -> Result<(Self, Vec<Declaration>)> {
         let mut sources = Self::default();
         let mut seen = FxHashSet::from_iter([path.map_or_else(|| root.name.clone().into(), identity)]);
@@ -34,13 +34,28 @@ impl Sources {
                         Ok(imported) => waiting.extend(imported),
                         Err(fault) => problems.push(sources.diagnose(fault)),
                     },
-                    Declaration::Rule { .. } => declarations.push(declaration),
-                    _ if base == 0 => declarations.push(declaration),
-                    _ => {}
+                    Declaration::Query { purpose: Purpose::Query, .. } if base != 0 => {}
+                    _ => declarations.push(declaration),
                 }
             }
         }
         if problems.is_empty() { Ok((sources, declarations)) } else { Err(Error::of(problems)) }
+    }
+
+    /// The built-in pack that a name at `span` is private to, if any. A pack with a `Public:` comment
+    /// keeps to itself the other predicates that it defines, so that they can change between releases.
+    pub fn private_to(&self, name: &str, span: Span) -> Option<&str> {
+        let source = self.locate(span).0;
+        let starts_rule =
+            |line: &str| line.strip_prefix(name).is_some_and(|rest| rest.starts_with(['(', ' ']));
+        let mut lines = pack(&source.name).ok()?.lines();
+        let mut public = lines
+            .clone()
+            .filter_map(|line| line.strip_prefix("// Public: "))
+            .flat_map(|names| names.split(", "))
+            .peekable();
+        (public.peek().is_some() && !public.any(|own| own == name) && lines.any(starts_rule))
+            .then_some(&source.name)
     }
 
     pub fn diagnose(&self, fault: Fault) -> Diagnostic {

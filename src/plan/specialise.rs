@@ -5,7 +5,7 @@ use super::formula::*;
 use super::guards::Leaves;
 use super::scope::only_in_last_step;
 use super::simplify::{self, and, not, or};
-use super::{Binder, Compiled, Query, Schema, Tuning};
+use super::{Binder, Compiled, Query, Schema, Tuning, Variable};
 use crate::diagnostic::Span;
 use crate::graph::Level;
 use crate::ids::Id;
@@ -27,7 +27,7 @@ pub struct Derived {
 
 #[derive(Debug)]
 pub struct Plan {
-    pub query: Rule,
+    pub queries: Vec<Rule>,
     pub rules: Vec<Rule>,
     pub derived: Vec<Derived>,
     pub tuning: Tuning,
@@ -50,7 +50,10 @@ impl Position {
 }
 
 /// The new numbers of one declaration's variables.
-type Renaming = FxHashMap<Var, Var>;
+struct Renaming<'a> {
+    numbers: FxHashMap<Var, Var>,
+    variables: &'a [Variable],
+}
 
 struct Specialiser<'a> {
     program: &'a Compiled,
@@ -62,20 +65,34 @@ struct Specialiser<'a> {
     rules: Vec<Rule>,
     rule_numbers: FxHashMap<(PredicateId, Level), usize>,
     recursive: Vec<(PredicateId, Level)>,
-    next_var: usize,
+    /// By new variable of the rule at hand.
+    names: Vec<String>,
 }
 
-pub fn specialise(program: &Compiled, query: &Query, schema: &Schema, tuning: Tuning) -> Plan {
+pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tuning: Tuning) -> Plan {
     let mut sizes = vec![0; program.rules.len()];
     for predicate in &program.order {
         sizes[predicate.index()] = inlined_size(&program.rules[predicate.index()].body, &sizes);
     }
     let (rules, rule_numbers, recursive) = Default::default();
     let levels = schema.levels(program);
-    let mut this =
-        Specialiser { program, schema, tuning, levels, sizes, rules, rule_numbers, recursive, next_var: 0 };
-    let (position, parameters, mut renaming) = this.open(&query.rule, Level::Graph);
-    let query = Rule { parameters, body: this.formula(&query.rule.body, position, &mut renaming) };
+    let mut this = Specialiser {
+        program,
+        schema,
+        tuning,
+        levels,
+        sizes,
+        rules,
+        rule_numbers,
+        recursive,
+        names: Vec::new(),
+    };
+    let query = |query: &&Query| {
+        let (position, parameters, mut renaming) = this.open(&query.rule, &query.variables, Level::Graph);
+        let body = this.formula(&query.rule.body, position, &mut renaming);
+        Rule { parameters, body, names: std::mem::take(&mut this.names) }
+    };
+    let queries = queries.iter().map(query).collect();
     let mut derived = Vec::new();
     while let Some(&(predicate, level)) = this.recursive.get(derived.len()) {
         let group = program.names.predicates[predicate.index()].recursion.expect("only recursion is derived");
@@ -85,7 +102,7 @@ pub fn specialise(program: &Compiled, query: &Query, schema: &Schema, tuning: Tu
     for derived in &mut derived {
         derived.rounds = rounds(&derived.rule.body, &|other| groups[other] == derived.group);
     }
-    Plan { query, rules: this.rules, derived, tuning, leaves: RwLock::default() }
+    Plan { queries, rules: this.rules, derived, tuning, leaves: RwLock::default() }
 }
 
 fn inlined_size(formula: &Formula, sizes: &[usize]) -> usize {
@@ -118,8 +135,18 @@ fn rounds(body: &Formula, in_group: &impl Fn(usize) -> bool) -> Vec<(usize, Form
 
 impl Specialiser<'_> {
     fn fresh(&mut self) -> Var {
-        self.next_var += 1;
-        Var::new(self.next_var - 1)
+        self.names.push(String::new());
+        Var::new(self.names.len() - 1)
+    }
+
+    /// The new number of a declaration's variable.
+    fn renamed(&mut self, var: Var, renaming: &mut Renaming) -> Var {
+        let new = self.fresh();
+        if self.tuning.explains {
+            self.names[new.index()].clone_from(&renaming.variables[var.index()].name);
+        }
+        renaming.numbers.insert(var, new);
+        new
     }
 
     fn position(&mut self, level: Level) -> Position {
@@ -127,45 +154,65 @@ impl Specialiser<'_> {
     }
 
     /// New variables for a rule's position and parameters.
-    fn open(&mut self, rule: &Rule, level: Level) -> (Position, Vec<Var>, Renaming) {
+    fn open<'v>(
+        &mut self,
+        rule: &Rule,
+        variables: &'v [Variable],
+        level: Level,
+    ) -> (Position, Vec<Var>, Renaming<'v>) {
         let position = self.position(level);
-        let parameters: Vec<_> = rule.parameters.iter().map(|_| self.fresh()).collect();
-        let renaming = rule.parameters.iter().copied().zip(parameters.iter().copied()).collect();
+        let mut renaming = Renaming { numbers: FxHashMap::default(), variables };
+        let parameters = rule.parameters.iter().map(|&var| self.renamed(var, &mut renaming)).collect();
         (position, parameters, renaming)
     }
 
-    /// A predicate as a rule with variables of its own. With `ranges`, it binds its position itself.
+    /// A predicate as a rule with variables of its own. With `ranges`, it binds its node itself.
     fn rule(&mut self, predicate: PredicateId, level: Level, ranges: bool) -> Rule {
-        let outer = std::mem::take(&mut self.next_var);
+        let outer = std::mem::take(&mut self.names);
         let general = &self.program.rules[predicate.index()];
         let span = general.body.span;
-        let (position, parameters, mut renaming) = self.open(general, level);
+        let (position, parameters, mut renaming) =
+            self.open(general, self.program.variables(predicate), level);
         let arguments: Vec<_> = parameters.iter().map(|&var| Template::Var(var)).collect();
         let stored = self.stored(predicate, &arguments, position, span);
         let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
         let range = match level {
             Level::Node if ranges => Some(Formula::is_node(position.node, span)),
-            Level::Edge if ranges => Some(Formula::is_step(position.edge, position.node, span)),
+            Level::Edge => Some(Formula::is_step(position.edge, position.node, span)),
             _ => None,
         };
-        self.next_var = outer;
-        let body = and(Vars::default(), [body].into_iter().chain(range), span);
-        Rule { parameters: [position.vars(level), parameters].concat(), body }
+        let body = match &body.kind {
+            // Each clause names its step, so that one that looks only at the node still binds the edge,
+            // and a guard that calls the rule need not try every step for every lane.
+            Kind::Or(clauses) if level == Level::Edge => {
+                let step = Formula::is_step(position.edge, position.node, span);
+                or(
+                    clauses
+                        .iter()
+                        .map(|clause| and(Vars::default(), [clause.clone(), step.clone()], clause.span)),
+                    span,
+                )
+            }
+            _ => and(Vars::default(), [body].into_iter().chain(range), span),
+        };
+        let names = std::mem::replace(&mut self.names, outer);
+        Rule { parameters: [position.vars(level), parameters].concat(), body, names }
     }
 
     fn formula(&mut self, formula: &Formula, position: Position, renaming: &mut Renaming) -> Formula {
         let span = formula.span;
         match &formula.kind {
             Kind::And(locals, parts) => {
-                let new: Vec<_> = locals.iter().map(|_| self.fresh()).collect();
-                renaming.extend(locals.iter().zip(new.iter().copied()));
+                let new: Vec<_> = locals.iter().map(|var| self.renamed(var, renaming)).collect();
                 let parts: Vec<_> = parts.iter().map(|part| self.formula(part, position, renaming)).collect();
                 and(new.into_iter().collect(), parts, span)
             }
             Kind::Or(parts) => or(parts.iter().map(|part| self.formula(part, position, renaming)), span),
             Kind::Not(body) => not(self.formula(body, position, renaming), span),
             Kind::At(node, body) => {
-                let at = Position { level: Level::Node, node: renaming[node], ..position };
+                let at = Position { level: Level::Node, node: renaming.numbers[node], ..position };
+                // An atom is reported with its `at`.
+                let body = &body.respanned(span);
                 and(
                     Vars::default(),
                     [self.formula(body, at, renaming), Formula::is_node(at.node, span)],
@@ -176,11 +223,13 @@ impl Specialiser<'_> {
                 let step = self.position(Level::Edge);
                 let guards = path.guards.iter().map(|guard| self.formula(guard, step, renaming)).collect();
                 let path = Kind::Path(Path { guards, node: step.node, edge: step.edge, ..path.clone() });
-                let Kind::Path(path) = path.map_vars(&mut |var| renaming[&var]) else { unreachable!() };
+                let Kind::Path(path) = path.map_vars(&mut |var| renaming.numbers[&var]) else {
+                    unreachable!()
+                };
                 let simple = simplify::path(path, span);
                 self.with_late_variables(&simple).unwrap_or(simple)
             }
-            simple => match simple.clone().map_vars(&mut |var| renaming[&var]) {
+            simple => match simple.clone().map_vars(&mut |var| renaming.numbers[&var]) {
                 Kind::Atom(relation, arguments) => self.atom(relation, arguments, position, span),
                 Kind::Call(predicate, arguments) => {
                     self.call(PredicateId::new(predicate), arguments, position, span)
@@ -263,7 +312,8 @@ impl Specialiser<'_> {
     ) -> Formula {
         if self.tuning.inlining && self.sizes[predicate.index()] <= INLINE_SIZE {
             let general = &self.program.rules[predicate.index()];
-            let (_, parameters, mut renaming) = self.open(general, position.level);
+            let (_, parameters, mut renaming) =
+                self.open(general, self.program.variables(predicate), position.level);
             let stored = self.stored(predicate, &after(parameters.clone(), Vec::new()), position, span);
             let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
             let pass =

@@ -16,6 +16,12 @@ pub struct Tuning {
     pub scans: bool,
     /// Substitutions whose steps lie in an impossible order take no lane.
     pub precedence: bool,
+    /// The plan keeps every condition that the text has, and the names of its variables.
+    pub explains: bool,
+    /// A search for one substitution looks up where its guards hold, if that is at few steps.
+    pub look_ups: bool,
+    /// A rule that is asked about many values may be answered once for all.
+    pub whole_rules: bool,
     /// A walk may go against the edges.
     pub backward: bool,
     /// A block of lanes stops at the last place that can give it an answer.
@@ -36,6 +42,9 @@ impl Tuning {
         inlining: true,
         late_variables: true,
         fusion: true,
+        whole_rules: true,
+        look_ups: true,
+        explains: false,
         precedence: true,
         scans: true,
         complements: true,
@@ -47,6 +56,15 @@ impl Tuning {
         join_allowance: Some(4096),
     };
 
-    pub const REFERENCE: Self =
-        Self { lanes: false, inlining: false, late_variables: false, goal_filters: false, ..Self::TUNED };
+    pub const EXPLAINING: Self =
+        Self { explains: true, inlining: false, late_variables: false, ..Self::TUNED };
+
+    pub const REFERENCE: Self = Self {
+        lanes: false,
+        whole_rules: false,
+        inlining: false,
+        late_variables: false,
+        goal_filters: false,
+        ..Self::TUNED
+    };
 }

@@ -18,7 +18,8 @@ impl Known {
             .relations()
             .iter()
             .map(|relation| (graph.terms.name(relation.name), relation.arity()));
-        let unusual = stored.filter(|predicate| !VOCABULARY.contains(predicate));
+        let unusual =
+            stored.filter(|predicate| !VOCABULARY.iter().any(|fact| (fact.0, fact.1) == *predicate));
         self.0.extend(unusual.map(|(name, arity)| (name.to_owned(), Some(arity))));
         self.0.extend(graph.facts.unread.iter().map(|name| (name.clone(), None)));
     }
@@ -31,8 +32,11 @@ impl Known {
     pub fn warnings(&self, program: &Compiled) -> Vec<Diagnostic> {
         let (defined, others): (Vec<_>, Vec<_>) =
             program.names.predicates.iter().partition(|p| !p.clauses.is_empty());
-        let everywhere =
-            VOCABULARY.into_iter().chain(BUILT_IN).chain(defined.iter().map(|p| (p.name.as_str(), p.arity)));
+        let everywhere = VOCABULARY
+            .map(|(name, arity, _)| (name, arity))
+            .into_iter()
+            .chain(BUILT_IN)
+            .chain(defined.iter().map(|p| (p.name.as_str(), p.arity)));
         let in_inputs = self.0.iter().map(|(name, arity)| (name.as_str(), *arity));
         let known: Vec<_> = everywhere.map(|(name, arity)| (name, Some(arity))).chain(in_inputs).collect();
         let mut warnings = Vec::new();

@@ -1,14 +1,12 @@
 //! A graph with its facts, for people to read.
 
 use crate::diagnostic::printable;
-use crate::graph::{Graph, Listing, NodeId};
+use crate::graph::{Graph, Listing, NodeId, joined};
 use crate::ids::{Groups, Id};
-use crate::term::Term;
 
 pub fn write_graph(graph: &Graph) -> String {
     let (listing, terms) = (Listing::new(graph), &graph.terms);
     let name = |node: NodeId| terms.text(graph.names.name(node));
-    let joined = |facts: &[Term]| facts.iter().map(Term::to_string).collect::<Vec<_>>().join(", ");
     let exits: Vec<_> = graph.exits.iter().map(|&exit| name(exit)).collect();
     let mut lines = vec![
         format!(
@@ -21,9 +19,13 @@ pub fn write_graph(graph: &Graph) -> String {
         format!("exits: {}", if exits.is_empty() { "none".into() } else { exits.join(", ") }),
     ];
     lines.extend(listing.on_graph.iter().map(|fact| format!("fact: {fact}")));
-    let source_name =
-        |&(variable, own)| format!("source name: {} is {}", terms.text(variable), terms.text(own));
-    lines.extend(graph.source_names.iter().map(source_name));
+    let mut names: Vec<_> = graph
+        .source_names
+        .iter()
+        .map(|(term, name)| format!("source name: {term} is {}", printable(name)))
+        .collect();
+    names.sort();
+    lines.extend(names);
     lines.push(String::new());
 
     let leaving = Groups::new(

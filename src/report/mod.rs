@@ -1,10 +1,15 @@
-//! Answers, graphs and statistics as text.
+//! Answers, findings, graphs and statistics as text and pictures.
 
+mod explanation;
+pub mod findings;
 mod graph;
+pub mod picture;
 mod rows;
 mod stats;
+mod steps;
 mod table;
 
+pub use explanation::{explanation_json, write_explanation};
 pub use graph::write_graph;
 pub use rows::{RowFormat, RowWriter};
 pub use stats::write_stats;

@@ -2,7 +2,7 @@
 
 use crate::answers::Answers;
 use crate::diagnostic::is_unprintable;
-use crate::term::{Shape, TermId, Terms, write_quoted};
+use crate::term::{Shape, Term, TermId, Terms, write_quoted};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -108,6 +108,13 @@ impl<'a> RowWriter<'a> {
         }
         out
     }
+}
+
+pub fn json(term: &Term) -> String {
+    let (mut terms, mut out) = (Terms::default(), String::new());
+    let id = terms.intern(term);
+    write_json(&mut out, &terms, id);
+    out
 }
 
 fn write_json(out: &mut String, terms: &Terms, term: TermId) {

@@ -7,6 +7,8 @@ use crate::solve::{Phase, Trace};
 use std::io::{self, Write};
 use std::time::Duration;
 
+const COSTLIEST: usize = 12;
+
 /// `phases` are those outside the solver; `traces` has each query's name, rows and trace.
 pub fn write_stats(
     out: &mut dyn Write,
@@ -35,6 +37,12 @@ pub fn write_stats(
             "  ",
             |_| true,
         )?;
+        let mut costs: Vec<_> = trace.costs.iter().collect();
+        costs.sort_by_key(|&(span, &(time, _))| std::cmp::Reverse((time, *span)));
+        writeln!(out, "  the costliest conditions, without their parts:")?;
+        for &(&span, &(time, rows)) in costs.iter().take(COSTLIEST) {
+            writeln!(out, "    {:>9.2} ms  {}: {rows} rows", time.as_secs_f64() * 1000.0, condition(span))?;
+        }
         if !trace.order.is_empty() {
             writeln!(
                 out,

@@ -17,6 +17,7 @@ impl Solver<'_, '_> {
         if table.is_empty() {
             return Ok(table);
         }
+        let start = self.trace.evaluating();
         let solved = match &formula.kind {
             Kind::Atom(relation, arguments) => self.atom(*relation, arguments, table),
             Kind::Call(rule, arguments) => self.call(*rule, arguments, table),
@@ -35,6 +36,9 @@ impl Solver<'_, '_> {
             Kind::At(..) => unreachable!("specialising removes `at`"),
             _ => self.on_terms(formula, table),
         };
+        if let Some(start) = start {
+            self.trace.evaluated(formula.span, solved.as_ref().map_or(0, Table::len), start);
+        }
         solved.map_err(|stop| if let Stop::Rows(None) = stop { Stop::Rows(Some(formula.span)) } else { stop })
     }
 
@@ -60,7 +64,8 @@ impl Solver<'_, '_> {
         mut table: Table,
         whole: Option<&Formula>,
     ) -> Solved {
-        let is_query = whole.is_some_and(|whole| whole.id == self.plan.query.body.id);
+        let is_query =
+            whole.is_some_and(|whole| self.plan.queries.iter().any(|query| query.body.id == whole.id));
         let mut order = Vec::new();
         while !table.is_empty()
             && let Some((at, decides)) = self.estimator.choose(&parts, &table.bound(), &mut self.relations)

@@ -10,22 +10,28 @@ mod lanes;
 mod matcher;
 mod paths;
 mod precedence;
+mod probe;
 #[cfg(test)]
 mod properties;
+mod reasons;
 mod reference;
 mod relations;
 mod rules;
+mod search;
 mod sorting;
 mod table;
 mod terms;
 mod trace;
+mod witness;
 
+pub use reasons::{Explainer, Reason};
 pub use trace::{Phase, Trace};
+pub use witness::Witness;
 
 use crate::diagnostic::{Error, Fault, Result, Span, quoted};
 use crate::graph::{Graph, Rows};
 use crate::limits;
-use crate::plan::formula::Vars;
+use crate::plan::formula::{Rule, Vars};
 use crate::plan::{Compiled, Estimator, Plan};
 use crate::term::Terms;
 use matcher::Constants;
@@ -61,44 +67,62 @@ impl From<TooLarge> for Stop {
 
 type Solved<T = Table> = std::result::Result<T, Stop>;
 
-/// The query's rows, distinct and sorted, with the terms that they are made of.
+/// The rows of each of the plan's queries, distinct and sorted, with the terms that they are made of.
 pub fn solve<'g>(
     program: &Compiled,
     plan: &Plan,
     graph: &'g Graph,
     trace: &mut Trace,
-) -> Result<(Rows, Terms<'g>)> {
-    let mut terms = Terms::over(&graph.terms);
-    let ids = program.names.constants.iter().map(|constant| terms.intern(constant)).collect();
-    let mut solver = Solver {
-        program,
-        plan,
-        graph,
-        terms,
-        constants: Constants { ids, entry: graph.names.name(graph.entry) },
-        relations: Relations::new(program, graph),
-        tabled: FxHashMap::default(),
-        estimator: Estimator::new(&plan.rules),
-        trace,
+) -> Result<(Vec<Rows>, Terms<'g>)> {
+    let mut solver = Solver::new(program, plan, graph, Terms::over(&graph.terms), trace);
+    let mut solve = || -> Solved<Vec<Rows>> {
+        solver.derive()?;
+        plan.queries.iter().map(|query| solver.answers(query, Table::unit())).collect()
     };
-    solver.trace.enter(Phase::Joins);
-    let table = solver.derive().and_then(|()| solver.eval(&plan.query.body, Table::unit()));
-    let table = table.map_err(|stop| solver.explain(stop))?.select(&plan.query.parameters);
-    let Solver { terms, trace, .. } = solver;
-    trace.enter(Phase::Sorting);
-    let rows = sorting::sorted(&table.rows, &terms);
-    trace.leave();
-    Ok((rows, terms))
+    let rows = solve().map_err(|stop| solver.refusal(stop))?;
+    solver.trace.leave();
+    Ok((rows, solver.terms))
 }
 
-impl Solver<'_, '_> {
-    fn explain(&self, stop: Stop) -> Error {
+impl<'a, 'g> Solver<'a, 'g> {
+    fn new(
+        program: &'a Compiled,
+        plan: &'a Plan,
+        graph: &'a Graph,
+        mut terms: Terms<'g>,
+        trace: &'a mut Trace,
+    ) -> Self {
+        let ids = program.names.constants.iter().map(|constant| terms.intern(constant)).collect();
+        trace.enter(Phase::Joins);
+        Self {
+            program,
+            plan,
+            graph,
+            terms,
+            constants: Constants { ids, entry: graph.names.name(graph.entry) },
+            relations: Relations::new(program, graph),
+            tabled: FxHashMap::default(),
+            estimator: Estimator::new(&plan.rules),
+            trace,
+        }
+    }
+
+    /// The answers that agree with a row of `given`.
+    fn answers(&mut self, query: &Rule, given: Table) -> Solved<Rows> {
+        let table = self.eval(&query.body, given)?.select(&query.parameters);
+        self.trace.enter(Phase::Sorting);
+        let rows = sorting::sorted(&table.rows, &self.terms);
+        self.trace.enter(Phase::Joins);
+        Ok(rows)
+    }
+
+    fn refusal(&self, stop: Stop) -> Error {
         let graph = quoted(self.graph.name());
         let fault = match stop {
             Stop::Rows(span) => {
                 let message =
                     format!("on {graph}, this needs a table of more than {} values", limits::TABLE_VALUES);
-                Fault::new(span.unwrap_or(self.plan.query.body.span), message)
+                Fault::new(span.unwrap_or(self.plan.queries[0].body.span), message)
                     .hint("look for variables that no condition relates to each other")
             }
             Stop::States(span) => {

@@ -123,9 +123,12 @@ impl<'a> Relations<'a> {
                 Relation::Nodes => Cow::Borrowed(graph.names.rows()),
                 Relation::Statements => Cow::Borrowed(&graph.facts.statements),
                 Relation::Labels => Cow::Borrowed(&graph.facts.labels),
-                Relation::Stored(predicate, level) => Cow::Borrowed(
-                    self.program.stored(graph, predicate, level).expect("the plan fits the schema"),
-                ),
+                Relation::Stored(predicate, level) => {
+                    let width = self.program.names.predicates[predicate.index()].arity + level.columns();
+                    self.program
+                        .stored(graph, predicate, level)
+                        .map_or(Cow::Owned(Rows::new(width)), Cow::Borrowed)
+                }
                 Relation::Edges => {
                     let mut rows = Rows::with_capacity(3, graph.edge_count());
                     for (id, edge) in graph.edges.iter().enumerate() {

@@ -15,7 +15,15 @@ impl Solver<'_, '_> {
         // In `p($x, $x)` the rule may bind one parameter and only test the other: then ask again.
         while !table.is_empty() {
             let bound = table.bound();
-            let given = self.estimator.binder.given(rule, arguments, &bound);
+            let mut given = self.estimator.binder.given(rule, arguments, &bound);
+            if self.plan.tuning.whole_rules
+                && !given.is_empty()
+                && self.estimator.stands_alone(rule)
+                && (self.tabled.contains_key(&(number, Vars::default()))
+                    || self.estimator.answers_all(rule, &given, table.len(), &mut self.relations))
+            {
+                given = Vars::default();
+            }
             let answered = self.estimator.binder.binds(&rule.body, &given).union(&given);
             let among = |vars: &Vars| -> (Vec<Var>, Vec<Template>) {
                 let pairs = rule.parameters.iter().copied().zip(arguments.iter().cloned());

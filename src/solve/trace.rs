@@ -3,6 +3,7 @@
 use crate::diagnostic::Span;
 use crate::graph::Direction;
 use crate::plan::Route;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
@@ -49,6 +50,10 @@ pub struct Trace {
     /// The query's conditions in the order that they ran, each with the rows after it. Of several
     /// graphs, this is from the one that had the most rows.
     pub order: Vec<(Span, usize)>,
+    /// By condition: the time spent in it and not in its parts, and the rows that it gave.
+    pub costs: FxHashMap<Span, (Duration, usize)>,
+    /// The time that the parts of the condition at hand have taken so far.
+    in_parts: Duration,
 }
 
 impl Trace {
@@ -67,6 +72,17 @@ impl Trace {
         let Some((phase, since)) = self.current.take() else { return Phase::Joins };
         *self.times.entry(phase).or_default() += since.elapsed();
         phase
+    }
+
+    /// What [`evaluated`](Self::evaluated) needs when the condition is done.
+    pub(super) fn evaluating(&mut self) -> Option<(Instant, Duration)> {
+        self.on.then(|| (Instant::now(), std::mem::take(&mut self.in_parts)))
+    }
+
+    pub(super) fn evaluated(&mut self, span: Span, rows: usize, (since, outer): (Instant, Duration)) {
+        let (time, cost) = (since.elapsed(), self.costs.entry(span).or_default());
+        *cost = (cost.0 + time.saturating_sub(self.in_parts), cost.1 + rows);
+        self.in_parts = outer + time;
     }
 
     pub(super) fn walked(&mut self, span: Span, route: Route, walks: Walks) {
@@ -89,6 +105,10 @@ impl Trace {
     pub fn merge(&mut self, other: Self) {
         other.times.into_iter().for_each(|(phase, time)| *self.times.entry(phase).or_default() += time);
         other.walks.into_iter().for_each(|(key, walks)| self.walks.entry(key).or_default().add(walks));
+        for (span, (time, rows)) in other.costs {
+            let cost = self.costs.entry(span).or_default();
+            *cost = (cost.0 + time, cost.1 + rows);
+        }
         self.joined(other.order);
     }
 }

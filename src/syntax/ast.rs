@@ -108,9 +108,48 @@ pub enum Declaration {
         head: Atom,
         body: Condition,
     },
+    /// A query, or what is built on the answers of one.
     Query {
         name: Name,
         select: Vec<Name>,
         body: Condition,
+        purpose: Purpose,
     },
+}
+
+#[derive(Clone, Debug)]
+pub enum Purpose {
+    Query,
+    /// The first selected variable is the finding's node, and the others are in its message.
+    Check(Severity, Vec<Piece>),
+}
+
+/// How grave a [`Finding`](crate::Finding) is. It prints as it is written in a `check`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Severity {
+    /// `error`.
+    Error,
+    /// `warning`.
+    Warning,
+    /// `note`.
+    Note,
+}
+
+impl std::fmt::Display for Severity {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        })
+    }
+}
+
+/// A part of a check's message.
+#[derive(Clone, Debug)]
+pub enum Piece {
+    Text(String),
+    /// The value of the selected variable with this number.
+    Value(usize),
 }

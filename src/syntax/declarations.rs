@@ -1,6 +1,6 @@
 //! The grammar of a file's declarations, and how the parser carries on after an error.
 
-use super::ast::{Condition, ConditionKind, Declaration, Name};
+use super::ast::{Condition, ConditionKind, Declaration, Name, Purpose};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
 use crate::diagnostic::Fault;
@@ -40,9 +40,13 @@ impl Parser<'_> {
                 let name = self.declared_name()?;
                 self.query(name)?
             }
-            (Kind::Word(keyword @ ("check" | "rewrite" | "view")), Kind::Word(_) | Kind::Quoted(_)) => {
+            (Kind::Word("check"), Kind::Word(_) | Kind::Quoted(_)) => {
+                let name = self.declared_name()?;
+                self.check(name)?
+            }
+            (Kind::Word(keyword @ ("rewrite" | "view")), Kind::Word(_) | Kind::Quoted(_)) => {
                 return Err(Fault::new(start, format!("this version has no `{keyword}` declarations"))
-                    .hint("a file holds imports, rules and queries"));
+                    .hint("a file holds imports, rules, queries and checks"));
             }
             _ => self.rule()?,
         };
@@ -76,14 +80,15 @@ impl Parser<'_> {
             _ => Err(parser.expected("a variable", FORM)),
         })?;
         self.expect("where", FORM)?;
-        Ok(Declaration::Query { name, select, body: self.conditions()? })
+        Ok(Declaration::Query { name, select, body: self.conditions()?, purpose: Purpose::Query })
     }
 
     fn rule(&mut self) -> Parsed<Declaration> {
         if !matches!(self.peek(), Kind::Word(_) | Kind::Quoted(_)) {
-            return Err(
-                self.expected("a declaration", "begin with `query`, `select`, `import` or a rule's head")
-            );
+            return Err(self.expected(
+                "a declaration",
+                "begin with `query`, `select`, `check`, `import` or a rule's head",
+            ));
         }
         let head = self.term()?.into_atom();
         let head =

@@ -1,6 +1,7 @@
 //! From the text of a pattern file to its syntax tree.
 
 pub mod ast;
+mod checks;
 mod conditions;
 mod cursor;
 mod declarations;

@@ -111,5 +111,7 @@ fn an_exploding_automaton_is_named() {
 fn every_listed_pack_compiles() {
     let list = Sandbox::new().output("allpaths list");
     let packs = list.lines().map(|line| allpaths::Program::builtin(line.split(' ').next().unwrap()).unwrap());
-    assert_eq!(packs.count(), crate::sandbox::project().join("patterns").read_dir().unwrap().count());
+    let files =
+        crate::sandbox::project().join("patterns").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    assert_eq!(packs.count(), files.filter(|path| path.is_file()).count());
 }

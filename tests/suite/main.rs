@@ -8,6 +8,7 @@ mod command_line;
 mod corpus;
 mod docs;
 mod errors;
+mod findings;
 mod fixture;
 mod language;
 mod library;

@@ -1,6 +1,6 @@
 //! One function as parameters, blocks and instructions, with its names resolved.
 
-use super::instruction::{Form, TERMINATORS};
+use super::instruction::{Form, TERMINATORS, Value};
 use super::lexer::{Kind, Tokens};
 use crate::diagnostic::{Fault, Span, quoted};
 use std::borrow::Cow;
@@ -38,7 +38,8 @@ pub struct Block<'a> {
 
 pub struct Function<'a> {
     pub tokens: Tokens<'a>,
-    pub parameters: Vec<usize>,
+    /// Each position with its name, if anything refers to it.
+    pub parameters: Vec<(usize, usize)>,
     pub instructions: Vec<Instruction<'a>>,
     pub blocks: Vec<Block<'a>>,
     /// By the number of a name.
@@ -77,7 +78,8 @@ impl<'a> Function<'a> {
     }
 
     fn parameters(&mut self, open: usize) -> Parsed<()> {
-        for piece in self.tokens.pieces(self.tokens.inside(open)).collect::<Vec<_>>() {
+        for (position, piece) in self.tokens.pieces(self.tokens.inside(open)).enumerate().collect::<Vec<_>>()
+        {
             let name = if piece.len() > 1 && self.tokens.kind(piece.end - 1) == Kind::Local {
                 Some(self.define(piece.end - 1, Definition::Parameter)?)
             } else if self.tokens.slice(piece) == "..." {
@@ -85,7 +87,7 @@ impl<'a> Function<'a> {
             } else {
                 self.define_unnamed(Definition::Parameter)
             };
-            self.parameters.extend(name);
+            self.parameters.extend(name.map(|name| (position, name)));
         }
         Ok(())
     }
@@ -272,6 +274,17 @@ impl<'a> Function<'a> {
 
     fn is_value(&self, name: usize) -> bool {
         matches!(self.definitions[name], Definition::Parameter | Definition::Instruction(_))
+    }
+
+    /// The values that a `phi` chooses among.
+    pub fn incoming(&self, phi: &Instruction) -> impl Iterator<Item = Value> {
+        let tokens = &self.tokens;
+        let pairs = tokens
+            .pieces(phi.operands..phi.tokens.end)
+            .filter(|piece| !piece.is_empty() && tokens.first_byte(piece.end - 1) == b']');
+        pairs.filter_map(|piece| {
+            tokens.value(tokens.pieces(tokens.inside(tokens.link(piece.end - 1))).next()?)
+        })
     }
 
     /// The instruction that defines a name.

@@ -5,12 +5,15 @@ use super::expressions::Expressions;
 use super::function::{Block, Function, Instruction};
 use super::instruction::Form;
 use super::lexer::unescaped;
+use super::origins;
+use super::summaries::{Summaries, callee, global};
 use crate::diagnostic::Result;
-use crate::format::Wanted;
-use crate::graph::{EdgeId, Graph, GraphBuilder, Level, NodeId, Origin};
+use crate::format::{VOCABULARY, Wanted};
+use crate::graph::{EdgeId, Graph, GraphBuilder, Level, NodeId};
 use crate::ids::Id;
 use crate::term::{Shape, TermId};
 use smallvec::SmallVec;
+use std::collections::BTreeSet;
 
 #[derive(Clone, Copy)]
 enum Fact {
@@ -28,12 +31,49 @@ enum Fact {
     Param,
     Slot,
     Entry,
+    SlotValue,
+    PhiValue,
+    CallArgument,
+    StackObject,
+    ConstantGlobal,
+    CalleeReturns,
+    CalleeNeverReturns,
+    CalleeCalls,
+    CalleeKeeps,
+    CalleePasses,
 }
 
-const NAMES: [&str; 14] = [
-    "def", "use", "assign", "call", "branch", "assume", "return", "read", "write", "op", "block", "param",
-    "slot", "entry",
+const NAMES: [&str; 24] = [
+    "def",
+    "use",
+    "assign",
+    "call",
+    "branch",
+    "assume",
+    "return",
+    "read",
+    "write",
+    "op",
+    "block",
+    "param",
+    "slot",
+    "entry",
+    "slot_value",
+    "phi_value",
+    "call_argument",
+    "stack_object",
+    "constant_global",
+    "callee_returns",
+    "callee_never_returns",
+    "callee_calls",
+    "callee_keeps",
+    "callee_passes",
 ];
+
+/// Whether any fact is wanted that takes a look at the whole module.
+pub fn needs_summaries(wanted: &Wanted) -> bool {
+    NAMES[Fact::ConstantGlobal as usize..].iter().any(|name| wanted.has(name))
+}
 
 struct Lowering<'a> {
     function: &'a Function<'a>,
@@ -44,17 +84,39 @@ struct Lowering<'a> {
     with_statements: bool,
 }
 
-pub fn lower(name: &str, function: &Function, metadata: Option<&Metadata>, wanted: &Wanted) -> Result<Graph> {
+pub fn lower(
+    name: &str,
+    function: &Function,
+    summaries: &Summaries,
+    metadata: Option<&Metadata>,
+    wanted: &Wanted,
+) -> Result<Graph> {
     let mut builder = GraphBuilder::new(name);
     builder.terms.reserve(2 * function.instructions.len() + 32);
     builder.edges.reserve(function.instructions.len() + function.blocks.len());
     let with_statements = wanted.has("stmt") || wanted.has("label");
     let wanted = NAMES.map(|name| (with_statements || wanted.has(name)).then(|| builder.terms.symbol(name)));
+    // With the same relations in every function, even empty ones, all of them share one plan.
+    for (name, text) in wanted.iter().zip(NAMES).filter_map(|(name, text)| Some(((*name)?, text))) {
+        for &(_, arity, level) in VOCABULARY.iter().filter(|fact| fact.0 == text) {
+            builder.facts.get_mut(name, arity, level);
+        }
+    }
     let expressions = Expressions::new(function, &mut builder.terms);
     let mut this = Lowering { function, builder, expressions, wanted, with_statements };
-    if [Fact::Call, Fact::Branch, Fact::Assume, Fact::Return, Fact::Read, Fact::Write]
-        .iter()
-        .any(|&fact| this.wants(fact))
+    if [
+        Fact::Call,
+        Fact::Branch,
+        Fact::Assume,
+        Fact::Return,
+        Fact::Read,
+        Fact::Write,
+        Fact::SlotValue,
+        Fact::PhiValue,
+        Fact::CallArgument,
+    ]
+    .iter()
+    .any(|&fact| this.wants(fact))
     {
         this.expressions.expand_all(&mut this.builder.terms);
     }
@@ -67,7 +129,10 @@ pub fn lower(name: &str, function: &Function, metadata: Option<&Metadata>, wante
     this.builder
         .exits(function.blocks.iter().map(|block| block.instructions.end - 1).filter(leaves).map(node));
     if let Some(metadata) = metadata {
-        this.origins(metadata);
+        origins::add(&mut this.builder, function, &this.expressions.slots.promoted, metadata);
+    }
+    if !summaries.functions.is_empty() {
+        this.context(summaries);
     }
     this.builder.build()
 }
@@ -110,8 +175,9 @@ impl Lowering<'_> {
     }
 
     fn variables(&mut self) {
+        let parameters: Vec<_> = self.function.parameters.iter().map(|&(_, name)| name).collect();
         let slots: Vec<_> = self.expressions.slots.promoted.iter().collect();
-        for (fact, names) in [(Fact::Param, &self.function.parameters), (Fact::Slot, &slots)] {
+        for (fact, names) in [(Fact::Param, &parameters), (Fact::Slot, &slots)] {
             for &name in names.iter().take(if self.wants(fact) { names.len() } else { 0 }) {
                 let variable = self.variable(name);
                 self.add(fact, Level::Graph, None, &[variable]);
@@ -188,6 +254,7 @@ impl Lowering<'_> {
             let variable = self.variable(name);
             self.on_node(node, Fact::Def, &[variable]);
         }
+        self.flows(node, instruction, defined);
         let has_statement = self.effect(node, instruction, defined, loaded.or(stored).is_some());
         if self.wants(Fact::Op) {
             let opcode = [self.builder.terms.symbol(instruction.opcode)];
@@ -243,26 +310,72 @@ impl Lowering<'_> {
         true
     }
 
-    fn origins(&mut self, metadata: &Metadata) {
-        let (function, source) = (self.function, self.function.tokens.text);
-        for (at, instruction) in function.instructions.iter().enumerate() {
-            let words: Vec<_> =
-                function.tokens.slice(instruction.tokens.clone()).split_ascii_whitespace().collect();
-            let mut origin =
-                Origin { text: Some(self.builder.terms.symbol(&words.join(" "))), ..Origin::default() };
-            if let Some(location) = instruction.location.map(|node| metadata.location(source, node)) {
-                let file = location.file.map(|file| self.builder.terms.symbol(&file));
-                origin = Origin { file, line: location.line, column: location.column, ..origin };
+    /// The values that reach variables and callees, with their registers expanded.
+    fn flows(&mut self, node: NodeId, instruction: &Instruction, defined: Option<usize>) {
+        let function = self.function;
+        let (fact, values): (_, SmallVec<[_; 4]>) = match &instruction.form {
+            Form::Store { value, .. } if defined.is_some() => {
+                (Fact::SlotValue, SmallVec::from_slice(&[*value]))
             }
-            self.builder.set_origin(node(at), origin);
+            Form::Call { arguments, .. } => (Fact::CallArgument, SmallVec::from_slice(arguments)),
+            Form::Other if instruction.opcode == "phi" => {
+                (Fact::PhiValue, function.incoming(instruction).collect())
+            }
+            Form::Alloca { .. } => {
+                if let Some(name) = defined.filter(|_| self.wants(Fact::StackObject)) {
+                    let variable = self.variable(name);
+                    self.on_node(node, Fact::StackObject, &[variable]);
+                }
+                return;
+            }
+            _ => return,
+        };
+        for (position, value) in
+            values.into_iter().enumerate().take(if self.wants(fact) { usize::MAX } else { 0 })
+        {
+            let first = match (fact, defined) {
+                (Fact::CallArgument, _) => TermId::small(position + 1),
+                (_, Some(name)) => self.variable(name),
+                (_, None) => return,
+            };
+            let value = self.expressions.expanded(value, &mut self.builder.terms);
+            self.on_node(node, fact, &[first, value]);
         }
-        let mut named = crate::ids::IdSet::default();
-        for &(name, variable) in &function.described {
-            if let Some(source_name) = metadata.variable_name(source, variable).filter(|_| named.insert(name))
-            {
-                let pair = (self.variable(name), self.builder.terms.symbol(&source_name));
-                self.builder.source_names.push(pair);
-            }
+    }
+
+    /// What the module knows of the globals that this function loads, and the functions that it calls.
+    fn context(&mut self, summaries: &Summaries) {
+        let function = self.function;
+        let loaded = function.instructions.iter().filter_map(|instruction| match instruction.form {
+            Form::Load { address, is_volatile: false, .. } => global(function, address),
+            _ => None,
+        });
+        for (name, value) in loaded
+            .collect::<BTreeSet<_>>()
+            .iter()
+            .filter_map(|name| Some((name, summaries.constants.get(name)?)))
+        {
+            let arguments = [self.builder.terms.symbol(&format!("@{name}")), self.builder.terms.word(value)];
+            self.add(Fact::ConstantGlobal, Level::Graph, None, &arguments);
+        }
+        let called: BTreeSet<_> =
+            function.instructions.iter().filter_map(|instruction| callee(function, instruction)).collect();
+        for (name, summary) in called.iter().filter_map(|name| Some((name, summaries.functions.get(name)?))) {
+            let (terms, position) = (&mut self.builder.terms, |index: usize| TermId::small(index + 1));
+            let mut facts =
+                Vec::from_iter((!summary.may_return).then(|| (Fact::CalleeNeverReturns, Vec::new())));
+            facts.extend(summary.returns.iter().map(|value| (Fact::CalleeReturns, vec![terms.word(value)])));
+            facts.extend(summary.calls.iter().map(|other| (Fact::CalleeCalls, vec![terms.symbol(other)])));
+            facts.extend(summary.keeps.iter().map(|index| (Fact::CalleeKeeps, vec![position(index)])));
+            let passes = summary
+                .passes
+                .iter()
+                .map(|(own, other, index)| vec![position(*own), terms.symbol(other), position(*index)]);
+            facts.extend(passes.map(|arguments| (Fact::CalleePasses, arguments)));
+            let name = terms.symbol(name);
+            facts
+                .into_iter()
+                .for_each(|(fact, rest)| self.add(fact, Level::Graph, None, &[&[name], &rest[..]].concat()));
         }
     }
 }

@@ -9,7 +9,9 @@ mod function;
 mod instruction;
 mod lexer;
 mod lower;
+mod origins;
 mod slots;
+mod summaries;
 
 use super::Wanted;
 use crate::diagnostic::{Fault, Result, Source, Span};
@@ -17,11 +19,13 @@ use crate::graph::Graph;
 use debug::Metadata;
 use function::Function;
 use std::sync::OnceLock;
+use summaries::Summaries;
 
 /// A module whose functions have been found but not yet parsed.
 pub struct Module {
-    source: Source,
+    pub source: Source,
     functions: Vec<(String, Span)>,
+    summaries: Summaries,
     metadata: OnceLock<Metadata>,
 }
 
@@ -29,9 +33,14 @@ const TOP_LEVEL_WORDS: [&str; 7] =
     ["source_filename", "target", "declare", "attributes", "module", "uselistorder", "deplibs"];
 
 impl Module {
-    pub fn new(source: Source) -> Result<Self> {
+    pub fn new(source: Source, wanted: &Wanted) -> Result<Self> {
         let functions = find_functions(&source.text).map_err(|fault| source.error([fault]))?;
-        Ok(Self { source, functions, metadata: OnceLock::new() })
+        let summaries = if lower::needs_summaries(wanted) {
+            Summaries::new(&source.text, &functions)
+        } else {
+            Summaries::default()
+        };
+        Ok(Self { source, functions, summaries, metadata: OnceLock::new() })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -42,9 +51,9 @@ impl Module {
         let (name, span) = &self.functions[index];
         let text = &self.source.text;
         let function =
-            Function::parse(text, *span, wanted.origins()).map_err(|fault| self.source.error([fault]))?;
-        let metadata = wanted.origins().then(|| self.metadata.get_or_init(|| Metadata::new(text)));
-        lower::lower(name, &function, metadata, wanted)
+            Function::parse(text, *span, wanted.origins).map_err(|fault| self.source.error([fault]))?;
+        let metadata = wanted.origins.then(|| self.metadata.get_or_init(|| Metadata::new(text)));
+        lower::lower(name, &function, &self.summaries, metadata, wanted)
     }
 }
 

@@ -230,7 +230,7 @@ impl Generator {
         Condition::Local(name, body.into())
     }
 
-    fn path(&mut self, depth: usize) -> Condition {
+    pub fn path(&mut self, depth: usize) -> Condition {
         let source = if self.chance(45) { "$entry".into() } else { self.variable(true) };
         let target = if self.chance(35) {
             self.pick(&["$exit", "$exit", "_", "_", "$entry"]).into()

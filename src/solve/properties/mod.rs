@@ -6,6 +6,7 @@
 mod generate;
 mod model;
 mod oracle;
+mod witnesses;
 
 use super::Trace;
 use crate::Program;
@@ -19,6 +20,7 @@ fn tunings() -> Vec<Tuning> {
     const TUNED: Tuning = Tuning::TUNED;
     vec![
         Tuning::REFERENCE,
+        Tuning::EXPLAINING,
         TUNED,
         Tuning { inlining: false, ..TUNED },
         Tuning { late_variables: false, ..TUNED },
@@ -26,6 +28,7 @@ fn tunings() -> Vec<Tuning> {
         Tuning { complements: false, ..TUNED },
         Tuning { scans: false, ..TUNED },
         Tuning { precedence: false, ..TUNED },
+        Tuning { inlining: false, whole_rules: false, ..TUNED },
         Tuning { backward: false, ..TUNED },
         Tuning { windows: false, ..TUNED },
         Tuning { collapsing: false, ..TUNED },
@@ -43,7 +46,7 @@ struct Checked {
 }
 
 /// `None` if the program does not pass the binding check.
-fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
+fn compile(example: &Example) -> Option<Program> {
     let program = match Program::compile(&example.to_string()) {
         Ok(program) => program,
         Err(error) => {
@@ -62,6 +65,11 @@ fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
     if program.compiled.names.predicates.iter().any(|p| p.is_recursive() && !p.name.starts_with("rec")) {
         return None;
     }
+    Some(program)
+}
+
+fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
+    let program = compile(example)?;
     let (expected, graph) = (oracle::answers(model, example), model.build());
     let mut blocks = 0;
     for tuning in tunings() {

@@ -28,6 +28,7 @@ struct Oracle<'a> {
     nodes: &'a [String],
     /// The variables of each rule that are not in its head.
     inner: &'a [Vec<String>],
+    vars: &'a [String],
     outcomes: FxHashMap<(*const Pattern, usize, Bindings<'a>), Outcomes>,
     pattern_vars: FxHashMap<*const Pattern, Vec<String>>,
     proved: FxHashSet<Goal<'a>>,
@@ -36,7 +37,7 @@ struct Oracle<'a> {
     tried: Option<FxHashSet<Goal<'a>>>,
 }
 
-pub fn answers(model: &Model, example: &Example) -> BTreeSet<String> {
+fn with_oracle<T>(model: &Model, example: &Example, ask: impl for<'a> FnOnce(Oracle<'a>) -> T) -> T {
     let nodes: Vec<_> = (0..model.nodes.len()).map(|node| node.to_string()).collect();
     let inner = example
         .rules
@@ -44,27 +45,79 @@ pub fn answers(model: &Model, example: &Example) -> BTreeSet<String> {
         .map(|rule| rule.body.vars().into_iter().filter(|var| !rule.head.contains(var)).collect());
     let (inner, vars): (Vec<_>, _) = (inner.collect(), example.body.vars());
     let (outcomes, pattern_vars, proved, refuted, tried) = Default::default();
-    let mut oracle = Oracle {
+    ask(Oracle {
         model,
         example,
         nodes: &nodes,
         inner: &inner,
+        vars: &vars,
         outcomes,
         pattern_vars,
         proved,
         refuted,
         tried,
-    };
+    })
+}
+
+pub fn answers(model: &Model, example: &Example) -> BTreeSet<String> {
     let mut rows = BTreeSet::new();
-    oracle.exists(&vars, &mut Vec::new(), &mut |oracle, bindings| {
-        if oracle.holds(&example.body, Position::Graph, bindings) {
-            rows.insert(
-                example.select.iter().map(|var| value(var, bindings)).collect::<Vec<_>>().join(" | "),
-            );
-        }
-        false
+    with_oracle(model, example, |mut oracle| {
+        let (example, vars) = (oracle.example, oracle.vars);
+        oracle.exists(vars, &mut Vec::new(), &mut |oracle, bindings| {
+            if oracle.holds(&example.body, Position::Graph, bindings) {
+                rows.insert(
+                    example.select.iter().map(|var| value(var, bindings)).collect::<Vec<_>>().join(" | "),
+                );
+            }
+            false
+        });
     });
     rows
+}
+
+/// For an example that is one path condition, with `values` for its variables in their order: whether
+/// the path along `edges` matches, and the length of the shortest of its like from `source` to `targets`.
+pub fn replay(
+    model: &Model,
+    example: &Example,
+    values: &[String],
+    (source, targets): (usize, &[usize]),
+    edges: &[usize],
+) -> (bool, usize) {
+    with_oracle(model, example, |mut oracle| {
+        let Condition::Path(_, pattern, ..) = &oracle.example.body else { panic!("not a path condition") };
+        let known = |value: &String| {
+            oracle.nodes.iter().chain(&oracle.model.values).find(|own| *own == value).unwrap().as_str()
+        };
+        let mut bindings = oracle.vars.iter().map(String::as_str).zip(values.iter().map(known)).collect();
+        let start = vec![vec![(pattern, false)]];
+        let matches = is_matched(
+            &edges.iter().fold(start.clone(), |rests, &edge| oracle.after(&rests, edge, &mut bindings)),
+        );
+        let mut level = vec![(source, start)];
+        for length in 0.. {
+            if level.iter().any(|(node, rests)| targets.contains(node) && is_matched(rests) == matches) {
+                return (matches, length);
+            }
+            let mut next = BTreeMap::new();
+            for (node, rests) in &level {
+                for (edge, own) in model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == *node) {
+                    let rests = oracle.after(rests, edge, &mut bindings);
+                    next.insert((own.1, rests.iter().map(identity).collect::<Vec<_>>()), (own.1, rests));
+                }
+            }
+            level = next.into_values().collect();
+        }
+        unreachable!("the path itself is one of them")
+    })
+}
+
+fn identity(rest: &Rest) -> Vec<(*const Pattern, bool)> {
+    rest.iter().map(|&(pattern, again)| (pattern as *const Pattern, again)).collect()
+}
+
+fn is_matched(rests: &[Rest]) -> bool {
+    rests.iter().any(|rest| rest.iter().all(|&(pattern, again)| again || may_be_empty(pattern)))
 }
 
 fn value<'a>(var: &str, bindings: &Bindings<'a>) -> &'a str {
@@ -227,28 +280,28 @@ impl<'a> Oracle<'a> {
         if let Some(known) = self.outcomes.get(&key) {
             return known.clone();
         }
-        let identity = |rest: &Rest| {
-            rest.iter().map(|&(pattern, again)| (pattern as *const Pattern, again)).collect::<Vec<_>>()
-        };
         let mut outcomes = vec![(false, false); self.nodes.len()];
         let (mut waiting, mut seen) = (vec![(source, vec![vec![(pattern, false)]])], FxHashSet::default());
         while let Some((node, rests)) = waiting.pop() {
             if !seen.insert((node, rests.iter().map(identity).collect::<Vec<_>>())) {
                 continue;
             }
-            let matched =
-                rests.iter().any(|rest| rest.iter().all(|&(pattern, again)| again || may_be_empty(pattern)));
+            let matched = is_matched(&rests);
             outcomes[node] = (outcomes[node].0 || matched, outcomes[node].1 || !matched);
             for (edge, (_, target, _)) in
                 self.model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == node)
             {
-                let mut next = Vec::new();
-                rests.iter().for_each(|rest| self.derive_rest(rest, edge, bindings, &mut next));
-                let distinct: BTreeMap<_, _> = next.into_iter().map(|rest| (identity(&rest), rest)).collect();
-                waiting.push((*target, distinct.into_values().collect()));
+                waiting.push((*target, self.after(&rests, edge, bindings)));
             }
         }
         self.outcomes.entry(key).or_insert(Rc::new(outcomes)).clone()
+    }
+
+    fn after(&mut self, rests: &[Rest<'a>], edge: usize, bindings: &mut Bindings<'a>) -> Vec<Rest<'a>> {
+        let mut next = Vec::new();
+        rests.iter().for_each(|rest| self.derive_rest(rest, edge, bindings, &mut next));
+        let distinct: BTreeMap<_, _> = next.into_iter().map(|rest| (identity(&rest), rest)).collect();
+        distinct.into_values().collect()
     }
 
     fn derive_rest(

@@ -1,0 +1,155 @@
+//! `allpaths check`.
+
+use super::inputs::{Inputs, Opened, Work};
+use super::output::{Output, format_of, report};
+use super::patterns::Patterns;
+use super::sources::{SourceFiles, is_ignored};
+use super::{Solving, Status};
+use crate::diagnostic::Result;
+use crate::graph::{Graph, Listing};
+use crate::plan::{Known, Tuning};
+use crate::program::Program;
+use crate::reader::Reader;
+use crate::report::findings::{Located, tally, write_html, write_jsonl, write_sarif, write_text};
+use crate::solve::Trace;
+use annotate_snippets::Renderer;
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum FindingFormat {
+    /// As a compiler prints warnings
+    #[value(alias = "txt")]
+    Text,
+    /// One JSON object on each line
+    Jsonl,
+    /// SARIF 2.1.0, with code flows
+    Sarif,
+    /// One page, with each path drawn
+    #[value(alias = "htm")]
+    Html,
+}
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    patterns: Patterns,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// The format of the findings [default: by the extension of -o, else text]
+    #[arg(long)]
+    format: Option<FindingFormat>,
+    /// Write to this file
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    solving: Solving,
+}
+
+pub struct Checker<'p> {
+    pub program: &'p Program,
+    pub checks: Vec<usize>,
+    pub tuning: Tuning,
+    pub stats: bool,
+    pub draws: bool,
+    pub files: SourceFiles,
+}
+
+impl Work for Checker<'_> {
+    type Done = (Vec<Located>, Known, Trace);
+    const EVERY_FUNCTION: bool = true;
+
+    fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done> {
+        let (mut known, mut trace) = (Known::default(), Trace::new(self.stats));
+        known.add(graph);
+        let findings = self.program.run_checks(&self.checks, graph, self.tuning, &mut trace)?;
+        if findings.is_empty() {
+            return Ok((Vec::new(), known, trace));
+        }
+        // Few functions have findings, so only those are read again, with their debug info.
+        let graph = input.input.graph(index, &Default::default())?;
+        let (listing, place_of) = (Listing::new(&graph), |node| self.files.place(input, &graph, node));
+        let mut located: Vec<_> =
+            findings.into_iter().map(|finding| Located::new(finding, &graph, &listing, &place_of)).collect();
+        let is_system_header = |file: &str| {
+            input.is_compiled
+                && file != input.name()
+                && ["/usr/include/", "/usr/lib/"].iter().any(|root| file.starts_with(root))
+        };
+        located
+            .retain(|one| !is_ignored(&one.place, one.finding.check()) && !is_system_header(&one.place.file));
+        located.iter_mut().filter(|_| self.draws).for_each(|one| one.draw(&graph, &place_of));
+        Ok((located, known, trace))
+    }
+}
+
+pub fn run(arguments: Arguments) -> Result<Status> {
+    let started = Instant::now();
+    let program = arguments.patterns.compile()?;
+    let compiling = started.elapsed();
+    let name = |&check: &usize| program.compiled.queries[check].name.as_str();
+    let checks = arguments.patterns.select("check", program.checks(), name)?;
+    let format = arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(FindingFormat::Text);
+    let mut output = Output::new(arguments.output.as_deref())?;
+    let renderer = if output.takes_colour() { Renderer::styled() } else { Renderer::plain() };
+    let (tuning, stats) = (arguments.solving.tuning(), arguments.solving.stats);
+    let checker = Checker {
+        program: &program,
+        checks,
+        tuning,
+        stats,
+        draws: format == FindingFormat::Html,
+        files: SourceFiles::default(),
+    };
+
+    let (mut all, mut known, mut trace) = (Vec::new(), Known::default(), Trace::default());
+    let mut seen = rustc_hash::FxHashSet::default();
+    let reader = Reader::new().only_for(&program);
+    let totals = arguments.inputs.for_each(
+        arguments.patterns.inputs(),
+        reader,
+        &checker,
+        |(found, predicates, own)| {
+            known.merge(predicates);
+            trace.merge(own);
+            for one in found {
+                // A function in a header is compiled with each file that includes it.
+                let Located { finding, place, graph, .. } = &one;
+                if place.column > 0
+                    && !seen
+                        .insert([&place.name(), graph, finding.check(), finding.message()].map(String::from))
+                {
+                    continue;
+                }
+                match format {
+                    FindingFormat::Text => output.text(&write_text(&one, &renderer))?,
+                    FindingFormat::Jsonl => output.text(&write_jsonl(&one))?,
+                    FindingFormat::Sarif | FindingFormat::Html => {}
+                }
+                all.push(one);
+            }
+            Ok(())
+        },
+    )?;
+    match format {
+        FindingFormat::Sarif => {
+            output.text(&write_sarif(&all, &checker.checks.iter().map(name).collect(), !totals.failed))?
+        }
+        FindingFormat::Html => output.text(&write_html(&all, !totals.failed))?,
+        FindingFormat::Text | FindingFormat::Jsonl => {}
+    }
+    totals.warn(&known, &program);
+    let status =
+        output.finish(totals.status().max(if all.is_empty() { Status::Done } else { Status::Negative }));
+    if format == FindingFormat::Text && !all.is_empty() {
+        report(&tally(all.iter()));
+    }
+    if stats {
+        totals.report_stats(
+            &program,
+            [compiling, Default::default(), started.elapsed()],
+            &[("checks", all.len(), trace)],
+        );
+    }
+    status
+}

@@ -1,0 +1,98 @@
+//! `allpaths explain`.
+
+use super::inputs::Inputs;
+use super::output::{Output, format_of};
+use super::patterns::Patterns;
+use super::{Status, StrategyName};
+use crate::diagnostic::{Error, Result};
+use crate::explanation::Explanation;
+use crate::report::picture::{Detail, draw_flow, write_dot, write_svg};
+use crate::report::{explanation_json, write_explanation};
+use crate::term::Term;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum ExplanationFormat {
+    /// For people
+    #[value(alias = "txt")]
+    Text,
+    /// One JSON object
+    #[value(alias = "jsonl")]
+    Json,
+    /// The graph with the path, for Graphviz
+    #[value(alias = "gv")]
+    Dot,
+    /// The graph with the path, drawn
+    Svg,
+}
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    patterns: Patterns,
+    #[command(flatten)]
+    inputs: Inputs,
+    /// A variable's value: a term, or else a symbol as it is typed
+    #[arg(long, value_name = "VARIABLE=VALUE", value_parser = binding)]
+    bind: Vec<(String, Term)>,
+    /// The format of the explanation [default: by the extension of -o, else text]
+    #[arg(long)]
+    format: Option<ExplanationFormat>,
+    /// Write to this file
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// An explanation is the same for each
+    #[arg(long, hide = true)]
+    strategy: Option<StrategyName>,
+}
+
+fn binding(text: &str) -> std::result::Result<(String, Term), String> {
+    let (name, value) = text.split_once('=').ok_or("expected VARIABLE=VALUE, as in n=4")?;
+    let is_plain = !value.contains(['(', ')', '[', ']', '"']);
+    let term = value
+        .parse::<Term>()
+        .ok()
+        .filter(|term| !is_plain || term.to_string() == value || value.contains('.'));
+    let term = term.or_else(|| is_plain.then(|| value.into()));
+    Ok((name.trim().into(), term.ok_or("the value is not a term")?))
+}
+
+pub fn run(arguments: Arguments) -> Result<Status> {
+    let program = arguments.patterns.compile()?;
+    let all = program.declarations(|_| true).into_iter().map(|index| program.as_query(index)).collect();
+    let queries = arguments.patterns.select("declaration", all, |query| query.name())?;
+    let name = queries[0].name();
+    if let Some(other) = queries.iter().find(|other| other.name() != name) {
+        let error =
+            Error::new(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
+        return Err(error.hint("choose one with `--name`"));
+    }
+    let graph = arguments.inputs.one_graph(arguments.patterns.inputs())?.0;
+    program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
+    let bindings: Vec<_> =
+        arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
+    // Checks may share a name: one that holds is explained, or else each.
+    let (mut all, errors): (Vec<_>, Vec<_>) =
+        queries.iter().map(|query| query.explain(&graph, &bindings)).partition(Result::is_ok);
+    if all.is_empty() {
+        all = errors;
+    }
+    let mut all: Vec<Explanation> = all.into_iter().collect::<Result<_>>()?;
+    if let Some(holding) = all.iter().position(Explanation::holds) {
+        all = vec![all.swap_remove(holding)];
+    }
+
+    let mut output = Output::new(arguments.output.as_deref())?;
+    let path = all.iter().find_map(Explanation::witness);
+    let culprit = path.and_then(|path| Some(graph.edge(path.edges()[path.failed_at()?]).target));
+    let drawing = |detail| draw_flow(&graph, (path, culprit), detail, |_| None);
+    match arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(ExplanationFormat::Text) {
+        ExplanationFormat::Text => {
+            all.iter().try_for_each(|why| output.with(|out| write_explanation(out, name, &graph, why)))?
+        }
+        ExplanationFormat::Json => output.text(&explanation_json(name, &all[0]))?,
+        ExplanationFormat::Dot => output.text(&write_dot(&drawing(Detail::Nodes)))?,
+        ExplanationFormat::Svg => output.text(&write_svg(&drawing(Detail::Blocks)))?,
+    }
+    output.finish(if all[0].holds() { Status::Done } else { Status::Negative })
+}

@@ -1,0 +1,63 @@
+//! What a command has been through, for its exit status, its warnings and `--stats`.
+
+use super::Status;
+use super::output::report;
+use crate::diagnostic::Error;
+use crate::plan::Known;
+use crate::program::Program;
+use crate::report::write_stats;
+use crate::solve::Trace;
+use std::time::Duration;
+
+#[derive(Default)]
+pub struct Totals {
+    pub files: usize,
+    pub graphs: usize,
+    pub nodes: usize,
+    pub edges: usize,
+    pub reading: Duration,
+    pub failed: bool,
+}
+
+impl Totals {
+    pub fn status(&self) -> Status {
+        if self.failed { Status::Failed } else { Status::Done }
+    }
+
+    pub fn fail(&mut self, error: &Error) {
+        report(error);
+        self.failed = true;
+    }
+
+    /// Warns of the predicates that no input had.
+    pub fn warn(&self, known: &Known, program: &Program) {
+        known
+            .warnings(&program.compiled)
+            .iter()
+            .filter(|_| self.graphs > 0)
+            .for_each(|warning| report(warning));
+    }
+
+    /// `traces` has each query's name, rows and trace.
+    pub fn report_stats(
+        &self,
+        program: &Program,
+        [compiling, printing, all]: [Duration; 3],
+        traces: &[(&str, usize, Trace)],
+    ) {
+        let Self { files, graphs, nodes, edges, .. } = self;
+        report(&format!(
+            "{files} files, {graphs} graphs, {nodes} nodes, {edges} edges, {} threads",
+            rayon::current_num_threads()
+        ));
+        let solving = traces.iter().flat_map(|(_, _, trace)| trace.times.values()).sum();
+        let phases = [
+            ("compiling", compiling),
+            ("reading", self.reading),
+            ("solving", solving),
+            ("printing", printing),
+            ("wall clock", all),
+        ];
+        _ = write_stats(&mut std::io::stderr(), &phases, traces, &program.compiled.sources);
+    }
+}

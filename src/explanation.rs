@@ -1,0 +1,108 @@
+//! Why some bindings are an answer of a query, or why they are not.
+
+use crate::diagnostic::{Error, Result, nearest, quoted};
+use crate::graph::Graph;
+use crate::ids::Id;
+use crate::plan::formula::Var;
+use crate::plan::{self, Schema, Tuning};
+use crate::program::Query;
+use crate::solve::{Explainer, Reason, Trace, Witness};
+use crate::term::Term;
+
+/// What [`Query::explain`] found.
+#[derive(Clone, Debug)]
+pub struct Explanation {
+    /// The values of the answer that is explained, by variable.
+    pub(crate) answer: Option<Vec<(String, Term)>>,
+    pub(crate) reasons: Vec<Reason>,
+}
+
+impl Explanation {
+    /// Whether some answer agrees with the bindings.
+    pub fn holds(&self) -> bool {
+        self.answer.is_some()
+    }
+
+    /// For an answer, each of its conditions. Otherwise a condition that nothing is left after. The
+    /// reasons inside a rule or a negation follow that condition's own.
+    pub fn reasons(&self) -> &[Reason] {
+        &self.reasons
+    }
+
+    /// The first path among the reasons.
+    pub fn witness(&self) -> Option<&Witness> {
+        self.reasons.iter().find_map(Reason::witness)
+    }
+}
+
+impl Query<'_> {
+    /// Says why the first answer that agrees with `bindings` is one, or else which condition fails.
+    /// Any of the query's variables may be bound, named with or without the `$`.
+    ///
+    /// ```
+    /// use allpaths::{Program, Reader};
+    ///
+    /// let text = "1: w := a + b \n 2: if p then goto 4 \n 3: a := 0 \n 4: x := a + b";
+    /// let graph = Reader::new().read_str("f.tac", text)?.remove(0);
+    /// let program = Program::builtin("std:cse")?;
+    /// let why = program.query("cse").unwrap().explain(&graph, &[("n", 4.into()), ("w", "w".into())])?;
+    /// assert!(!why.holds());
+    ///
+    /// let path = why.witness().unwrap();
+    /// assert_eq!(path.nodes()[path.failed_at().unwrap() + 1], 3.into());
+    /// assert_eq!(path.failed_guards()[0], "[not def($w), not kills($e)]");
+    /// # Ok::<(), allpaths::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the query has no such variable, or as for [`run`](Self::run).
+    pub fn explain(&self, graph: &Graph, bindings: &[(&str, Term)]) -> Result<Explanation> {
+        let program = &self.program.compiled;
+        plan::check_built_ins(program, graph)?;
+        let (query, given) = self.opened(bindings)?;
+        let schema = Schema::of(graph, program, &[&query], Tuning::EXPLAINING);
+        let (plan, mut trace) =
+            (plan::specialise(program, &[&query], &schema, Tuning::EXPLAINING), Trace::default());
+        let (answer, reasons) = Explainer::new(program, &plan, graph, &mut trace)?.explain(0, &given)?;
+        Ok(Explanation {
+            answer: answer.map(|values| query.columns.into_iter().zip(values).collect()),
+            reasons,
+        })
+    }
+
+    /// The declaration with the bound variables selected too, and the bindings by column.
+    pub(crate) fn opened(&self, bindings: &[(&str, Term)]) -> Result<(plan::Query, Vec<(usize, Term)>)> {
+        let mut query = self.declaration().clone();
+        let mut given: Vec<(usize, Term)> = Vec::new();
+        for (name, value) in bindings {
+            let name = name.strip_prefix('$').unwrap_or(name);
+            if !query.columns.iter().any(|column| column == name) {
+                let own = query
+                    .variables
+                    .iter()
+                    .map(|own| own.name.strip_prefix('$').filter(|name| !name.starts_with('_')));
+                let Some(var) = own.clone().position(|own| own == Some(name)) else {
+                    let hint = match nearest(name, own.clone().flatten()).filter(|_| name.len() > 1) {
+                        Some(near) => format!("did you mean `${near}`?"),
+                        None => {
+                            format!("its variables are ${}", own.flatten().collect::<Vec<_>>().join(", $"))
+                        }
+                    };
+                    let message =
+                        format!("{} has no variable {}", quoted(self.name()), quoted(&format!("${name}")));
+                    return Err(Error::new(message).hint(hint));
+                };
+                query = query.selecting(&[Var::new(var)]);
+            }
+            let column = query.columns.iter().position(|column| column == name).expect("it is selected now");
+            if given.iter().any(|&(other, _)| other == column) {
+                return Err(Error::new(format!("`${name}` is bound twice")));
+            }
+            if value.is_deeper_than(2 * crate::limits::NESTING) {
+                return Err(Error::new(format!("the value of `${name}` is nested too deeply")));
+            }
+            given.push((column, value.clone()));
+        }
+        Ok((query, given))
+    }
+}

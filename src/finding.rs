@@ -1,0 +1,148 @@
+//! Running a program's `check` declarations.
+
+use crate::diagnostic::{Error, Result, quoted};
+use crate::graph::{Graph, NodeId};
+use crate::ids::Id;
+use crate::plan::{self, Tuning};
+use crate::program::Program;
+use crate::solve::{Explainer, Trace, Witness, solve};
+use crate::syntax::ast::{Piece, Purpose, Severity};
+use crate::term::Term;
+
+/// One answer of a `check`.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    check: String,
+    severity: Severity,
+    pieces: Vec<Piece>,
+    message: String,
+    pub(crate) at: NodeId,
+    /// The node's variable, and then those of the message.
+    pub(crate) bindings: Vec<(String, Term)>,
+    witness: Option<Witness>,
+}
+
+impl Finding {
+    /// The name of the check.
+    pub fn check(&self) -> &str {
+        &self.check
+    }
+
+    /// The check's severity.
+    pub fn severity(&self) -> Severity {
+        self.severity
+    }
+
+    /// The check's message, with the values written as in the source program.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The name of the node that it is at.
+    pub fn node(&self) -> &Term {
+        &self.bindings[0].1
+    }
+
+    /// The value of the node's variable or of one in the message, named with or without its `$`.
+    pub fn get(&self, variable: &str) -> Option<&Term> {
+        let variable = variable.strip_prefix('$').unwrap_or(variable);
+        self.bindings.iter().find(|(own, _)| own == variable).map(|(_, value)| value)
+    }
+
+    /// The offending path, if the check has a path condition with one to show.
+    pub fn witness(&self) -> Option<&Witness> {
+        self.witness.as_ref()
+    }
+
+    /// Words the message with the source names that `graph` has.
+    pub(crate) fn word(&mut self, graph: &Graph) {
+        let piece = |piece: &Piece| match piece {
+            Piece::Text(text) => text.clone(),
+            Piece::Value(column) => graph.in_source_terms(&self.bindings[*column].1),
+        };
+        self.message = self.pieces.iter().map(piece).collect();
+    }
+}
+
+impl Program {
+    /// Runs every `check` declaration, imported ones too. The findings are in the order of their nodes.
+    ///
+    /// ```
+    /// use allpaths::{Program, Reader};
+    ///
+    /// let program = Program::compile(
+    ///     r#"check held: warning "{$m} is still held on return" at $n
+    ///          where call(lock, [$m]) at $n, some not { _* . call(unlock, [$m]) . _* : $exit } in $n."#,
+    /// )?;
+    /// let text = "1: call lock(m) \n 2: if e then goto 4 \n 3: call unlock(m) \n 4: return";
+    /// let findings = program.check(&Reader::new().read_str("f.tac", text)?[0])?;
+    /// assert_eq!(findings[0].message(), "m is still held on return");
+    /// assert_eq!(findings[0].witness().unwrap().nodes(), [1.into(), 2.into(), 4.into()]);
+    /// # Ok::<(), allpaths::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a check's `at` variable has a value that is no node, or as for [`Query::run`](crate::Query::run).
+    pub fn check(&self, graph: &Graph) -> Result<Vec<Finding>> {
+        self.run_checks(&self.checks(), graph, Tuning::TUNED, &mut Trace::default())
+    }
+
+    /// The numbers of the declarations that are checks.
+    pub(crate) fn checks(&self) -> Vec<usize> {
+        self.declarations(|purpose| matches!(purpose, Purpose::Check(..)))
+    }
+
+    /// The checks are solved together, so that they share what their rules derive.
+    pub(crate) fn run_checks(
+        &self,
+        checks: &[usize],
+        graph: &Graph,
+        tuning: Tuning,
+        trace: &mut Trace,
+    ) -> Result<Vec<Finding>> {
+        let program = &self.compiled;
+        plan::check_built_ins(program, graph)?;
+        let (rows, terms) = solve(program, &self.plan(checks, graph, tuning), graph, trace)?;
+        let found: Vec<_> = checks.iter().zip(&rows).filter(|(_, rows)| !rows.is_empty()).collect();
+        if found.is_empty() {
+            return Ok(Vec::new());
+        }
+        let plan =
+            self.plan(&found.iter().map(|&(&check, _)| check).collect::<Vec<_>>(), graph, Tuning::EXPLAINING);
+        let (mut findings, mut untraced) = (Vec::new(), Trace::default());
+        let mut explainer = Explainer::new(program, &plan, graph, &mut untraced)?;
+        for (number, (&check, rows)) in found.into_iter().enumerate() {
+            let check = &program.queries[check];
+            let Purpose::Check(severity, pieces) = &check.purpose else { unreachable!("these are checks") };
+            for row in rows.iter() {
+                let at = graph.names.node(row[0]).ok_or_else(|| {
+                    let (name, value) = (quoted(&check.name), quoted(&terms.text(row[0])));
+                    Error::new(format!(
+                        "the check {name} is at {value}, which is no node of {}",
+                        quoted(graph.name())
+                    ))
+                    .hint(format!(
+                        "`${}` must stand for a node, as it does after `at` in a condition",
+                        check.columns[0]
+                    ))
+                })?;
+                let values: Vec<_> = row.iter().map(|&value| terms.term(value)).collect();
+                let witness = explainer.path_of(number, &values)?;
+                let bindings = check.columns.iter().cloned().zip(values).collect();
+                let (check, severity, pieces) = (check.name.clone(), *severity, pieces.clone());
+                findings.push(Finding {
+                    check,
+                    severity,
+                    pieces,
+                    message: String::new(),
+                    at,
+                    bindings,
+                    witness,
+                });
+            }
+        }
+        findings.iter_mut().for_each(|finding| finding.word(graph));
+        findings.sort_by_key(|finding| finding.at.index());
+        Ok(findings)
+    }
+}

@@ -1,0 +1,36 @@
+//! Each node's edges, for searches that go from node to node.
+
+use super::{Direction, Edge, EdgeId, Graph, NodeId};
+use crate::ids::Id;
+use smallvec::SmallVec;
+
+#[derive(Clone, Debug, Default)]
+pub struct Adjacency {
+    /// By node: the edges that leave it, and those that enter it.
+    edges: Vec<[SmallVec<[EdgeId; 2]>; 2]>,
+}
+
+impl Adjacency {
+    pub fn new(graph: &Graph) -> Self {
+        let mut adjacency = Self { edges: vec![Default::default(); graph.node_count()] };
+        graph.edges.iter().enumerate().for_each(|(id, &edge)| adjacency.link(EdgeId::new(id), edge));
+        adjacency
+    }
+
+    /// The edges that a walk in `direction` can take from `node`.
+    pub fn from(&self, node: NodeId, direction: Direction) -> &[EdgeId] {
+        &self.edges[node.index()][direction as usize]
+    }
+
+    fn link(&mut self, id: EdgeId, edge: Edge) {
+        self.edges[edge.source.index()][Direction::Forward as usize].push(id);
+        self.edges[edge.target.index()][Direction::Backward as usize].push(id);
+    }
+}
+
+impl Edge {
+    /// The node that a walk in `direction` comes to by this edge.
+    pub fn far_end(self, direction: Direction) -> NodeId {
+        if direction == Direction::Forward { self.target } else { self.source }
+    }
+}

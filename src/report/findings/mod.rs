@@ -1,0 +1,129 @@
+//! Findings with their places in the source, and the formats that they are written in.
+
+mod html;
+mod json;
+mod text;
+
+pub use html::write_html;
+pub use json::{write_jsonl, write_sarif};
+pub use text::write_text;
+
+use super::picture::{Detail, draw_flow, write_svg};
+use super::steps::remarks;
+use crate::finding::Finding;
+use crate::graph::{Graph, Listing, NodeId};
+use crate::ids::Id;
+use std::sync::Arc;
+
+/// A source text, by line.
+pub type Lines = Arc<Vec<String>>;
+
+/// Where a node is in its source.
+#[derive(Clone)]
+pub struct Place {
+    pub file: String,
+    /// Counted from 1, with 0 for unknown; the column, which counts bytes, too.
+    pub line: u32,
+    pub column: u32,
+    pub lines: Option<Lines>,
+}
+
+impl Place {
+    pub fn text(&self) -> Option<&str> {
+        self.lines.as_ref()?.get((self.line as usize).checked_sub(1)?).map(String::as_str)
+    }
+
+    /// Where the column is in [`text`](Self::text); without one, where the line's text begins.
+    fn offset(&self) -> usize {
+        let text = self.text().unwrap_or_default();
+        let own = (self.column as usize).checked_sub(1).filter(|&at| text.is_char_boundary(at));
+        own.unwrap_or(text.len() - text.trim_start().len())
+    }
+
+    /// `file:line:column`, as far as it is known.
+    pub fn name(&self) -> String {
+        let numbers = [self.line, self.column].into_iter().take_while(|&number| number > 0);
+        numbers.fold(self.file.clone(), |name, number| format!("{name}:{number}"))
+    }
+}
+
+/// A step of a finding's path that is worth a look.
+pub struct Step {
+    pub node: String,
+    pub place: Place,
+    pub remark: String,
+}
+
+pub struct Located {
+    pub finding: Finding,
+    pub graph: String,
+    pub place: Place,
+    pub steps: Vec<Step>,
+    /// The lines of the finding's file that the path goes through, sorted.
+    pub lines_on_path: Vec<u32>,
+    pub picture: Option<String>,
+}
+
+impl Located {
+    pub fn new(
+        mut finding: Finding,
+        graph: &Graph,
+        listing: &Listing,
+        place_of: &impl Fn(NodeId) -> Place,
+    ) -> Self {
+        finding.word(graph);
+        let nodes: Vec<_> = finding.witness().iter().flat_map(|path| path.node_ids(graph)).collect();
+        // Compilers leave some instructions without a line. The next one that has a line is nearest.
+        let placed = |node: NodeId| {
+            let later = (node.index()..graph.node_count()).take(8).map(NodeId::new);
+            let has_line = |own: &NodeId| {
+                graph.origin(*own).line > 0 && (*own == node || graph.origin(*own).file.is_some())
+            };
+            place_of(later.into_iter().find(has_line).unwrap_or(node))
+        };
+        let place = placed(finding.at);
+        let mut remarks = finding.witness().map(|path| remarks(graph, listing, path)).unwrap_or_default();
+        if nodes.len() > 1
+            && nodes[0] != graph.entry
+            && graph.origin(nodes[0]).text.is_none() | (graph.origin(nodes[0]).line > 0)
+        {
+            remarks.insert(0, (0, "the path starts here".into()));
+        }
+        if nodes.len() > 1 && remarks.last().is_none_or(|&(at, _)| at + 1 < nodes.len()) {
+            remarks.push((nodes.len() - 1, "the path ends here".into()));
+        }
+        let step = |(at, remark): (usize, String)| Step {
+            node: graph.bare_name(nodes[at]),
+            place: placed(nodes[at]),
+            remark,
+        };
+        let on_path = nodes.iter().map(|&node| place_of(node)).filter(|own| own.file == place.file);
+        let mut lines_on_path: Vec<_> = on_path.map(|own| own.line).filter(|&line| line > 0).collect();
+        lines_on_path.sort_unstable();
+        lines_on_path.dedup();
+        let steps = remarks.into_iter().map(step).collect();
+        Self { finding, graph: graph.name().into(), place, steps, lines_on_path, picture: None }
+    }
+
+    /// Draws the graph with the path, in source lines where there are any.
+    pub fn draw(&mut self, graph: &Graph, place_of: &impl Fn(NodeId) -> Place) {
+        let has_source = graph.origin(self.finding.at).file.is_some() && self.place.text().is_some();
+        let line = |node| {
+            let place = has_source.then(|| place_of(node))?;
+            Some(place.text().map(|text| format!("{}: {}", place.line, text.trim())).unwrap_or_default())
+        };
+        let path = (self.finding.witness(), Some(self.finding.at));
+        self.picture = Some(write_svg(&draw_flow(graph, path, Detail::NearPath, line)));
+    }
+}
+
+/// `2 errors, 1 warning`, or `no findings`.
+pub fn tally<'a>(all: impl Iterator<Item = &'a Located> + Clone) -> String {
+    use crate::Severity::{Error, Note, Warning};
+    let count = |severity| match all.clone().filter(|one| one.finding.severity() == severity).count() {
+        0 => None,
+        count => Some(format!("{count} {severity}{}", if count == 1 { "" } else { "s" })),
+    };
+    let counts: Vec<_> = [Error, Warning, Note].into_iter().filter_map(count).collect();
+    if counts.is_empty() { "no findings".into() } else { counts.join(", ") }
+}

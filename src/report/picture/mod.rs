@@ -1,0 +1,58 @@
+//! Graphs as pictures: DOT for Graphviz, and SVG that needs nothing.
+
+mod dot;
+mod flow;
+mod layers;
+mod svg;
+
+pub use dot::write_dot;
+pub use flow::{Detail, draw_flow};
+pub use svg::{escaped, write_svg};
+
+/// Boxes and arrows, with no positions yet.
+#[derive(Default)]
+pub struct Drawing {
+    pub title: String,
+    /// The first is the entry.
+    pub boxes: Vec<Frame>,
+    pub arrows: Vec<Arrow>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Emphasis {
+    #[default]
+    None,
+    OnPath,
+    /// Where a match died, or a finding is.
+    Culprit,
+}
+
+#[derive(Default)]
+pub struct Frame {
+    pub name: String,
+    pub lines: Vec<(String, Emphasis)>,
+}
+
+pub struct Arrow {
+    pub from: usize,
+    pub to: usize,
+    pub label: String,
+    pub emphasis: Emphasis,
+}
+
+impl Frame {
+    fn emphasis(&self) -> Emphasis {
+        self.lines.iter().map(|&(_, emphasis)| emphasis).max().unwrap_or_default()
+    }
+}
+
+impl Emphasis {
+    /// For strokes, and for fills.
+    fn colours(self) -> [&'static str; 2] {
+        match self {
+            Self::None => ["#57606a", "#ffffff"],
+            Self::OnPath => ["#0550ae", "#ddf0ff"],
+            Self::Culprit => ["#b3261e", "#ffdcd7"],
+        }
+    }
+}

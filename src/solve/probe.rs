@@ -1,0 +1,128 @@
+//! Which guards hold at a step, for one substitution.
+//!
+//! A leaf with few matches is looked up once. Any other is evaluated only near the steps that a
+//! search comes to, so that a question about one corner of a graph costs as much as that corner.
+
+use super::table::Table;
+use super::{Solved, Solver};
+use crate::graph::{Direction, EdgeId, NodeId};
+use crate::ids::IdSet;
+use crate::plan::formula::{End, Formula, Path};
+use crate::plan::guards::Leaves;
+use crate::term::TermId;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// A leaf that is expected to have more matches than this is evaluated on demand.
+const FEW: f64 = 64.0;
+
+pub struct Probe<'p> {
+    pub path: &'p Path,
+    pub leaves: Arc<Leaves>,
+    /// One row, with a value for each variable that the guards share.
+    pub values: Table,
+    /// The leaves that are known to hold at every step, and at some.
+    pub everywhere: IdSet,
+    pub marked: FxHashMap<EdgeId, IdSet>,
+    pub on_demand: IdSet,
+    settled: FxHashSet<EdgeId>,
+    /// How many steps to evaluate next. It grows, so a long search takes few evaluations.
+    batch: usize,
+}
+
+impl Solver<'_, '_> {
+    pub(super) fn probe<'p>(
+        &mut self,
+        formula: &Formula,
+        path: &'p Path,
+        values: Table,
+    ) -> Solved<Probe<'p>> {
+        let leaves = self.plan.leaves(formula, path);
+        let (everywhere, marked, on_demand, settled) = Default::default();
+        let mut probe =
+            Probe { path, leaves: leaves.clone(), values, everywhere, marked, on_demand, settled, batch: 4 };
+        for (leaf, formula) in leaves.formulas.iter().enumerate() {
+            let given = probe.values.project(&formula.free);
+            if !formula.free.intersects(&path.position()) {
+                probe.everywhere.extend((!self.eval(formula, given)?.is_empty()).then_some(leaf));
+            } else if self.plan.tuning.look_ups
+                && self.estimator.binder.is_ready(formula, &given.bound())
+                && self.estimator.fan_out(formula, &given.bound(), &mut self.relations) <= FEW
+            {
+                let holds = self.eval(formula, given)?;
+                self.mark(&mut probe, leaf, &holds);
+            } else {
+                probe.on_demand.insert(leaf);
+            }
+        }
+        Ok(probe)
+    }
+
+    fn mark(&self, probe: &mut Probe, leaf: usize, holds: &Table) {
+        let (edge, node) = (holds.column(probe.path.edge), holds.column(probe.path.node));
+        for row in holds.rows.iter() {
+            let mut mark = |edge: EdgeId| _ = probe.marked.entry(edge).or_default().insert(leaf);
+            if let Some(column) = edge {
+                mark(EdgeId::from_term(row[column]));
+            } else if let Some(node) = node.and_then(|column| self.graph.names.node(row[column])) {
+                self.graph.adjacency().from(node, Direction::Backward).iter().copied().for_each(mark);
+            }
+        }
+    }
+
+    /// The guards that hold at `edge`, which a walk in `direction` has come to.
+    pub(super) fn guards_at(
+        &mut self,
+        probe: &mut Probe,
+        edge: EdgeId,
+        direction: Direction,
+    ) -> Solved<IdSet> {
+        if !probe.on_demand.is_empty() && probe.settled.insert(edge) {
+            self.settle(probe, edge, direction)?;
+        }
+        let holding = probe
+            .marked
+            .get(&edge)
+            .map_or_else(|| probe.everywhere.clone(), |own| own.union(&probe.everywhere));
+        let tests = probe.leaves.tests.iter().enumerate();
+        Ok(tests
+            .filter(|(_, test)| test.may_hold(&holding, &IdSet::default()))
+            .map(|(guard, _)| guard)
+            .collect())
+    }
+
+    /// Evaluates the leaves that are on demand at `first`, and at the steps just beyond it.
+    fn settle(&mut self, probe: &mut Probe, first: EdgeId, direction: Direction) -> Solved<()> {
+        let (graph, mut edges, mut next) = (self.graph, vec![first], 0);
+        while let Some(&edge) = edges.get(next).filter(|_| edges.len() < probe.batch) {
+            let onward = graph.adjacency().from(graph.edge(edge).far_end(direction), direction);
+            edges.extend(onward.iter().filter(|&&edge| probe.settled.insert(edge)));
+            next += 1;
+        }
+        probe.batch += probe.batch / 2;
+        let mut steps =
+            Table::empty(probe.values.vars.iter().copied().chain([probe.path.node, probe.path.edge]));
+        for edge in edges {
+            let step = [graph.names.name(graph.edge(edge).target), edge.to_term()];
+            steps.rows.push(probe.values.rows.row(0).iter().copied().chain(step));
+        }
+        let leaves = probe.leaves.clone();
+        for leaf in probe.on_demand.clone().iter() {
+            let formula = &leaves.formulas[leaf];
+            let holds = self.eval(formula, steps.project(&formula.free))?;
+            self.mark(probe, leaf, &holds);
+        }
+        Ok(())
+    }
+
+    /// The nodes that an end stands for under the probe's values; `None` for all.
+    pub(super) fn nodes_at(&self, probe: &Probe, end: End) -> Option<Vec<NodeId>> {
+        let named = |name: TermId| Vec::from_iter(self.graph.names.node(name));
+        match end {
+            End::Entry => Some(vec![self.graph.entry]),
+            End::Exits => Some(self.graph.exits.clone()),
+            End::Anywhere => None,
+            End::Var(var) => probe.values.column(var).map(|column| named(probe.values.rows.row(0)[column])),
+        }
+    }
+}
