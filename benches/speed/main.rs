@@ -18,6 +18,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("scaling", queries::scaling),
     ("reading", queries::reading),
     ("shapes", queries::shapes),
+    ("check", queries::check),
     ("explosion", queries::explosion),
 ];
 

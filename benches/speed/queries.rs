@@ -2,7 +2,7 @@
 
 use crate::corpus::output;
 use crate::flow::Shape;
-use crate::inputs::{facts, ir, kept, llvm_tool, slice};
+use crate::inputs::{code_base, facts, ir, kept, llvm_tool, slice};
 use crate::measure::{Contender, is_installed, race, table};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -142,6 +142,21 @@ pub fn reading() {
     let ours = Contender::allpaths("ours").with(["query", "std:cse"]).with([&small]);
     let [cost, cat] = race([&ours, &Contender::new("cat", "cat").with([&small])]);
     println!("| `query std:cse figure4.tac` | {cost} | `cat` | {cat} | {} |", cost.over(cat));
+}
+
+pub fn check() {
+    table(
+        "`check std:c sqlite3.c`, against compiling it to IR with `-g`",
+        &["Findings", "allpaths", "clang", "Time / memory"],
+    );
+    let (source, clang) = (code_base("sqlite").sources.remove(0), llvm_tool("clang"));
+    let ours =
+        Contender::new("ours", "env").with([&format!("CLANG={clang}"), env!("CARGO_BIN_EXE_allpaths")]);
+    let ours = ours.with(["check", "--format=jsonl", "std:c"]).with([&source]).exiting_with(1);
+    let compiler =
+        Contender::new("clang", &clang).with(["-g", "-w", "-S", "-emit-llvm", "-o", "-"]).with([&source]);
+    let [cost, compiling] = race([&ours, &compiler]);
+    println!("| {} | {cost} | {compiling} | {} |", ours.text().lines().count(), cost.over(compiling));
 }
 
 pub fn shapes() {

@@ -170,3 +170,5 @@ void descriptor(const char *name) {
 }
 
 void descriptor_closed(const char *name) { int fd = open(name, O_RDONLY); if (fd != -1) close(fd); }
+char *longer(char *);
+void replaced_by_its_callee(void) { char *p = strdup("a"); p = longer(p); free(p); }

@@ -50,3 +50,4 @@ void if_shared(int shared) { if (shared) pthread_mutex_lock(&big); more(); if (s
 void tried(void) { if (pthread_mutex_trylock(&big) != 0) return; pthread_mutex_unlock(&big); }
 int status_kept(void) { int rc = pthread_mutex_lock(&big); if (rc) return rc; return pthread_mutex_unlock(&big); }
 void released_by_a_local_function(void) { pthread_mutex_lock(&big); leave(); }
+void through_a_local(struct account *a) { pthread_mutex_t *m = &a->lock; pthread_mutex_lock(m); pthread_mutex_unlock(&a->lock); }

@@ -109,3 +109,4 @@ void copy_tested(void) { char *p = malloc(8), *q = p; if (NULL == q) return; *p 
 void asserted(void) { char *p = malloc(8); assert(p != NULL); *p = 0; free(p); }
 void unlikely(void) { char *p = malloc(8); if (__builtin_expect(!p, 0)) return; *p = 0; free(p); }
 void tested_as_a_value(void) { char *p = malloc(8); int ok = p != NULL; if (ok) *p = 0; free(p); }
+void stand_in(void) { static char spare; char *p = malloc(8); if (!p) p = &spare; *p = 0; if (p != &spare) free(p); }

@@ -56,3 +56,6 @@ int found_flag(void) { int x, found = 0; while (more()) { x = more(); found = 1;
 int loop_runs_once_at_least(void) { int x; for (int i = 0; i < 4; i++) x = i; return x; }
 void unused(void) { int x; (void) x; }
 int bit_field(void) { struct { int a : 1, b : 1; } s; s.a = 1; return s.a; }
+int set_in_a_condition(int c) { int x; while (c && (x = more()) > 0) c = x; return 0; }
+int set_unless_short(int c) { int x, stop = !c || (x = more()) > 0; return stop ? 0 : x; }
+void member_unused(void) { struct point p; (void) p.x; }

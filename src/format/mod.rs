@@ -61,7 +61,7 @@ impl Format {
 }
 
 /// The facts that readers of programs produce, with their arities and what they sit on.
-pub const VOCABULARY: [(&str, usize, Level); 27] = [
+pub const VOCABULARY: [(&str, usize, Level); 28] = [
     ("def", 1, Level::Node),
     ("use", 1, Level::Node),
     ("assign", 2, Level::Node),
@@ -83,6 +83,7 @@ pub const VOCABULARY: [(&str, usize, Level); 27] = [
     ("phi_value", 2, Level::Node),
     ("call_argument", 2, Level::Node),
     ("stack_object", 1, Level::Node),
+    ("function_name", 1, Level::Graph),
     ("constant_global", 2, Level::Graph),
     ("callee_returns", 2, Level::Graph),
     ("callee_never_returns", 1, Level::Graph),

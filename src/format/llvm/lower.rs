@@ -35,6 +35,7 @@ enum Fact {
     PhiValue,
     CallArgument,
     StackObject,
+    FunctionName,
     ConstantGlobal,
     CalleeReturns,
     CalleeNeverReturns,
@@ -43,7 +44,7 @@ enum Fact {
     CalleePasses,
 }
 
-const NAMES: [&str; 24] = [
+const NAMES: [&str; 25] = [
     "def",
     "use",
     "assign",
@@ -62,6 +63,7 @@ const NAMES: [&str; 24] = [
     "phi_value",
     "call_argument",
     "stack_object",
+    "function_name",
     "constant_global",
     "callee_returns",
     "callee_never_returns",
@@ -124,6 +126,8 @@ pub fn lower(
     this.builder.edge(NodeId::new(0), NodeId::new(1));
     this.statement(NodeId::new(0), Fact::Entry, &[]);
     this.variables();
+    let own = this.builder.terms.symbol(name);
+    this.add(Fact::FunctionName, Level::Graph, None, &[own]);
     function.blocks.iter().for_each(|block| this.block(block));
     let leaves = |at: &usize| matches!(function.instructions[*at].opcode, "ret" | "resume");
     this.builder

@@ -92,10 +92,15 @@ impl Located {
         if nodes.len() > 1 && remarks.last().is_none_or(|&(at, _)| at + 1 < nodes.len()) {
             remarks.push((nodes.len() - 1, "the path ends here".into()));
         }
-        let step = |(at, remark): (usize, String)| Step {
-            node: graph.bare_name(nodes[at]),
-            place: placed(nodes[at]),
-            remark,
+        let step = |(at, remark): (usize, String)| {
+            // A compiled branch has the place of its statement, and the instruction before it that of its condition.
+            let is_compiled_branch =
+                at > 0 && remark.starts_with("when ") && graph.origin(nodes[at - 1]).column > 0;
+            Step {
+                node: graph.bare_name(nodes[at]),
+                place: placed(nodes[at - usize::from(is_compiled_branch)]),
+                remark,
+            }
         };
         let on_path = nodes.iter().map(|&node| place_of(node)).filter(|own| own.file == place.file);
         let mut lines_on_path: Vec<_> = on_path.map(|own| own.line).filter(|&line| line > 0).collect();
@@ -110,7 +115,14 @@ impl Located {
         let has_source = graph.origin(self.finding.at).file.is_some() && self.place.text().is_some();
         let line = |node| {
             let place = has_source.then(|| place_of(node))?;
-            Some(place.text().map(|text| format!("{}: {}", place.line, text.trim())).unwrap_or_default())
+            // A declaration has no column, and stands where its room is made, not where it runs.
+            Some(
+                place
+                    .text()
+                    .filter(|_| place.column > 0)
+                    .map(|text| format!("{}: {}", place.line, text.trim()))
+                    .unwrap_or_default(),
+            )
         };
         let path = (self.finding.witness(), Some(self.finding.at));
         self.picture = Some(write_svg(&draw_flow(graph, path, Detail::NearPath, line)));
