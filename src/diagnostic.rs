@@ -64,11 +64,21 @@ impl Fault {
 pub struct Source {
     pub name: String,
     pub text: String,
+    pub saved: Saved,
+}
+
+/// How a text was stored, so that a new version of it can be stored alike.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Saved {
+    /// `None` for UTF-8.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub has_mark: bool,
+    pub ends_lines_with_cr: bool,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self { name: name.into(), text: text.into(), saved: Saved::default() }
     }
 
     /// The line, counted from 1, that a span starts on.

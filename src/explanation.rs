@@ -8,6 +8,7 @@ use crate::plan::{self, Schema, Tuning};
 use crate::program::Query;
 use crate::solve::{Explainer, Reason, Trace, Witness};
 use crate::term::Term;
+use std::borrow::Cow;
 
 /// What [`Query::explain`] found.
 #[derive(Clone, Debug)]
@@ -65,14 +66,17 @@ impl Query<'_> {
             (plan::specialise(program, &[&query], &schema, Tuning::EXPLAINING), Trace::default());
         let (answer, reasons) = Explainer::new(program, &plan, graph, &mut trace)?.explain(0, &given)?;
         Ok(Explanation {
-            answer: answer.map(|values| query.columns.into_iter().zip(values).collect()),
+            answer: answer.map(|values| query.columns.iter().cloned().zip(values).collect()),
             reasons,
         })
     }
 
     /// The declaration with the bound variables selected too, and the bindings by column.
-    pub(crate) fn opened(&self, bindings: &[(&str, Term)]) -> Result<(plan::Query, Vec<(usize, Term)>)> {
-        let mut query = self.declaration().clone();
+    pub(crate) fn opened(
+        &self,
+        bindings: &[(&str, Term)],
+    ) -> Result<(Cow<'_, plan::Query>, Vec<(usize, Term)>)> {
+        let mut query = Cow::Borrowed(self.declaration());
         let mut given: Vec<(usize, Term)> = Vec::new();
         for (name, value) in bindings {
             let name = name.strip_prefix('$').unwrap_or(name);
@@ -92,7 +96,7 @@ impl Query<'_> {
                         format!("{} has no variable {}", quoted(self.name()), quoted(&format!("${name}")));
                     return Err(Error::new(message).hint(hint));
                 };
-                query = query.selecting(&[Var::new(var)]);
+                query = Cow::Owned(query.selecting(&[Var::new(var)]));
             }
             let column = query.columns.iter().position(|column| column == name).expect("it is selected now");
             if given.iter().any(|&(other, _)| other == column) {

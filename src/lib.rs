@@ -56,6 +56,7 @@ mod automaton;
 #[cfg(feature = "cli")]
 mod cli;
 mod diagnostic;
+mod editor;
 mod explanation;
 mod finding;
 mod format;
@@ -67,18 +68,21 @@ mod program;
 mod reader;
 #[cfg(feature = "cli")]
 mod report;
+mod rewrite;
 mod solve;
 mod syntax;
 mod term;
 
 pub use answers::{Answers, Row};
 pub use diagnostic::{Diagnostic, Error, Result};
+pub use editor::Editor;
 pub use explanation::Explanation;
 pub use finding::Finding;
 pub use format::Format;
 pub use graph::{EdgeId, Graph, GraphBuilder, NodeId};
 pub use program::{Program, Query, Strategy};
 pub use reader::Reader;
+pub use rewrite::Rewritten;
 pub use solve::{Reason, Witness};
 pub use syntax::ast::Severity;
 pub use term::{Number, Term};

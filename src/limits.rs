@@ -16,5 +16,11 @@ pub const STATES: usize = 20_000;
 pub const PRODUCT_STATES: usize = 2_000_000;
 /// Values (rows times columns) in one intermediate or final table.
 pub const TABLE_VALUES: usize = 1 << 28;
+/// Rounds of rewriting one graph, and rewrites of one node or of what was made from it.
+pub const REWRITE_ROUNDS: usize = 2_000;
+/// Rewrites in all, for each node of the graph and for a hundred more.
+pub const REWRITES_PER_NODE: usize = 100;
+/// Parts of a value in a statement that a rewrite makes.
+pub const STATEMENT_SIZE: usize = 100_000;
 /// Errors shown for one file.
 pub const ERRORS: usize = 20;

@@ -7,7 +7,10 @@ mod flow;
 mod inputs;
 mod measure;
 mod peers;
+#[path = "../../tests/suite/rewrite/programs.rs"]
+mod programs;
 mod queries;
+mod rewriting;
 
 use std::path::{Path, PathBuf};
 
@@ -20,6 +23,8 @@ const SECTIONS: &[(&str, fn())] = &[
     ("shapes", queries::shapes),
     ("check", queries::check),
     ("explosion", queries::explosion),
+    ("edits", rewriting::edits),
+    ("optimiser", rewriting::optimiser),
 ];
 
 /// Where inputs and outputs are kept, and where contenders run.

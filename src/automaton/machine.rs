@@ -71,6 +71,15 @@ impl<'a> Machine<'a> {
         if self.deterministic { self.subsets[state as usize].iter().any(test) } else { test(state as usize) }
     }
 
+    /// The states of the NFA that `state` stands for.
+    pub fn subset(&self, state: u32) -> IdSet {
+        if self.deterministic {
+            self.subsets[state as usize].clone()
+        } else {
+            IdSet::from_iter([state as usize])
+        }
+    }
+
     pub fn symbol(&mut self, guards: IdSet) -> Symbol {
         *self.symbol_numbers.entry(guards).or_insert_with_key(|guards| {
             self.symbols.push(guards.clone());

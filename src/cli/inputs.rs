@@ -3,7 +3,7 @@
 use super::compiler::{Unit, is_bitcode, is_database, is_source, read_database};
 use super::totals::Totals;
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};
-use crate::format::{Format, Input, decode, is_fact_directory};
+use crate::format::{Format, Input, decode, is_fact_directory, read_source};
 use crate::graph::{Graph, demangled};
 use crate::reader::Reader;
 use rayon::prelude::*;
@@ -27,6 +27,8 @@ pub enum InputFormat {
     /// LLVM IR as text
     #[value(alias = "ll")]
     Llvm,
+    /// Bril, as text or JSON
+    Bril,
     /// LLVM bitcode, through llvm-dis
     Bc,
     /// C, through clang
@@ -38,12 +40,13 @@ pub enum InputFormat {
 
 impl InputFormat {
     /// The format of the text that is read, after any tool has run.
-    fn format(self) -> Format {
+    pub fn format(self) -> Format {
         match self {
             Self::Tac => Format::Tac,
             Self::Yaml => Format::Yaml,
             Self::Json => Format::Json,
             Self::Facts => Format::Facts,
+            Self::Bril => Format::Bril,
             Self::Llvm | Self::Bc | Self::C | Self::Cpp => Format::Llvm,
         }
     }
@@ -147,10 +150,41 @@ impl Inputs {
         Ok(totals)
     }
 
+    /// The files that `paths` stand for. There is at least one.
+    pub fn units(&self, paths: &[PathBuf]) -> Result<Vec<Unit>> {
+        let mut units = Vec::new();
+        paths.iter().try_for_each(|path| find(path, self.from, &mut units))?;
+        if units.is_empty() {
+            Err(Error::new(format!("{} holds no inputs", paths[0].display())))
+        } else {
+            Ok(units)
+        }
+    }
+
+    /// The text of a file that is to be written back, and the format that `--from` gives it.
+    pub fn writable(&self, Unit { path, .. }: &Unit) -> Result<(Source, Option<Format>)> {
+        if path.is_dir() || (self.from.is_none() && (is_source(path) || is_bitcode(path))) {
+            return Err(crate::rewrite::no_writer(&path.display().to_string()));
+        }
+        let source = if path == Path::new("-") { standard_input() } else { read_source(path) };
+        Ok((source?, self.from.map(InputFormat::format)))
+    }
+
+    pub fn is_chosen(&self, graph: &str) -> bool {
+        self.graph.as_deref().is_none_or(|wanted| {
+            graph == wanted
+                || [demangled(graph)].iter().any(|own| own == wanted || own.split('(').next() == Some(wanted))
+        })
+    }
+
+    /// Whether it is all right that no graph was chosen.
+    pub fn expect_no_graph(&self) -> Result<()> {
+        if self.graph.is_some() { Err(self.no_such_graph(None)) } else { Ok(()) }
+    }
+
     /// The graph of a command that takes just one, with all its facts.
     pub fn one_graph(&self, paths: &[PathBuf]) -> Result<(Graph, Opened)> {
-        let (mut units, reader, mut near) = (Vec::new(), Reader::new(), None);
-        paths.iter().try_for_each(|path| find(path, self.from, &mut units))?;
+        let (units, reader, mut near) = (self.units(paths)?, Reader::new(), None);
         let [unit] = &units[..] else {
             return Err(Error::new(format!("this command takes one input, and there are {}", units.len())));
         };
@@ -181,11 +215,7 @@ impl Inputs {
         let names = input.names();
         let Some(wanted) = self.graph.as_deref() else { return (0..names.len()).collect() };
         *near = nearest(wanted, names.iter().copied().chain(near.as_deref())).map(Into::into);
-        let is_wanted = |name: &str| {
-            let written = demangled(name);
-            name == wanted || written == wanted || written.split('(').next() == Some(wanted)
-        };
-        (0..names.len()).filter(|&at| is_wanted(names[at])).collect()
+        (0..names.len()).filter(|&at| self.is_chosen(names[at])).collect()
     }
 
     fn no_such_graph(&self, near: Option<String>) -> Error {

@@ -8,6 +8,7 @@ mod list;
 mod output;
 mod patterns;
 mod query;
+mod rewrite;
 mod show;
 mod sources;
 mod test;
@@ -25,6 +26,7 @@ const EXAMPLES: &str = "Examples:
   allpaths query std:cse program.ll
   allpaths explain std:cse program.tac --bind n=4 --bind w=t
   allpaths query -e 'select $n, $v where def($v) at $n' program.tac --format csv
+  allpaths rewrite std:opt program.bril --diff
   allpaths show program.ll --graph main";
 
 /// Does this hold on every path? Regular path queries with variables, over flow graphs.
@@ -52,6 +54,11 @@ enum Command {
     /// Say why some bindings are an answer, or show the path that breaks them
     #[command(override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT> [--bind <VARIABLE=VALUE>]...")]
     Explain(explain::Arguments),
+    /// Apply the rewrites until none applies, and write the program back
+    #[command(
+        override_usage = "allpaths rewrite [OPTIONS] <PATTERNS> <INPUT>... [-o <OUT> | --in-place | --diff]"
+    )]
+    Rewrite(rewrite::Arguments),
     /// Compare what patterns find in sample files with the comments there
     Test(test::Arguments),
     /// Print a graph and its facts
@@ -129,6 +136,7 @@ fn run(arguments: Arguments) -> Result<Status> {
             Command::Query(arguments) => query::run(arguments),
             Command::Check(arguments) => check::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
+            Command::Rewrite(arguments) => rewrite::run(arguments),
             Command::Test(arguments) => test::run(arguments),
             Command::Show(arguments) => show::run(arguments),
             Command::List(arguments) => list::run(arguments),

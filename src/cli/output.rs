@@ -1,7 +1,7 @@
 //! Where results and messages go. A file is written whole or not at all.
 
 use super::Status;
-use crate::diagnostic::{Error, Result};
+use crate::diagnostic::{Error, Result, Source, is_unprintable};
 use indicatif::ProgressBar;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -138,6 +138,56 @@ impl Output {
         file.persist(&path)
             .map_err(|cause| Error::new(format!("cannot write {}: {}", path.display(), cause.error)))?;
         Ok(status)
+    }
+}
+
+/// Where the new text of an input goes.
+#[derive(clap::Args)]
+#[group(multiple = false)]
+pub struct Destination {
+    /// Write to this file
+    #[arg(long, short, value_name = "OUT")]
+    output: Option<PathBuf>,
+    /// Replace the input, whole or not at all
+    #[arg(long)]
+    in_place: bool,
+    /// Print the changes as a unified diff, and write nothing
+    #[arg(long)]
+    diff: bool,
+}
+
+impl Destination {
+    pub fn path(&self) -> Option<&Path> {
+        self.output.as_deref()
+    }
+
+    pub fn takes_several(&self) -> bool {
+        self.in_place || self.diff
+    }
+
+    /// `text` is the new text of `source`, which was read from `path`.
+    pub fn deliver(&self, path: &Path, source: &Source, text: &str) -> Result<()> {
+        if self.in_place && path == Path::new("-") {
+            return Err(Error::new("standard input cannot be changed in place"));
+        } else if self.takes_several() && text == source.text {
+            return Ok(());
+        }
+        let mut output = Output::new(if self.in_place { Some(path) } else { self.path() })?;
+        let diff = || {
+            similar::TextDiff::from_lines(source.text.as_str(), text)
+                .unified_diff()
+                .header(&source.name, &source.name)
+                .to_string()
+        };
+        if self.diff || output.is_terminal {
+            let shown = if self.diff { diff() } else { text.into() };
+            let is_unsafe = |c: char| output.is_terminal && is_unprintable(c) && !"\t\n\r".contains(c);
+            output.text(&shown.replace(is_unsafe, "\u{fffd}"))?;
+        } else {
+            let bytes = crate::format::encode(text, source)?;
+            output.with(|out| out.write_all(&bytes))?;
+        }
+        output.finish(Status::Done).map(drop)
     }
 }
 

@@ -4,7 +4,7 @@ use super::Status;
 use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, format_of};
 use crate::diagnostic::{Error, Result};
-use crate::format::write_yaml;
+use crate::format::{join_graphs, write_flow_graph};
 use crate::graph::Graph;
 use crate::reader::Reader;
 use crate::report::picture::{Detail, draw_flow, write_dot, write_svg};
@@ -18,6 +18,8 @@ enum GraphFormat {
     /// A flow graph file, which reads back as the same graph
     #[value(alias = "yml")]
     Yaml,
+    /// The same in JSON
+    Json,
     /// For Graphviz
     #[value(alias = "gv")]
     Dot,
@@ -47,7 +49,7 @@ impl Work for GraphFormat {
         let drawing = |detail| draw_flow(graph, (None, None), detail, |_| None);
         Ok(match self {
             Self::Text => write_graph(graph),
-            Self::Yaml => write_yaml(graph),
+            Self::Yaml | Self::Json => write_flow_graph(graph, *self == Self::Json),
             Self::Dot => write_dot(&drawing(Detail::Nodes)),
             Self::Svg => write_svg(&drawing(Detail::Blocks)),
         })
@@ -65,13 +67,10 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     if format == GraphFormat::Svg && graphs.len() > 1 {
         let error = Error::new(format!("an SVG file holds one graph, and there are {}", graphs.len()));
         return Err(error.hint("choose one with `--graph`"));
-    } else if format != GraphFormat::Yaml || graphs.len() == 1 {
+    } else if !matches!(format, GraphFormat::Yaml | GraphFormat::Json) {
         output.text(&graphs.join("\n"))?;
     } else if !graphs.is_empty() || !totals.failed {
-        output.text(if graphs.is_empty() { "graphs: []\n" } else { "graphs:\n" })?;
-        for graph in &graphs {
-            output.text(&format!("  - {}\n", graph.trim_end().replace('\n', "\n    ")))?;
-        }
+        output.text(&join_graphs(&graphs, format == GraphFormat::Json))?;
     }
     output.finish(totals.status())
 }

@@ -1,16 +1,22 @@
-//! One reader for each file format. They know nothing of queries.
+//! A reader for each file format, and a writer for some. They know nothing of queries.
 
+mod bril;
 mod facts;
 mod flowgraph;
 mod llvm;
+mod revision;
+mod splice;
 mod statement;
 mod tac;
 mod text;
+mod writing;
 mod yaml;
 
 pub use facts::is_fact_directory;
-pub use flowgraph::write_yaml;
-pub use text::{decode, read_source};
+pub use flowgraph::{join_graphs, write_graph as write_flow_graph};
+pub use revision::{Instruction, Onward, Revision, Slot};
+pub use text::{decode, encode, read_source};
+pub use writing::{convert, instruction_text, opcode, write_revisions};
 pub use yaml::check_json;
 
 use crate::diagnostic::{Error, Result, Source};
@@ -32,6 +38,8 @@ pub enum Format {
     Facts,
     /// LLVM IR as text, `.ll`.
     Llvm,
+    /// Bril as text, `.bril`, or as JSON, `.json`.
+    Bril,
 }
 
 impl Format {
@@ -41,8 +49,24 @@ impl Format {
             "yaml" | "yml" => Self::Yaml,
             "json" => Self::Json,
             "ll" => Self::Llvm,
+            "bril" => Self::Bril,
             _ => return None,
         })
+    }
+
+    /// The format of a text: `given`, else by its extension, else by its content.
+    pub(crate) fn of(source: &Source, given: Option<Self>) -> Result<Self> {
+        match given
+            .or_else(|| Self::of_extension(Path::new(&source.name)))
+            .or_else(|| Self::of_content(&source.text))
+        {
+            Some(Self::Json) if bril::is_likely_json(&source.text) => Ok(Self::Bril),
+            Some(format) => Ok(format),
+            None => {
+                let hint = "use an extension such as .tac, .yaml, .json, .bril or .ll, or name the format with `--from`";
+                Err(Error::new("cannot tell the format of this input").hint(hint).in_file(&source.name))
+            }
+        }
     }
 
     fn of_content(text: &str) -> Option<Self> {
@@ -54,6 +78,13 @@ impl Format {
             Some(Self::Llvm)
         } else if starts(&["edges:", "nodes:", "graphs:"]) {
             Some(Self::Yaml)
+        } else if text
+            .lines()
+            .map(str::trim)
+            .find(|line| !line.is_empty() && !line.starts_with('#'))
+            .is_some_and(|first| first.starts_with('@') || first.starts_with("from \""))
+        {
+            Some(Self::Bril)
         } else {
             tac::is_likely(text).then_some(Self::Tac)
         }
@@ -61,7 +92,7 @@ impl Format {
 }
 
 /// The facts that readers of programs produce, with their arities and what they sit on.
-pub const VOCABULARY: [(&str, usize, Level); 28] = [
+pub const VOCABULARY: [(&str, usize, Level); 32] = [
     ("def", 1, Level::Node),
     ("use", 1, Level::Node),
     ("assign", 2, Level::Node),
@@ -84,6 +115,10 @@ pub const VOCABULARY: [(&str, usize, Level); 28] = [
     ("call_argument", 2, Level::Node),
     ("stack_object", 1, Level::Node),
     ("function_name", 1, Level::Graph),
+    ("operands_are_variables", 0, Level::Graph),
+    ("print", 1, Level::Node),
+    ("alloc", 1, Level::Node),
+    ("free", 1, Level::Node),
     ("constant_global", 2, Level::Graph),
     ("callee_returns", 2, Level::Graph),
     ("callee_never_returns", 1, Level::Graph),
@@ -132,29 +167,12 @@ impl Input {
     }
 
     pub fn parse(source: Source, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
-        let path = Path::new(&source.name);
-        let stem = if source.name == "-" {
-            "stdin".into()
-        } else {
-            path.file_stem().unwrap_or_default().to_string_lossy()
-        };
-        let format =
-            format.or_else(|| Format::of_extension(path)).or_else(|| Format::of_content(&source.text));
-        let graphs = match format {
-            Some(Format::Tac) => tac::read(&source, &stem).map(|graph| vec![graph]),
-            Some(Format::Yaml) => flowgraph::read(&source, &stem, false),
-            Some(Format::Json) => flowgraph::read(&source, &stem, true),
-            Some(Format::Llvm) => {
-                return llvm::Module::new(source, wanted).map(|module| Self::Module(module.into()));
-            }
-            Some(Format::Facts) => {
-                Err(Error::new("facts are read from a directory").hint("name the directory"))
-            }
-            None => Err(Error::new("cannot tell the format of this input")
-                .hint("use the extension .tac, .yaml, .json or .ll, or name the format with `--from`")),
-        };
-        let graphs = graphs.map_err(|error| error.in_file(&source.name))?;
-        Ok(Self::Graphs(graphs, Some(source).filter(|_| format == Some(Format::Tac))))
+        let format = Format::of(&source, format)?;
+        if format == Format::Llvm {
+            return llvm::Module::new(source, wanted).map(|module| Self::Module(module.into()));
+        }
+        let graphs = graphs_of(&source, format)?;
+        Ok(Self::Graphs(graphs, Some(source).filter(|_| matches!(format, Format::Tac | Format::Bril))))
     }
 
     /// The text that nodes with a line and no file of their own are in.
@@ -179,4 +197,21 @@ impl Input {
             Self::Module(module) => module.graph(index, wanted).map(std::borrow::Cow::Owned),
         }
     }
+}
+
+/// The graphs of a text in a format that is read whole.
+pub fn graphs_of(source: &Source, format: Format) -> Result<Vec<Graph>> {
+    let stem = if source.name == "-" {
+        "stdin".into()
+    } else {
+        Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy()
+    };
+    let graphs = match format {
+        Format::Tac => tac::read(source, &stem).map(|graph| vec![graph]),
+        Format::Yaml | Format::Json => flowgraph::read(source, &stem, format == Format::Json),
+        Format::Bril => bril::read(source),
+        Format::Llvm => unreachable!("a module is read function by function"),
+        Format::Facts => Err(Error::new("facts are read from a directory").hint("name the directory")),
+    };
+    graphs.map_err(|error| error.in_file(&source.name))
 }

@@ -43,7 +43,7 @@ impl Statement<'_> {
 }
 
 /// The binary operators, loosest first, and within a level longer spellings first.
-const OPERATORS: [&[(&str, &str)]; 5] = [
+pub const OPERATORS: [&[(&str, &str)]; 5] = [
     &[("||", "or"), ("or", "or")],
     &[("&&", "and"), ("and", "and")],
     &[("<=", "le"), (">=", "ge"), ("==", "eq"), ("!=", "ne"), ("<", "lt"), (">", "gt"), ("=", "eq")],
@@ -64,6 +64,10 @@ pub struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     pub fn new(line: &'a str, whole: &'a str) -> Self {
         Self { whole, rest: line.trim_start(), uses: Vec::new() }
+    }
+
+    pub fn rest(&self) -> &'a str {
+        self.rest
     }
 
     pub fn at_end(&self) -> bool {

@@ -1,7 +1,8 @@
 //! The one place where bytes become text.
 
-use crate::diagnostic::{Error, Fault, Result, Source, Span};
+use crate::diagnostic::{Error, Fault, Result, Saved, Source, Span};
 use crate::limits;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use rayon::prelude::*;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -46,39 +47,81 @@ pub fn too_large() -> String {
     format!("it is larger than {} GiB", limits::INPUT_BYTES >> 30)
 }
 
-/// UTF-8, or UTF-16 with a byte-order mark. Any other bytes are an error, since a guess at their
-/// code page could silently give other names.
+/// UTF-8; UTF-16; or Windows-1252, where the bytes are not UTF-8 and look like a Western language.
 pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     if bytes.len() as u64 > limits::INPUT_BYTES {
         return Err(Error::new(format!("cannot read {name}: {}", too_large())));
     }
-    let unit: Option<fn([u8; 2]) -> u16> = match bytes[..] {
-        [0xff, 0xfe, ..] => Some(u16::from_le_bytes),
-        [0xfe, 0xff, ..] => Some(u16::from_be_bytes),
-        _ => None,
+    let (encoding, mark) = match (Encoding::for_bom(&bytes), &bytes[..]) {
+        (Some(marked), _) => marked,
+        (None, [1..=127, 0, _, 0, ..] | [1..=127, 0]) => (UTF_16LE, 0),
+        (None, [0, 1..=127, 0, ..]) => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
     };
-    if let Some(unit) = unit {
-        let (pairs, odd) = bytes[2..].as_chunks();
-        let text = String::from_utf16(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<_>>());
-        let damaged = || Error::new("this file is marked as UTF-16, but is not").in_file(&name);
-        bytes = text.ok().filter(|_| odd.is_empty()).ok_or_else(damaged)?.into_bytes();
-    } else if bytes.starts_with("\u{feff}".as_bytes()) {
-        bytes.drain(..3);
+    let mut saved = Saved {
+        encoding: Some(encoding).filter(|&own| own != UTF_8),
+        has_mark: mark > 0,
+        ends_lines_with_cr: false,
+    };
+    bytes.drain(..mark);
+    if encoding != UTF_8 {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
+        bytes = text
+            .ok_or_else(|| Error::new("this file begins as UTF-16, but is not").in_file(&name))?
+            .into_owned()
+            .into();
     }
     if memchr::memchr(0, &bytes).is_some() {
-        let hint = "save it as UTF-8; turn LLVM bitcode into text with `llvm-dis`";
+        let hint = "save it as UTF-8; LLVM bitcode needs the extension .bc";
         return Err(Error::new("this is not a text file: it has NUL bytes").in_file(&name).hint(hint));
     }
     if memchr::memchr(b'\n', &bytes).is_none() {
+        saved.ends_lines_with_cr = bytes.contains(&b'\r');
         bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     }
     match String::from_utf8(bytes) {
-        Ok(text) => Ok(Source { name, text }),
+        Ok(text) => Ok(Source { name, text, saved }),
+        Err(error) if mark == 0 && looks_western(error.as_bytes()) => {
+            let text = WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into();
+            Ok(Source { name, text, saved: Saved { encoding: Some(WINDOWS_1252), ..saved } })
+        }
         Err(error) => {
             let at = error.utf8_error().valid_up_to();
-            let fault = Fault::new(Span::new(at, at + 3), "this is not UTF-8").hint("save the file as UTF-8");
+            let fault =
+                Fault::new(Span::new(at, at + 3), "this is not UTF-8, and its code page cannot be told")
+                    .hint("save the file as UTF-8");
             Err(Source::new(name, String::from_utf8_lossy(error.as_bytes())).error([fault]))
         }
+    }
+}
+
+/// Damaged UTF-8 has valid sequences too, and other scripts have whole words outside ASCII.
+fn looks_western(bytes: &[u8]) -> bool {
+    let has_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    let is_unassigned = |byte: &u8| [0x81, 0x8d, 0x8f, 0x90, 0x9d].contains(byte);
+    !has_utf8
+        && !bytes.iter().any(is_unassigned)
+        && !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+}
+
+/// The bytes of a text, saved the way that its source was.
+pub fn encode(text: &str, source: &Source) -> Result<Vec<u8>> {
+    let text = if source.saved.ends_lines_with_cr { text.replace('\n', "\r") } else { text.into() };
+    let text = if source.saved.has_mark { format!("\u{feff}{text}") } else { text };
+    match source.saved.encoding {
+        None => Ok(text.into()),
+        Some(encoding) if encoding == UTF_16LE => {
+            Ok(text.encode_utf16().flat_map(u16::to_le_bytes).collect())
+        }
+        Some(encoding) if encoding == UTF_16BE => {
+            Ok(text.encode_utf16().flat_map(u16::to_be_bytes).collect())
+        }
+        Some(encoding) => match encoding.encode(&text) {
+            (bytes, _, false) => Ok(bytes.into()),
+            _ => Err(Error::new(format!("the new text has a character that {} lacks", encoding.name()))
+                .in_file(&source.name)
+                .hint("save the file as UTF-8")),
+        },
     }
 }
 

@@ -23,7 +23,17 @@ pub enum Value<'a> {
     Map(Vec<Node<'a>>),
 }
 
-impl Node<'_> {
+impl<'a> Node<'a> {
+    /// The value of a map's key, unless it is null.
+    pub fn get(&self, key: &str) -> Option<&Node<'a>> {
+        let Value::Map(parts) = &self.value else { return None };
+        parts
+            .chunks(2)
+            .find(|pair| pair[0].text() == Some(key))
+            .map(|pair| &pair[1])
+            .filter(|value| !value.is_null())
+    }
+
     pub fn is_null(&self) -> bool {
         matches!(&self.value, Value::Scalar { text, plain: true } if ["", "~", "null", "Null", "NULL"].contains(&&**text))
     }

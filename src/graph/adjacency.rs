@@ -22,9 +22,31 @@ impl Adjacency {
         &self.edges[node.index()][direction as usize]
     }
 
-    fn link(&mut self, id: EdgeId, edge: Edge) {
+    pub(super) fn add_node(&mut self) {
+        self.edges.push(Default::default());
+    }
+
+    pub(super) fn unlink(&mut self, id: EdgeId, edge: Edge) {
+        self.edges[edge.source.index()][Direction::Forward as usize].retain(|own| *own != id);
+        self.edges[edge.target.index()][Direction::Backward as usize].retain(|own| *own != id);
+    }
+
+    pub(super) fn link(&mut self, id: EdgeId, edge: Edge) {
         self.edges[edge.source.index()][Direction::Forward as usize].push(id);
         self.edges[edge.target.index()][Direction::Backward as usize].push(id);
+    }
+}
+
+impl Graph {
+    /// The nodes that one step in `direction` leads to.
+    pub(crate) fn neighbours(&self, node: NodeId, direction: Direction) -> impl Iterator<Item = NodeId> {
+        self.adjacency().from(node, direction).iter().map(move |&edge| self.edge(edge).far_end(direction))
+    }
+}
+
+impl Direction {
+    pub fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
     }
 }
 

@@ -4,7 +4,7 @@ use super::{Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
 use crate::diagnostic::{Error, Result, quoted};
 use crate::ids::{Id, IdSet};
 use crate::limits;
-use crate::term::{Shape, Term, TermId, Terms};
+use crate::term::{Arithmetic, Shape, Term, TermId, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Builds a [`Graph`]. Mistakes are reported by [`build`](Self::build).
@@ -28,6 +28,7 @@ pub struct GraphBuilder {
     pub(crate) edges: Vec<Edge>,
     pub(crate) facts: Facts,
     pub(crate) source_names: FxHashMap<Term, String>,
+    pub(crate) arithmetic: Arithmetic,
     entry: Option<NodeId>,
     exits: Option<Vec<NodeId>>,
     origins: Vec<Origin>,
@@ -134,14 +135,13 @@ impl GraphBuilder {
             source_names: self.source_names,
             layout: Default::default(),
             adjacency: Default::default(),
+            edge_rows: Default::default(),
+            arithmetic: self.arithmetic,
         })
     }
 
     pub(crate) fn set_origin(&mut self, node: NodeId, origin: Origin) {
-        if node.index() >= self.origins.len() {
-            self.origins.resize(node.index() + 1, Origin::default());
-        }
-        self.origins[node.index()] = origin;
+        origin.store(node, &mut self.origins);
     }
 
     fn add_fact(&mut self, level: Level, owner: Option<TermId>, fact: TermId) {

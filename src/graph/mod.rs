@@ -1,26 +1,30 @@
-//! The flow graph: nodes, edges and the facts on them. It never changes once it is built.
+//! The flow graph: nodes, edges and the facts on them. Only a [`Draft`] changes one.
 
 mod adjacency;
 mod builder;
 mod components;
+mod draft;
 mod facts;
 mod layout;
 mod listing;
 mod names;
+mod reach;
 mod rows;
 mod wording;
 
 pub use adjacency::Adjacency;
 pub use builder::GraphBuilder;
 pub use components::components;
+pub use draft::{Draft, Owner};
 pub use facts::{Facts, Level};
 pub use layout::{Course, Direction, Layout};
 pub use listing::{Listing, joined};
+pub use reach::Reach;
 pub use rows::Rows;
 pub use wording::demangled;
 
 use crate::ids::{Id, id_type};
-use crate::term::{Term, TermId, Terms};
+use crate::term::{Arithmetic, Term, TermId, Terms};
 use names::NodeNames;
 use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
@@ -53,6 +57,13 @@ pub struct Origin {
     pub column: u32,
 }
 
+impl Origin {
+    fn store(self, node: NodeId, all: &mut Vec<Self>) {
+        all.resize(all.len().max(node.index() + 1), Self::default());
+        all[node.index()] = self;
+    }
+}
+
 /// A flow graph with its facts. Make one with [`GraphBuilder`] or [`Reader`](crate::Reader).
 ///
 /// It is `Sync`: any number of queries may run on it at once.
@@ -70,6 +81,8 @@ pub struct Graph {
     pub(crate) source_names: FxHashMap<Term, String>,
     layout: OnceLock<Layout>,
     adjacency: OnceLock<Adjacency>,
+    edge_rows: OnceLock<Rows>,
+    pub(crate) arithmetic: Arithmetic,
 }
 
 impl Graph {
@@ -104,8 +117,32 @@ impl Graph {
         }
     }
 
+    pub(crate) fn set_origin(&mut self, node: NodeId, origin: Origin) {
+        origin.store(node, &mut self.origins);
+    }
+
     pub(crate) fn origin(&self, node: NodeId) -> Origin {
         self.origins.get(node.index()).copied().unwrap_or_default()
+    }
+
+    /// The nodes that no edit has removed.
+    pub(crate) fn present_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.nodes().filter(|&node| self.names.name(node) != TermId::NONE)
+    }
+
+    /// (source, target, edge), in the order of the edges.
+    pub(crate) fn edge_rows(&self) -> &Rows {
+        self.edge_rows.get_or_init(|| {
+            let mut rows = Rows::with_capacity(3, self.edge_count());
+            for (id, edge) in self.edges.iter().enumerate() {
+                rows.push([
+                    self.names.name(edge.source),
+                    self.names.name(edge.target),
+                    EdgeId::new(id).to_term(),
+                ]);
+            }
+            rows
+        })
     }
 
     pub(crate) fn adjacency(&self) -> &Adjacency {

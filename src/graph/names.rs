@@ -49,6 +49,18 @@ impl NodeNames {
         }
     }
 
+    /// The node keeps its number, and its name is free again.
+    pub fn remove(&mut self, node: NodeId) {
+        let name = self.name(node);
+        if self.scattered.remove(&name).is_none() {
+            match name.split() {
+                Ok(number) => self.by_number[number] = NONE,
+                Err(index) => self.by_index[index] = NONE,
+            }
+        }
+        self.names.strike(node.index());
+    }
+
     /// The node with this name, added if it is new.
     #[inline]
     pub fn add(&mut self, name: TermId) -> NodeId {

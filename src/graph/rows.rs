@@ -8,15 +8,16 @@ pub struct Rows {
     /// Kept apart from the cells, because a row may have no columns.
     len: usize,
     cells: Vec<TermId>,
+    struck: usize,
 }
 
 impl Rows {
     pub const fn new(width: usize) -> Self {
-        Self { width, len: 0, cells: Vec::new() }
+        Self { width, len: 0, cells: Vec::new(), struck: 0 }
     }
 
     pub fn with_capacity(width: usize, rows: usize) -> Self {
-        Self { width, len: 0, cells: Vec::with_capacity(width * rows) }
+        Self { width, len: 0, cells: Vec::with_capacity(width * rows), struck: 0 }
     }
 
     #[inline]
@@ -47,6 +48,23 @@ impl Rows {
         row.into_iter().for_each(|cell| self.cells.push(cell));
         self.len += 1;
         debug_assert_eq!(self.cells.len(), self.len * self.width);
+    }
+
+    /// Marks a row as removed. The others keep their numbers, unless rows have no columns.
+    pub fn strike(&mut self, index: usize) {
+        self.cells[index * self.width..][..self.width].fill(TermId::NONE);
+        self.len -= usize::from(self.width == 0);
+        self.struck += 2;
+    }
+
+    #[inline]
+    pub fn is_struck(row: &[TermId]) -> bool {
+        row.first() == Some(&TermId::NONE)
+    }
+
+    /// It grows with each row that is pushed or struck.
+    pub fn edits(&self) -> usize {
+        self.len + self.struck
     }
 
     pub fn cells_mut(&mut self) -> &mut [TermId] {

@@ -12,7 +12,7 @@ pub struct Binder<'a> {
     rules: &'a [Rule],
     /// Whether a term that has to be built counts as known. Recursive rules may build none.
     builds: bool,
-    known: FxHashMap<(usize, Vars), Vars>,
+    pub(super) known: FxHashMap<(usize, Vars), Vars>,
 }
 
 impl<'a> Binder<'a> {

@@ -121,6 +121,9 @@ pub enum Relation {
 pub enum Container {
     Subterm,
     Member,
+    /// The whole is a list of the arguments, and the part is the result.
+    Fold,
+    Substitute,
 }
 
 /// Where paths start or end.

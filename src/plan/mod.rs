@@ -18,7 +18,7 @@ mod tuning;
 mod vocabulary;
 
 pub use binding::Binder;
-pub use order::{Estimator, Sizes};
+pub use order::{Estimates, Estimator, Sizes};
 pub use packs::{PACKS, pack};
 pub use resolve::BUILT_IN;
 pub use route::{Route, ordered_anchors, should_prune};

@@ -21,6 +21,14 @@ pub struct Estimator<'a> {
     walking_rules: FxHashMap<usize, bool>,
 }
 
+/// What an [`Estimator`] has worked out, to hand on to the next one for the same plan and graph.
+#[derive(Default)]
+pub struct Estimates {
+    known: FxHashMap<(usize, Vars), f64>,
+    bindings: FxHashMap<(usize, Vars), Vars>,
+    walking_rules: FxHashMap<usize, bool>,
+}
+
 /// Rows out for each row in. Tests come first, and cheap ones before costly ones.
 const CHEAP_TEST: f64 = 0.25;
 const COSTLY_TEST: f64 = 0.9;
@@ -43,6 +51,12 @@ impl<'a> Estimator<'a> {
         }
     }
 
+    pub fn swap(&mut self, other: &mut Estimates) {
+        std::mem::swap(&mut self.known, &mut other.known);
+        std::mem::swap(&mut self.binder.known, &mut other.bindings);
+        std::mem::swap(&mut self.walking_rules, &mut other.walking_rules);
+    }
+
     /// Which of `parts` to evaluate next, and whether that decides it. If none can be decided, it is
     /// one that at least binds something.
     pub fn choose(
@@ -59,6 +73,14 @@ impl<'a> Estimator<'a> {
         let says_more = |&at: &usize| !matches!(parts[at].kind, Kind::Atom(Relation::Nodes, _));
         if ready.iter().any(says_more) {
             ready.retain(says_more);
+        }
+        // What relates two bound variables most often drops rows, so it goes before a test that walks.
+        let is_test = |at: usize| parts[at].free.is_subset(bound);
+        if ready
+            .iter()
+            .any(|&at| !is_test(at) && parts[at].free.intersection(bound).len() > 1 && !self.walks(parts[at]))
+        {
+            ready.retain(|&at| !is_test(at) || !self.walks(parts[at]));
         }
         match ready[..] {
             [] => {

@@ -8,7 +8,7 @@ macro_rules! packs {
 
 /// Each pack's name and text. A text begins with a comment that says what the pack is for.
 pub const PACKS: &[(&str, &str)] =
-    &packs!("c" "constprop" "copyprop" "cse" "deadstore" "flow" "invariant" "uninit");
+    &packs!("c" "constprop" "copyprop" "cse" "deadstore" "flow" "invariant" "opt" "uninit");
 
 /// The pack's text, or a hint if there is no such pack.
 pub fn pack(name: &str) -> Result<&'static str, String> {

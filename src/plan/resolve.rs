@@ -13,7 +13,7 @@ use regex_automata::meta::Regex;
 use rustc_hash::FxHashMap;
 
 /// The predicates that the language itself defines, with their arities.
-pub const BUILT_IN: [(&str, usize); 8] = [
+pub const BUILT_IN: [(&str, usize); 10] = [
     ("here", 1),
     ("prev", 1),
     ("stmt", 1),
@@ -22,6 +22,8 @@ pub const BUILT_IN: [(&str, usize); 8] = [
     ("edge", 2),
     ("subterm", 2),
     ("member", 2),
+    ("fold", 2),
+    ("substitute", 4),
 ];
 
 /// Resolves the declarations that share one list of variables: a query, or a predicate's clauses.
@@ -142,6 +144,10 @@ impl<'a> Resolver<'a> {
             }
             (Some("member"), [part, whole]) => {
                 return Kind::Within(Container::Member, whole.clone(), part.clone());
+            }
+            (Some(name @ ("fold" | "substitute")), [inputs @ .., result]) => {
+                let function = if name == "fold" { Container::Fold } else { Container::Substitute };
+                return Kind::Within(function, Template::List(inputs.to_vec(), None), result.clone());
             }
             (Some("here"), _) => Relation::Here,
             (Some("prev"), _) => Relation::Prev,

@@ -57,9 +57,7 @@ impl Route {
 
     /// What to try when the automaton outgrows its limit: the reversed pattern's may be small.
     pub fn turned(self, path: &Path) -> Self {
-        let direction =
-            if self.direction == Direction::Forward { Direction::Backward } else { Direction::Forward };
-        Self::new(path, direction, "the automaton for the other direction is too large")
+        Self::new(path, self.direction.reversed(), "the automaton for the other direction is too large")
     }
 }
 

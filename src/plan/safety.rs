@@ -96,7 +96,9 @@ impl Checker<'_> {
                 "a comparison only tests values: bind it with a positive atom"
             }
             Kind::Unify(..) => "`=` needs one side bound",
-            Kind::Within(..) => "`subterm` and `member` need the whole term bound",
+            Kind::Within(..) => {
+                "`subterm`, `member`, `fold` and `substitute` need the terms that they work on bound"
+            }
             Kind::Call(rule, _) => {
                 let name = &self.predicates[*rule].name;
                 return Some((

@@ -22,6 +22,8 @@ pub struct Tuning {
     pub look_ups: bool,
     /// A rule that is asked about many values may be answered once for all.
     pub whole_rules: bool,
+    /// An editor's search uses ranks, reachability and what earlier searches found.
+    pub shortcuts: bool,
     /// A walk may go against the edges.
     pub backward: bool,
     /// A block of lanes stops at the last place that can give it an answer.
@@ -42,6 +44,7 @@ impl Tuning {
         inlining: true,
         late_variables: true,
         fusion: true,
+        shortcuts: true,
         whole_rules: true,
         look_ups: true,
         explains: false,
@@ -58,6 +61,10 @@ impl Tuning {
 
     pub const EXPLAINING: Self =
         Self { explains: true, inlining: false, late_variables: false, ..Self::TUNED };
+
+    /// For single questions about a graph that is being edited, where nothing is worked out for all of it.
+    pub const NEARBY: Self =
+        Self { lanes: false, whole_rules: false, late_variables: false, scans: false, ..Self::TUNED };
 
     pub const REFERENCE: Self = Self {
         lanes: false,

@@ -8,6 +8,7 @@ mod ground;
 mod index;
 mod lanes;
 mod matcher;
+mod nearby;
 mod paths;
 mod precedence;
 mod probe;
@@ -18,6 +19,7 @@ mod reference;
 mod relations;
 mod rules;
 mod search;
+mod session;
 mod sorting;
 mod table;
 mod terms;
@@ -25,15 +27,16 @@ mod trace;
 mod witness;
 
 pub use reasons::{Explainer, Reason};
+pub use session::{Prepared, Session};
 pub use trace::{Phase, Trace};
 pub use witness::Witness;
 
 use crate::diagnostic::{Error, Fault, Result, Span, quoted};
-use crate::graph::{Graph, Rows};
+use crate::graph::{Graph, Reach, Rows};
 use crate::limits;
 use crate::plan::formula::{Rule, Vars};
 use crate::plan::{Compiled, Estimator, Plan};
-use crate::term::Terms;
+use crate::term::{TermId, Terms};
 use matcher::Constants;
 use relations::{Relations, Tabled};
 use rustc_hash::FxHashMap;
@@ -50,6 +53,9 @@ struct Solver<'a, 'g> {
     tabled: FxHashMap<(usize, Vars), Tabled>,
     estimator: Estimator<'a>,
     trace: &'a mut Trace,
+    /// Only for a graph that is being edited.
+    reach: Option<&'a Reach>,
+    exhausted: nearby::Exhausted,
 }
 
 /// Why a run stopped, with the condition that it was in once that is known.
@@ -93,8 +99,21 @@ impl<'a, 'g> Solver<'a, 'g> {
         trace: &'a mut Trace,
     ) -> Self {
         let ids = program.names.constants.iter().map(|constant| terms.intern(constant)).collect();
+        Self::with_constants(program, plan, graph, terms, ids, trace)
+    }
+
+    fn with_constants(
+        program: &'a Compiled,
+        plan: &'a Plan,
+        graph: &'a Graph,
+        terms: Terms<'g>,
+        ids: Vec<TermId>,
+        trace: &'a mut Trace,
+    ) -> Self {
         trace.enter(Phase::Joins);
         Self {
+            reach: None,
+            exhausted: Default::default(),
             program,
             plan,
             graph,

@@ -22,6 +22,9 @@ impl Solver<'_, '_> {
             let table = path.ends().iter().try_fold(table, |table, end| self.range_over_nodes(end, table))?;
             return self.ground(formula, path, table.clone(), &table);
         }
+        if let Some(reach) = self.reach {
+            return self.path_nearby(formula, path, table, reach);
+        }
         if !self.plan.tuning.lanes {
             return self.path_by_the_paper(formula, path, table);
         }

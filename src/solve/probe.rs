@@ -5,6 +5,7 @@
 
 use super::table::Table;
 use super::{Solved, Solver};
+use crate::automaton::Nfa;
 use crate::graph::{Direction, EdgeId, NodeId};
 use crate::ids::IdSet;
 use crate::plan::formula::{End, Formula, Path};
@@ -28,6 +29,24 @@ pub struct Probe<'p> {
     settled: FxHashSet<EdgeId>,
     /// How many steps to evaluate next. It grows, so a long search takes few evaluations.
     batch: usize,
+}
+
+impl Probe<'_> {
+    /// The guards that hold where these leaves do.
+    pub fn guards_with(&self, leaves: &IdSet) -> IdSet {
+        let tests = self.leaves.tests.iter().enumerate();
+        tests.filter(|(_, test)| test.may_hold(leaves, &IdSet::default())).map(|(guard, _)| guard).collect()
+    }
+
+    /// The states from which every path matches.
+    pub fn final_states(&self, nfa: &Nfa) -> IdSet {
+        let stays = |state: usize| {
+            nfa.transitions[state]
+                .iter()
+                .any(|&(guard, next)| next == state && self.path.guards[guard].is_true())
+        };
+        (0..nfa.accepting.len()).filter(|&state| nfa.accepting[state] && stays(state)).collect()
+    }
 }
 
 impl Solver<'_, '_> {
@@ -80,15 +99,10 @@ impl Solver<'_, '_> {
         if !probe.on_demand.is_empty() && probe.settled.insert(edge) {
             self.settle(probe, edge, direction)?;
         }
-        let holding = probe
-            .marked
-            .get(&edge)
-            .map_or_else(|| probe.everywhere.clone(), |own| own.union(&probe.everywhere));
-        let tests = probe.leaves.tests.iter().enumerate();
-        Ok(tests
-            .filter(|(_, test)| test.may_hold(&holding, &IdSet::default()))
-            .map(|(guard, _)| guard)
-            .collect())
+        Ok(match probe.marked.get(&edge) {
+            Some(own) => probe.guards_with(&own.union(&probe.everywhere)),
+            None => probe.guards_with(&probe.everywhere),
+        })
     }
 
     /// Evaluates the leaves that are on demand at `first`, and at the steps just beyond it.

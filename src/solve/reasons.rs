@@ -45,7 +45,7 @@ impl Reason {
 
 /// Explains any number of bindings on one graph. Its plan is made with `Tuning::EXPLAINING`.
 pub struct Explainer<'a> {
-    solver: Solver<'a, 'a>,
+    pub(super) solver: Solver<'a, 'a>,
     reasons: Vec<Reason>,
     /// Whether only the path of a finding is wanted.
     only_paths: bool,
@@ -67,7 +67,11 @@ impl<'a> Explainer<'a> {
     ) -> Result<Self> {
         let mut solver = Solver::new(program, plan, graph, Terms::over(&graph.terms), trace);
         solver.derive().map_err(|stop| solver.refusal(stop))?;
-        Ok(Self { solver, reasons: Vec::new(), only_paths: false })
+        Ok(Self::on(solver))
+    }
+
+    pub(super) fn on(solver: Solver<'a, 'a>) -> Self {
+        Self { solver, reasons: Vec::new(), only_paths: false }
     }
 
     /// The first answer that agrees with `given` (column, value) if there is one, and the reasons.

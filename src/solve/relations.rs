@@ -3,7 +3,7 @@
 use super::index::{Columns, Index, RowSet, hash};
 use super::matcher::{Constants, Matcher};
 use super::table::{Table, TooLarge, check_size};
-use crate::graph::{EdgeId, Graph, Rows};
+use crate::graph::{Graph, Rows};
 use crate::ids::{Id, IdSet};
 use crate::plan::formula::{Relation, Template, vars_of};
 use crate::plan::{Compiled, Sizes};
@@ -13,6 +13,10 @@ use std::borrow::Cow;
 
 pub struct Indexed<'a> {
     pub rows: Cow<'a, Rows>,
+    known: Indexes,
+}
+
+pub struct Indexes {
     indexes: Vec<Index>,
     /// By column: how many rows there were when it was counted, and the count.
     distinct: Vec<(usize, usize)>,
@@ -20,7 +24,7 @@ pub struct Indexed<'a> {
 
 impl<'a> Indexed<'a> {
     pub fn new(rows: Cow<'a, Rows>) -> Self {
-        Self { distinct: vec![(0, 0); rows.width()], rows, indexes: Vec::new() }
+        Self { known: Indexes { distinct: vec![(0, 0); rows.width()], indexes: Vec::new() }, rows }
     }
 
     /// Extends each row of `table` by each tuple that `arguments` match.
@@ -49,14 +53,14 @@ impl<'a> Indexed<'a> {
         let index = (!keyed.is_empty()).then(|| self.index(known));
         let rows = &*self.rows;
         let mut try_tuple = |tuple: &[TermId], row: &mut [TermId], terms: &mut Terms| {
-            let matches =
-                matchers.iter().zip(tuple).all(|(matcher, &value)| matcher.matches(value, row, terms));
+            let matches = !Rows::is_struck(tuple)
+                && matchers.iter().zip(tuple).all(|(matcher, &value)| matcher.matches(value, row, terms));
             if matches {
                 found.rows.push(row.iter().copied());
             }
             (matches && only_tests, found.len())
         };
-        let Some(index) = index.map(|index| &self.indexes[index]) else {
+        let Some(index) = index.map(|index| &self.known.indexes[index]) else {
             _ = table.is_empty() || rows.iter().any(|tuple| try_tuple(tuple, &mut row, terms).0);
             return Ok(found);
         };
@@ -76,22 +80,22 @@ impl<'a> Indexed<'a> {
     }
 
     fn index(&mut self, columns: Columns) -> usize {
-        let at = self.indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
-            self.indexes.push(Index::new(columns, self.rows.len()));
-            self.indexes.len() - 1
+        let at = self.known.indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
+            self.known.indexes.push(Index::new(columns, self.rows.len()));
+            self.known.indexes.len() - 1
         });
-        self.indexes[at].update(&self.rows);
+        self.known.indexes[at].update(&self.rows);
         at
     }
 
     fn distinct(&mut self, column: usize) -> usize {
-        if self.rows.len() > 2 * self.distinct[column].0 {
+        if self.rows.len() > 2 * self.known.distinct[column].0 {
             // Ids are dense, so their low bits tell nearly all of them apart.
             let mask = (8 * self.rows.len()).next_power_of_two() - 1;
             let seen: IdSet = self.rows.iter().map(|row| row[column].bits() as usize & mask).collect();
-            self.distinct[column] = (self.rows.len(), seen.len());
+            self.known.distinct[column] = (self.rows.len(), seen.len());
         }
-        self.distinct[column].1
+        self.known.distinct[column].1
     }
 }
 
@@ -105,21 +109,33 @@ pub struct Relations<'a> {
     program: &'a Compiled,
     graph: &'a Graph,
     loaded: FxHashMap<Relation, Indexed<'a>>,
+    /// The indexes that earlier runs made on the graph's own relations.
+    pub kept: FxHashMap<Relation, Indexes>,
 }
 
 impl<'a> Relations<'a> {
     pub fn new(program: &'a Compiled, graph: &'a Graph) -> Self {
-        Self { program, graph, loaded: FxHashMap::default() }
+        Self { program, graph, loaded: FxHashMap::default(), kept: FxHashMap::default() }
     }
 
     pub fn set(&mut self, relation: Relation, rows: Rows) {
         self.loaded.insert(relation, Indexed::new(Cow::Owned(rows)));
     }
 
+    pub fn take(&mut self, relation: Relation) -> Rows {
+        self.loaded.remove(&relation).map(|own| own.rows.into_owned()).unwrap_or_default()
+    }
+
+    pub fn into_indexes(mut self) -> FxHashMap<Relation, Indexes> {
+        let of_graph = self.loaded.into_iter().filter(|(_, own)| matches!(own.rows, Cow::Borrowed(_)));
+        self.kept.extend(of_graph.map(|(relation, own)| (relation, own.known)));
+        self.kept
+    }
+
     pub fn get(&mut self, relation: Relation) -> &mut Indexed<'a> {
         let graph = self.graph;
         self.loaded.entry(relation).or_insert_with(|| {
-            Indexed::new(match relation {
+            let fresh = Indexed::new(match relation {
                 Relation::Nodes => Cow::Borrowed(graph.names.rows()),
                 Relation::Statements => Cow::Borrowed(&graph.facts.statements),
                 Relation::Labels => Cow::Borrowed(&graph.facts.labels),
@@ -129,16 +145,13 @@ impl<'a> Relations<'a> {
                         .stored(graph, predicate, level)
                         .map_or(Cow::Owned(Rows::new(width)), Cow::Borrowed)
                 }
-                Relation::Edges => {
-                    let mut rows = Rows::with_capacity(3, graph.edge_count());
-                    for (id, edge) in graph.edges.iter().enumerate() {
-                        let [source, target] = [edge.source, edge.target].map(|node| graph.names.name(node));
-                        rows.push([source, target, EdgeId::new(id).to_term()]);
-                    }
-                    Cow::Owned(rows)
-                }
+                Relation::Edges => Cow::Borrowed(graph.edge_rows()),
                 _ => unreachable!("other relations are specialised away, or set before they are read"),
-            })
+            });
+            match self.kept.remove(&relation) {
+                Some(known) => Indexed { known, ..fresh },
+                None => fresh,
+            }
         })
     }
 }

@@ -5,7 +5,6 @@ use super::{Solved, Solver, Stop};
 use crate::automaton::{Machine, Nfa, Overflow};
 use crate::diagnostic::Span;
 use crate::graph::{Direction, EdgeId, NodeId};
-use crate::ids::IdSet;
 use crate::limits;
 use crate::plan::Route;
 use rustc_hash::FxHashSet;
@@ -47,13 +46,8 @@ impl Solver<'_, '_> {
     ) -> Solved<Option<Trail>> {
         let (graph, direction, nfa) = (self.graph, route.direction, Nfa::new(&route.pattern(probe.path)));
         let mut machine = Machine::new(&nfa, !matching, false);
-        // From these states every path matches, so no counterexample goes through them.
-        let is_final = |state: usize| {
-            let stays = |&(guard, next): &(usize, usize)| next == state && probe.path.guards[guard].is_true();
-            nfa.accepting[state] && nfa.transitions[state].iter().any(stays)
-        };
-        let finals: IdSet = (0..nfa.accepting.len()).filter(|&state| is_final(state)).collect();
-        let origins = self.nodes_at(probe, route.origin).unwrap_or_else(|| graph.nodes().collect());
+        let finals = probe.final_states(&nfa);
+        let origins = self.nodes_at(probe, route.origin).unwrap_or_else(|| graph.present_nodes().collect());
         let goals: Option<FxHashSet<_>> = self.nodes_at(probe, route.goal).map(FxHashSet::from_iter);
         let mut visits: Vec<_> = origins.iter().map(|&node| Visit { node, state: 0, from: None }).collect();
         let mut seen: FxHashSet<_> = origins.iter().map(|&node| (node, 0)).collect();

@@ -1,4 +1,4 @@
-//! The conditions that look only at terms: `=`, `!=`, comparisons, `=~`, `subterm` and `member`.
+//! The conditions that look only at terms: `=`, `!=`, comparisons, `=~` and their like.
 
 use super::table::{Table, check_size};
 use super::{Solved, Solver};
@@ -9,16 +9,22 @@ use rustc_hash::{FxHashMap, FxHashSet};
 impl Solver<'_, '_> {
     pub(super) fn on_terms(&mut self, formula: &Formula, table: Table) -> Solved {
         let bound = table.bound();
-        let itself = |_: &Terms, value, found: &mut Vec<TermId>| found.push(value);
+        let itself = |_: &mut Terms, value, found: &mut Vec<TermId>| found.push(value);
         match &formula.kind {
             Kind::Unify(known, other) if known.is_known(&bound) => self.expand(known, other, table, itself),
             Kind::Unify(other, known) if known.is_known(&bound) => self.expand(known, other, table, itself),
             Kind::Within(container, whole, part) if whole.is_known(&bound) => {
-                let mut seen = FxHashSet::default();
+                let (mut seen, arithmetic) = (FxHashSet::default(), self.graph.arithmetic);
                 self.expand(whole, part, table, |terms, whole, found| match (container, terms.shape(whole)) {
                     (Container::Subterm, _) => subterms(terms, whole, found, &mut seen),
                     (Container::Member, Shape::List(items)) => found.extend(items),
-                    (Container::Member, _) => {}
+                    (Container::Fold, Shape::List(&[expression])) => {
+                        found.extend(terms.fold(expression, arithmetic))
+                    }
+                    (Container::Substitute, Shape::List(&[whole, old, new])) => {
+                        found.push(terms.substitute(whole, old, new))
+                    }
+                    _ => {}
                 })
             }
             _ if !formula.free.is_subset(&bound) => Ok(table),
@@ -68,7 +74,7 @@ impl Solver<'_, '_> {
         known: &Template,
         other: &Template,
         table: Table,
-        mut values: impl FnMut(&Terms, TermId, &mut Vec<TermId>),
+        mut values: impl FnMut(&mut Terms, TermId, &mut Vec<TermId>),
     ) -> Solved {
         let mut vars = table.vars.clone();
         let [known, other] = [known, other].map(|template| self.constants.compile(template, &mut vars));
@@ -77,7 +83,7 @@ impl Solver<'_, '_> {
         for input in table.rows.iter() {
             let Some(value) = known.build(input, &mut self.terms) else { continue };
             row[..input.len()].copy_from_slice(input);
-            values(&self.terms, value, &mut candidates);
+            values(&mut self.terms, value, &mut candidates);
             for candidate in candidates.drain(..) {
                 if other.matches(candidate, &mut row, &mut self.terms) {
                     found.rows.push(row.iter().copied());

@@ -52,6 +52,8 @@ pub struct Trace {
     pub order: Vec<(Span, usize)>,
     /// By condition: the time spent in it and not in its parts, and the rows that it gave.
     pub costs: FxHashMap<Span, (Duration, usize)>,
+    /// How many places the searches of an editor have visited.
+    pub searched: usize,
     /// The time that the parts of the condition at hand have taken so far.
     in_parts: Duration,
 }

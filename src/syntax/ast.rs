@@ -9,6 +9,16 @@ pub struct Name {
     pub span: Span,
 }
 
+impl Name {
+    /// The variable's place among the selected ones, which it is added to if it is new.
+    pub(super) fn column_in(self, select: &mut Vec<Name>) -> usize {
+        select.iter().position(|own| own.text == self.text).unwrap_or_else(|| {
+            select.push(self);
+            select.len() - 1
+        })
+    }
+}
+
 /// A term that may hold variables.
 #[derive(Clone, Debug)]
 pub struct Expr {
@@ -122,6 +132,25 @@ pub enum Purpose {
     Query,
     /// The first selected variable is the finding's node, and the others are in its message.
     Check(Severity, Vec<Piece>),
+    /// The variables of the actions are selected, in the order of the text.
+    Rewrite(Vec<Action>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Action {
+    pub verb: Verb,
+    /// The number of a selected variable; `None` for `$entry`.
+    pub node: Option<usize>,
+    pub statement: Option<Expr>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verb {
+    Replace,
+    Delete,
+    InsertBefore,
+    InsertAfter,
 }
 
 /// How grave a [`Finding`](crate::Finding) is. It prints as it is written in a `check`.

@@ -34,10 +34,7 @@ fn pieces(mut message: &str, span: Span, select: &mut Vec<Name>) -> Parsed<Vec<P
         let unclosed =
             || Fault::new(span, "this message has a `{$` with no name and `}` after it").hint(FORM);
         let (name, rest) = rest.split_once('}').filter(is_name).ok_or_else(unclosed)?;
-        let column = select.iter().position(|own| own.text == name).unwrap_or_else(|| {
-            select.push(Name { text: name.into(), span });
-            select.len() - 1
-        });
+        let column = Name { text: name.into(), span }.column_in(select);
         pieces.extend([Piece::Text(text.into()), Piece::Value(column)]);
         message = rest;
     }

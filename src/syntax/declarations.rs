@@ -44,7 +44,11 @@ impl Parser<'_> {
                 let name = self.declared_name()?;
                 self.check(name)?
             }
-            (Kind::Word(keyword @ ("rewrite" | "view")), Kind::Word(_) | Kind::Quoted(_)) => {
+            (Kind::Word("rewrite"), Kind::Word(_) | Kind::Quoted(_)) => {
+                let name = self.declared_name()?;
+                self.rewrite(name)?
+            }
+            (Kind::Word(keyword @ "view"), Kind::Word(_) | Kind::Quoted(_)) => {
                 return Err(Fault::new(start, format!("this version has no `{keyword}` declarations"))
                     .hint("a file holds imports, rules, queries and checks"));
             }
@@ -87,7 +91,7 @@ impl Parser<'_> {
         if !matches!(self.peek(), Kind::Word(_) | Kind::Quoted(_)) {
             return Err(self.expected(
                 "a declaration",
-                "begin with `query`, `select`, `check`, `import` or a rule's head",
+                "begin with `query`, `select`, `check`, `rewrite`, `import` or a rule's head",
             ));
         }
         let head = self.term()?.into_atom();

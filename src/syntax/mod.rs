@@ -7,6 +7,7 @@ mod cursor;
 mod declarations;
 mod lexer;
 mod paths;
+mod rewrites;
 mod terms;
 
 pub use declarations::parse_file;

@@ -1,10 +1,12 @@
 //! Ground terms: the values that facts hold and variables take.
 
+mod fold;
 mod number;
 mod order;
 mod store;
 mod text;
 
+pub use fold::Arithmetic;
 pub use number::Number;
 pub use order::{compare, compare_numbers, sort_keys};
 pub use store::{Shape, TermId, Terms};

@@ -100,6 +100,23 @@ impl<'base> Terms<'base> {
         Self { base: Some(base), first: base.len(), ..Self::default() }
     }
 
+    /// What this table has added to its base, for [`absorb`](Terms::absorb).
+    pub fn detach(self) -> Terms<'static> {
+        let Self { first, entries, text, parts, table, .. } = self;
+        Terms { base: None, first, entries, text, parts, table }
+    }
+
+    /// Takes in the terms of a table that lay over this one. They keep their ids.
+    pub fn absorb(&mut self, over: Terms) {
+        (over.first..over.len()).for_each(|index| _ = self.add(over.shape(TermId(index as u32))));
+    }
+
+    /// The id of a term, if the table has it.
+    pub fn look_up(&self, term: &Term) -> Option<TermId> {
+        Some(Terms::over(self).intern(term))
+            .filter(|id| id.split().map_or_else(|index| index < self.len(), |_| true))
+    }
+
     /// Makes room for about this many more terms.
     pub fn reserve(&mut self, terms: usize) {
         self.entries.reserve(terms);
@@ -140,6 +157,17 @@ impl<'base> Terms<'base> {
     /// The text of a symbol; empty for any other term.
     pub fn name(&self, id: TermId) -> &str {
         if let Shape::Symbol(name) = self.shape(id) { name } else { "" }
+    }
+
+    /// The name of a symbol, or a compound's functor.
+    pub fn functor(&self, id: TermId) -> &str {
+        if let Shape::Compound(functor, _) = self.shape(id) { self.name(functor) } else { self.name(id) }
+    }
+
+    /// Whether the term, written out, has at most this many parts.
+    pub fn is_within(&self, id: TermId, size: usize) -> bool {
+        let mut waiting = vec![id];
+        (0..=size).any(|_| waiting.pop().map(|part| waiting.extend(self.parts(part))).is_none())
     }
 
     /// The arguments of a compound or the items of a list.

@@ -15,5 +15,6 @@ mod library;
 mod llvm;
 mod packs;
 mod readers;
+mod rewrite;
 mod sandbox;
 mod toolchains;

@@ -73,8 +73,9 @@ fn marked_encodings_and_line_ends_change_nothing() {
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     assert_eq!(shown(marked.encode_utf16().flat_map(u16::to_le_bytes).collect()), clean);
     assert_eq!(shown(marked.into()), clean);
+    assert_eq!(shown(b"1: gr\xf6\xdfe := 1\n2: return gr\xf6\xdfe".into()), clean);
     sandbox
-        .write("f.tac", b"1: skip\n2: gr\xf6 := 1")
+        .write("f.tac", b"1: skip\n2: \xf1\xeb\xee\xe2\xee := 1")
         .fails("allpaths show f.tac", &["f.tac:2", "not UTF-8"]);
 }
 

@@ -18,16 +18,7 @@ pub fn read(source: &Source, stem: &str, is_json: bool) -> Result<Vec<Graph>> {
         yaml::check_json(&source.text).map_err(fail)?;
     }
     let documents = yaml::documents(&source.text).map_err(fail)?;
-    let mut roots = Vec::new();
-    for document in documents.iter().filter(|document| !document.is_null()) {
-        let is_key = |key: &Node| key.text() == Some("graphs");
-        if matches!(&document.value, Value::Map(parts) if parts.iter().step_by(2).any(is_key)) {
-            let [graphs] = fields(document, ["graphs"], "a file of several graphs").map_err(fail)?;
-            roots.extend(items(graphs, "graphs").map_err(fail)?);
-        } else {
-            roots.push(document);
-        }
-    }
+    let roots = roots(&documents).map_err(fail)?;
     if documents.iter().all(Node::is_null) {
         return Err(fail(
             Fault::new(Span::default(), "this file holds no graph").hint("list its `nodes` or `edges`"),
@@ -43,6 +34,21 @@ pub fn read(source: &Source, stem: &str, is_json: bool) -> Result<Vec<Graph>> {
         if reader.faults.is_empty() { reader.builder.build() } else { Err(source.error(reader.faults)) }
     };
     roots.iter().zip(1..).map(graph).collect()
+}
+
+/// The map of each graph.
+pub(super) fn roots<'n, 'a>(documents: &'n [Node<'a>]) -> Read<Vec<&'n Node<'a>>> {
+    let mut roots = Vec::new();
+    for document in documents.iter().filter(|document| !document.is_null()) {
+        let is_key = |key: &Node| key.text() == Some("graphs");
+        if matches!(&document.value, Value::Map(parts) if parts.iter().step_by(2).any(is_key)) {
+            let [graphs] = fields(document, ["graphs"], "a file of several graphs")?;
+            roots.extend(items(graphs, "graphs")?);
+        } else {
+            roots.push(document);
+        }
+    }
+    Ok(roots)
 }
 
 #[derive(Default)]

@@ -3,79 +3,139 @@
 use crate::format::statement::{Flow, Scanner};
 use crate::graph::{Graph, Listing, NodeId};
 use crate::ids::Id;
-use crate::term::{Shape, Term, TermId, is_name_part, write_quoted};
+use crate::term::{Term, TermId, is_name_part, write_quoted};
 
-pub fn write_yaml(graph: &Graph) -> String {
-    let listing = Listing::new(graph);
-    let name = |node: NodeId| match graph.terms.shape(graph.names.name(node)) {
-        Shape::Symbol(name) => scalar(name),
-        _ => scalar(&graph.terms.text(graph.names.name(node))),
+/// A graph's parts as values in YAML's flow style, or in JSON.
+pub(super) struct Parts {
+    pub is_json: bool,
+    pub name: String,
+    pub entry: String,
+    pub exits: String,
+    /// Each name with its details.
+    pub nodes: Vec<(String, String)>,
+    pub edges: Vec<String>,
+    pub facts: Vec<String>,
+}
+
+/// Several graphs stand under `graphs`.
+pub fn write_graphs<'a>(graphs: impl IntoIterator<Item = &'a Graph>, is_json: bool) -> String {
+    join_graphs(&graphs.into_iter().map(|graph| write_graph(graph, is_json)).collect::<Vec<_>>(), is_json)
+}
+
+/// One file from the texts that [`write_graph`] gave.
+pub fn join_graphs(texts: &[String], is_json: bool) -> String {
+    let indented = texts.iter().map(|text| text.trim_end().replace('\n', "\n    "));
+    match texts {
+        [one] => one.clone(),
+        _ if is_json => {
+            format!("{{\"graphs\": [\n    {}\n]}}\n", indented.collect::<Vec<_>>().join(",\n    "))
+        }
+        [] => "graphs: []\n".into(),
+        _ => indented.fold("graphs:\n".into(), |all: String, text| all + "  - " + &text + "\n"),
+    }
+}
+
+pub fn write_graph(graph: &Graph, is_json: bool) -> String {
+    let Parts { name, entry, exits, nodes, edges, facts, .. } = Parts::new(graph, is_json);
+    let nodes: Vec<_> =
+        nodes.iter().map(|(name, details)| format!("{name}: {details}").trim_end().to_owned()).collect();
+    let block = |items: &[String], [open, close, lead]: [&str; 3]| match items {
+        [] => format!(" {open}{close}"),
+        _ if is_json => format!(" {open}\n    {}\n  {close}", items.join(",\n    ")),
+        _ => items.iter().fold(String::new(), |all, item| all + "\n  " + lead + item),
     };
-    let mut lines = vec![
-        format!("name: {}", scalar(graph.name())),
-        format!("entry: {}", name(graph.entry)),
-        format!("exits: {}", list(graph.exits.iter().map(|&exit| name(exit)))),
-        "nodes:".into(),
-    ];
-    for node in graph.nodes() {
-        let details =
-            node_details(graph, node, listing.statements[node.index()], &listing.on_nodes[node.index()]);
-        lines.push(format!("  {}: {details}", name(node)).trim_end().into());
+    let mut fields =
+        vec![("name", format!(" {name}")), ("entry", format!(" {entry}")), ("exits", format!(" {exits}"))];
+    fields.extend([("nodes", block(&nodes, ["{", "}", ""])), ("edges", block(&edges, ["[", "]", "- "]))]);
+    fields.extend((!facts.is_empty()).then(|| ("facts", block(&facts, ["[", "]", "- "]))));
+    let fields: Vec<_> =
+        fields.iter().map(|(key, value)| format!("{}:{value}", scalar(key, is_json))).collect();
+    if is_json { format!("{{\n  {}\n}}\n", fields.join(",\n  ")) } else { fields.join("\n") + "\n" }
+}
+
+impl Parts {
+    pub fn new(graph: &Graph, is_json: bool) -> Self {
+        let listing = Listing::new(graph);
+        let name = |node: NodeId| scalar(&graph.bare_name(node), is_json);
+        let (nodes, edges, facts) = Default::default();
+        let exits = list(graph.exits.iter().map(|&exit| name(exit)));
+        let mut parts = Self {
+            is_json,
+            name: scalar(graph.name(), is_json),
+            entry: name(graph.entry),
+            exits,
+            nodes,
+            edges,
+            facts,
+        };
+        for node in graph.nodes() {
+            let details =
+                parts.details(graph, node, listing.statements[node.index()], &listing.on_nodes[node.index()]);
+            parts.nodes.push((name(node), details));
+        }
+        for ((edge, label), facts) in graph.edges.iter().zip(&listing.labels).zip(&listing.on_edges) {
+            let (from, to, label) =
+                (name(edge.source), name(edge.target), label.map(|label| graph.terms.term(label)));
+            let facts: Vec<_> = facts.iter().filter(|&fact| Some(fact) != label.as_ref()).collect();
+            let text = match &label {
+                None if !facts.is_empty() => {
+                    parts.map(&[("from", from), ("to", to), ("facts", parts.terms(facts))])
+                }
+                _ => list([from, to].into_iter().chain(label.iter().chain(facts).map(|own| parts.term(own)))),
+            };
+            parts.edges.push(text);
+        }
+        parts.facts = listing.on_graph.iter().map(|fact| parts.term(fact)).collect();
+        parts
     }
-    lines.push(if graph.edges.is_empty() { "edges: []" } else { "edges:" }.into());
-    for ((edge, label), facts) in graph.edges.iter().zip(&listing.labels).zip(&listing.on_edges) {
-        let (from, to, label) =
-            (name(edge.source), name(edge.target), label.map(|label| graph.terms.term(label)));
-        let facts: Vec<_> = facts.iter().filter(|&fact| Some(fact) != label.as_ref()).collect();
-        lines.push(match &label {
-            None if !facts.is_empty() => format!("  - {{from: {from}, to: {to}, facts: {}}}", terms(facts)),
-            _ => format!("  - {}", list([from, to].into_iter().chain(label.iter().chain(facts).map(term)))),
+
+    fn details(&self, graph: &Graph, node: NodeId, statement: Option<TermId>, facts: &[Term]) -> String {
+        let (origin, statement) =
+            (graph.origin(node), statement.map(|statement| graph.terms.term(statement)));
+        let text = origin.text.map(|text| graph.terms.name(text));
+        let parsed = text.and_then(|text| Scanner::new(text, text).statement().ok());
+        // The statement is written as text if that gives it back and implies no fact that the node lacks.
+        let parsed = parsed.filter(|parsed| {
+            Some(&parsed.term) == statement.as_ref()
+                && !matches!(parsed.flow, Flow::Goto(_))
+                && parsed.facts().all(|fact| facts.contains(&fact))
         });
+        let implied: Vec<_> =
+            statement.iter().cloned().chain(parsed.iter().flat_map(|parsed| parsed.facts())).collect();
+        let others: Vec<_> = facts.iter().filter(|fact| !implied.contains(fact)).collect();
+        let mut fields = Vec::new();
+        match (&parsed, &statement) {
+            (Some(parsed), _) => fields.push(("stmt", scalar(parsed.text, self.is_json))),
+            (None, Some(statement)) => fields.push(("term", self.term(statement))),
+            (None, None) => {}
+        }
+        fields.extend((!others.is_empty()).then(|| ("facts", self.terms(others))));
+        fields.extend((origin.line != 0).then(|| ("line", origin.line.to_string())));
+        match &fields[..] {
+            [] => if self.is_json { "null" } else { "" }.into(),
+            [("stmt" | "facts", value)] => value.clone(),
+            _ => self.map(&fields),
+        }
     }
-    if !listing.on_graph.is_empty() {
-        lines.push("facts:".into());
-        lines.extend(listing.on_graph.iter().map(|fact| format!("  - {}", term(fact))));
-    }
-    lines.join("\n") + "\n"
-}
 
-fn node_details(graph: &Graph, node: NodeId, statement: Option<TermId>, facts: &[Term]) -> String {
-    let (origin, statement) = (graph.origin(node), statement.map(|statement| graph.terms.term(statement)));
-    let text = origin.text.map(|text| graph.terms.name(text));
-    let parsed = text.and_then(|text| Scanner::new(text, text).statement().ok());
-    // The statement is written as text if that gives it back and implies no fact that the node lacks.
-    let parsed = parsed.filter(|parsed| {
-        Some(&parsed.term) == statement.as_ref()
-            && !matches!(parsed.flow, Flow::Goto(_))
-            && parsed.facts().all(|fact| facts.contains(&fact))
-    });
-    let implied: Vec<_> =
-        statement.iter().cloned().chain(parsed.iter().flat_map(|parsed| parsed.facts())).collect();
-    let others: Vec<_> = facts.iter().filter(|fact| !implied.contains(fact)).collect();
-    let mut fields = Vec::new();
-    match (&parsed, &statement) {
-        (Some(parsed), _) => fields.push(("stmt", scalar(parsed.text))),
-        (None, Some(statement)) => fields.push(("term", term(statement))),
-        (None, None) => {}
-    }
-    fields.extend((!others.is_empty()).then(|| ("facts", terms(others))));
-    fields.extend((origin.line != 0).then(|| ("line", origin.line.to_string())));
-    match &fields[..] {
-        [] => String::new(),
-        [("stmt" | "facts", value)] => value.clone(),
-        _ => format!(
+    fn map(&self, fields: &[(&str, String)]) -> String {
+        format!(
             "{{{}}}",
-            fields.iter().map(|(key, value)| format!("{key}: {value}")).collect::<Vec<_>>().join(", ")
-        ),
+            fields
+                .iter()
+                .map(|(key, value)| format!("{}: {value}", scalar(key, self.is_json)))
+                .collect::<Vec<_>>()
+                .join(", ")
+        )
     }
-}
 
-fn term(term: &Term) -> String {
-    scalar(&term.to_string())
-}
+    fn term(&self, term: &Term) -> String {
+        scalar(&term.to_string(), self.is_json)
+    }
 
-fn terms(facts: Vec<&Term>) -> String {
-    list(facts.into_iter().map(term))
+    fn terms(&self, facts: Vec<&Term>) -> String {
+        list(facts.into_iter().map(|fact| self.term(fact)))
+    }
 }
 
 fn list(items: impl Iterator<Item = String>) -> String {
@@ -83,16 +143,16 @@ fn list(items: impl Iterator<Item = String>) -> String {
 }
 
 /// In quotes, unless every YAML reader would take the text as this same text or number.
-fn scalar(text: &str) -> String {
+pub fn scalar(text: &str, is_json: bool) -> String {
     const SPECIAL: [&str; 9] = ["null", "true", "false", "yes", "no", "on", "off", "y", "n"];
     let is_name = text.starts_with(|c: char| c.is_ascii_alphabetic())
         && text.bytes().all(|byte| is_name_part(byte) || byte == b'(' || byte == b')')
         && text.matches('(').count() == text.matches(')').count()
         && !SPECIAL.iter().any(|special| special.eq_ignore_ascii_case(text));
-    if is_name || text.parse::<i64>().is_ok_and(|number| number.to_string() == text) {
+    if !is_json && (is_name || text.parse::<i64>().is_ok_and(|number| number.to_string() == text)) {
         return text.into();
     }
-    if text.contains('"') && text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+    if !is_json && text.contains('"') && text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
         return format!("'{}'", text.replace('\'', "''"));
     }
     let mut quoted = String::new();

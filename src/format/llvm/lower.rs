@@ -11,7 +11,7 @@ use crate::diagnostic::Result;
 use crate::format::{VOCABULARY, Wanted};
 use crate::graph::{EdgeId, Graph, GraphBuilder, Level, NodeId};
 use crate::ids::Id;
-use crate::term::{Shape, TermId};
+use crate::term::{Arithmetic, Shape, TermId};
 use smallvec::SmallVec;
 use std::collections::BTreeSet;
 
@@ -96,6 +96,7 @@ pub fn lower(
     let mut builder = GraphBuilder::new(name);
     builder.terms.reserve(2 * function.instructions.len() + 32);
     builder.edges.reserve(function.instructions.len() + function.blocks.len());
+    builder.arithmetic = Arithmetic::Unknown;
     let with_statements = wanted.has("stmt") || wanted.has("label");
     let wanted = NAMES.map(|name| (with_statements || wanted.has(name)).then(|| builder.terms.symbol(name)));
     // With the same relations in every function, even empty ones, all of them share one plan.

@@ -3,6 +3,7 @@
 //!
 //! `ALLPATHS_SEEDS=100` runs a hundred times as many seeds.
 
+mod edits;
 mod generate;
 mod model;
 mod oracle;
@@ -88,9 +89,13 @@ fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
     Some(Checked { rows: expected.len(), blocks })
 }
 
+fn scaled(seeds: u64) -> u64 {
+    seeds * std::env::var("ALLPATHS_SEEDS").map_or(1, |times| times.parse().unwrap())
+}
+
 /// Checks `seeds` cases, and makes sure that enough of them were safe and had answers.
 fn check_all(seeds: u64, case: impl Fn(u64) -> (Model, Example) + Sync) -> Vec<Checked> {
-    let seeds = seeds * std::env::var("ALLPATHS_SEEDS").map_or(1, |times| times.parse().unwrap());
+    let seeds = scaled(seeds);
     let checked: Vec<_> = (0..seeds)
         .into_par_iter()
         .filter_map(|seed| {

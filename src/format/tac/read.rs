@@ -1,8 +1,8 @@
-//! Three-address text, the notation of the paper.
+//! From three-address text to its graph.
 
-use super::statement::{Flow, Scanner};
-use super::text::lines;
 use crate::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
+use crate::format::statement::{Flow, Scanner};
+use crate::format::text::lines;
 use crate::graph::{Graph, GraphBuilder, NodeId, Origin};
 use crate::ids::Id;
 use crate::term::{Shape, Term};

@@ -1,0 +1,113 @@
+//! The benchmarks of the editor and of `allpaths rewrite`.
+
+use crate::measure::{Contender, race, table};
+use crate::programs::random;
+use allpaths::{Editor, Graph, Program, Reader, Term};
+use std::time::{Duration, Instant};
+
+const ROUNDS: usize = 1000;
+
+/// The number of parts that gives a random function about this many nodes.
+fn parts(nodes: usize) -> usize {
+    nodes * 100 / graph(100).node_count()
+}
+
+fn graph(parts: usize) -> Graph {
+    Reader::new().read_str("f.bril", &random(1, parts).bril).unwrap().remove(0)
+}
+
+/// Each round puts a definition into an edge near an answer, or takes the last one out, and asks about that answer.
+pub fn edits() {
+    let columns =
+        ["Query", "Yes", "Editor", "With each counterexample", "Afresh", "Time, and with counterexamples"];
+    table("1,000 rounds of edit and ask on a function of 10,000 nodes", &columns);
+    let graph = graph(parts(10_000));
+    for (name, variable) in [("copyprop", "y"), ("cse", "w"), ("deadstore", "v")] {
+        let program = Program::builtin(&format!("std:{name}")).unwrap();
+        let query = program.query(name).unwrap();
+        let rows: Vec<_> =
+            query.run(&graph).unwrap().iter().map(|row| (row.values(), row.get(variable).unwrap())).collect();
+        let run = |ask: &dyn Fn(&mut Editor, &[(&str, Term)]) -> (bool, Duration)| {
+            let (mut editor, mut rng, mut last) =
+                (Editor::new(&program, graph.clone()), fastrand::Rng::with_seed(1), None);
+            let (mut verdicts, mut time) = (Vec::new(), Duration::ZERO);
+            for round in 0..ROUNDS {
+                let (values, variable) = &rows[rng.usize(..rows.len())];
+                let (near, start) = (values[0].as_i64().unwrap() - rng.i64(0..3), Instant::now());
+                last.take().into_iter().for_each(|node| editor.remove_node(node).unwrap());
+                if let Some(&(edge, _)) =
+                    editor.node(near).and_then(|node| editor.edges_from(node).pop()).as_ref()
+                {
+                    let node = *last.insert(editor.split_edge(edge, format!("added{round}")).unwrap());
+                    editor
+                        .add_node_fact(
+                            node,
+                            Term::compound(
+                                if name == "deadstore" { "use" } else { "def" },
+                                [variable.clone()],
+                            ),
+                        )
+                        .unwrap();
+                }
+                let editing = start.elapsed();
+                let (holds, asking) = ask(
+                    &mut editor,
+                    &query.variables().iter().map(String::as_str).zip(values.clone()).collect::<Vec<_>>(),
+                );
+                verdicts.push(holds);
+                time += editing + asking;
+            }
+            (verdicts, time.as_secs_f64() * 1000.0)
+        };
+        let timed = |ask: &mut dyn FnMut() -> bool| {
+            let start = Instant::now();
+            (ask(), start.elapsed())
+        };
+        let (verdicts, quick) =
+            run(&|editor, bindings| timed(&mut || editor.holds(query, bindings).unwrap()));
+        let explained = run(&|editor, bindings| {
+            timed(&mut || {
+                editor.holds(query, bindings).unwrap() || editor.explain(query, bindings).unwrap().holds()
+            })
+        });
+        let afresh = run(&|editor, bindings| {
+            // Building the graph again is not counted.
+            let (graph, wanted): (_, Vec<_>) =
+                (editor.graph(), bindings.iter().map(|(_, value)| value.clone()).collect());
+            let (start, answers) = (Instant::now(), query.run(&graph).unwrap());
+            let time = start.elapsed();
+            (answers.iter().any(|row| row.values() == wanted), time)
+        });
+        assert!(verdicts == explained.0 && verdicts == afresh.0);
+        let (yes, (explained, afresh)) =
+            (verdicts.iter().filter(|&&holds| holds).count(), (explained.1, afresh.1));
+        println!(
+            "| {name} | {yes} | {quick:.0} ms | {explained:.0} ms | {afresh:.0} ms | 1/{:.0}, 1/{:.0} |",
+            afresh / quick,
+            afresh / explained
+        );
+    }
+}
+
+pub fn optimiser() {
+    table(
+        "`rewrite std:opt` on one function, and on ten times it",
+        &["Function", "Once", "Ten times", "Time / memory"],
+    );
+    let (small, large) = (random(1, parts(5_000)), random(1, parts(50_000)));
+    let chain = |links: usize| format!("x := 0\n{}return x\n", "x := x + 1\n".repeat(links));
+    let cases = [
+        ("random Bril, 5,000 instructions", "bril", [small.bril, large.bril]),
+        ("the same as three-address text", "tac", [small.tac, large.tac]),
+        ("a chain of 1,000 constants", "tac", [chain(1_000), chain(10_000)]),
+    ];
+    for (name, extension, texts) in cases {
+        let [once, tenfold] = [0, 1].map(|size| {
+            let file = format!("function{size}.{extension}");
+            std::fs::write(&file, &texts[size]).unwrap();
+            Contender::allpaths("ours").with(["rewrite", "std:opt", &file])
+        });
+        let [once, tenfold] = race([&once, &tenfold]);
+        println!("| {name} | {once} | {tenfold} | {} |", tenfold.over(once));
+    }
+}

@@ -1,0 +1,148 @@
+//! What each action does to a text, and what is refused.
+
+use crate::fixture;
+use crate::sandbox::Sandbox;
+use allpaths::Program;
+
+const OPT: &str = "import \"std:opt\".";
+
+#[track_caller]
+fn check(rules: &str, name: &str, before: &str, after: &str) {
+    assert_eq!(Program::compile(rules).unwrap().rewrite(name, before).unwrap().text(), after);
+}
+
+#[track_caller]
+fn refused(rules: &str, name: &str, text: &str, cause: &str) {
+    let error = Program::compile(rules).unwrap().rewrite(name, text).unwrap_err().to_string();
+    assert!(error.contains(cause), "{error}");
+}
+
+#[test]
+fn untouched_lines_keep_their_text() {
+    let cse = "rewrite r: replace $n with assign($x, var($w)) where all { _* . assign($w, add($a, $b)) . [not def($w)]* . assign($x, add($a, $b)) : $n } in $entry";
+    check(
+        cse,
+        "f.tac",
+        "// top\r\n1:  w := a+b  // one\r\n\r\n2:  x := a+b;goto 3 // two\r\n3: exit",
+        "// top\r\n1:  w := a+b  // one\r\n\r\n2:  x := w;goto 3 // two\r\n3: exit",
+    );
+    let bril = "# ARGS: 1\n@main(a:int) {\n\tw:int=add a a; # one\n\tx:int=add a a; # two\n\tprint x;\n}";
+    check(cse, "f.bril", bril, &bril.replace("x:int=add a a", "x: int = id w"));
+    let yaml = "nodes:\n  0:\n  1: w := a+b # one\n  2: x := a+b # two\nedges: [[0, 1], [1, 2]]\n";
+    check(cse, "f.yaml", yaml, &yaml.replace("x := a+b", "\"x := w\""));
+}
+
+#[test]
+fn labels_and_edges_follow_a_deletion() {
+    let delete = "rewrite r: delete $n where def(x) at $n";
+    check(delete, "f.tac", "top: x := 1\n     call f()\n     goto top\n", "top: call f()\n     goto top\n");
+    check(delete, "f.tac", "1: call f()\n2: x := 1; goto 1\n", "1: call f(); goto 1\n");
+    check(delete, "f.tac", "top: x := 1; goto top\n", "top: skip; goto top\n");
+    check(
+        delete,
+        "f.yaml",
+        "nodes:\n  a:\n  b: x := 1\n  # last\n  c:\nedges:\n- [a, b, go] # first\n- [b, c]\n",
+        "nodes:\n  a:\n  # last\n  c:\nedges:\n- [a, c, go] # first\n",
+    );
+    check(
+        delete,
+        "f.json",
+        r#"{"nodes": {"a": null, "b": "x := 1", "c": null}, "edges": [["b", "c"], ["a", "b"]]}"#,
+        r#"{"nodes": {"a": null, "c": null}, "edges": [["a", "c"]]}"#,
+    );
+}
+
+#[test]
+fn an_insertion_before_a_node_is_on_all_its_edges() {
+    let rule = "rewrite r: insert call(log, []) before $n where call(f, _) at $n, not call(log, _) at _";
+    check(rule, "f.tac", "1: call f(); goto 1\n", "L1: call log()\n1: call f(); goto L1\n");
+    check(
+        rule,
+        "f.bril",
+        "@main {\n.top:\n  call @f;\n  jmp .top;\n}\n",
+        "@main {\n.top:\n  call @log;\n  call @f;\n  jmp .top;\n}\n",
+    );
+}
+
+#[test]
+fn of_two_rewrites_that_spoil_each_other_only_one_is_applied() {
+    let rule = "rewrite r: delete $n where assign($x, $e) at $n, assign($x, $e) at $m, $m != $n";
+    check(rule, "f.tac", "x := 1\nx := 1\nx := 1\nreturn x\n", "x := 1\nreturn x\n");
+}
+
+#[test]
+fn traps_and_effects_stay() {
+    let text = "x := a / b\ny := 1 / 0\nz := call f()\nreturn\n";
+    check(OPT, "f.tac", text, text);
+    check(OPT, "f.tac", "x := a / 2\nreturn 9223372036854775807 + 1\n", "return -9223372036854775808\n");
+    let looping = "top: if a then goto end\nx := b / c\ncall f(x); goto top\nend: return\n";
+    check(OPT, "f.tac", looping, looping);
+}
+
+#[test]
+fn a_long_chain_of_rewrites_settles() {
+    check(OPT, "f.tac", &format!("x := 0\n{}return x\n", "x := x + 1\n".repeat(2500)), "return 2500\n");
+}
+
+#[test]
+fn rules_that_never_settle_are_named() {
+    let flip = "rewrite up: replace $n with assign(x, const(2)) where assign(x, const(1)) at $n.
+                rewrite down: replace $n with assign(x, const(1)) where assign(x, const(2)) at $n.";
+    refused(flip, "f.tac", "x := 1", "still apply: `up`, `down`");
+    refused("rewrite spawn: insert skip after $n where skip at $n", "f.tac", "skip", "still apply: `spawn`");
+    refused(
+        "rewrite grow: replace $n with assign(x, f($e, $e)) where assign(x, $e) at $n",
+        "f.tac",
+        "x := 1",
+        "`grow`",
+    );
+}
+
+#[test]
+fn what_a_format_cannot_hold_is_refused() {
+    refused(
+        "rewrite r: replace $n with assign(x, add(var(a), const(1))) where def(x) at $n",
+        "f.bril",
+        "@f(a: int) { x: int = id a; }",
+        "operands are variables",
+    );
+    refused(
+        "rewrite r: delete $n where branch(_) at $n",
+        "f.tac",
+        "if a then goto b\nskip\nb: exit",
+        "goto(Node)",
+    );
+    refused("rewrite r: replace $n with lock(m) where skip at $n", "f.tac", "skip", "is no statement");
+    refused(OPT, "f.ll", "", "no writer");
+    refused(OPT, "f.bril", "@f {\n jmp .nowhere; }", "f.bril:2");
+}
+
+#[test]
+fn bril_constants_of_different_types_differ() {
+    let text = "@main { a: int = const 1; b: float = const 1; c: char = const '1'; d: float = const .50; e: int = load a; }";
+    fixture::check(
+        text,
+        "select $x, $c where assign($x, const($c)) at _",
+        &["a | 1", r#"b | "1.0""#, r#"c | "'1'""#, "d | 0.5"],
+    );
+    fixture::check(text, "select $n where return at $n or def(e) at $n, not assign(_, _) at $n", &["5", "6"]);
+}
+
+#[test]
+fn the_command_previews_counts_and_keeps_the_encoding() {
+    let (sandbox, utf16) =
+        (Sandbox::new(), |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    sandbox
+        .write("a.tac", "x := 1\nreturn x\n")
+        .write("b.tac", utf16("\u{feff}é := 2\r\nreturn é + ü\r\n"))
+        .write("c.tac", "x := (");
+    assert_eq!(
+        sandbox.output("allpaths rewrite std:opt a.tac --diff"),
+        "--- a.tac\n+++ a.tac\n@@ -1,2 +1 @@\n-x := 1\n-return x\n+return 1\n"
+    );
+    let ran = sandbox.fails("allpaths rewrite std:opt a.tac b.tac c.tac --in-place --stats", &["c.tac:1"]);
+    assert!(ran.stderr.lines().any(|line| line.split_whitespace().eq(["dead_store", "2"])));
+    assert_eq!([sandbox.read("a.tac"), sandbox.read("c.tac")], ["return 1\n", "x := ("]);
+    assert_eq!(std::fs::read(sandbox.path("b.tac")).unwrap(), utf16("\u{feff}return 2 + ü\r\n"));
+    sandbox.fails("allpaths rewrite std:opt flowgraphs/facts", &["no writer"]);
+}

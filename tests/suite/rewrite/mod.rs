@@ -1,0 +1,7 @@
+//! `rewrite` and `std:opt`.
+
+mod actions;
+mod behaviour;
+mod benchmarks;
+mod interpreter;
+mod programs;
