@@ -62,6 +62,7 @@ mod finding;
 mod format;
 mod graph;
 mod ids;
+mod input;
 mod limits;
 mod plan;
 mod program;
@@ -70,8 +71,10 @@ mod reader;
 mod report;
 mod rewrite;
 mod solve;
+mod stack;
 mod syntax;
 mod term;
+mod view;
 
 pub use answers::{Answers, Row};
 pub use diagnostic::{Diagnostic, Error, Result};
@@ -79,13 +82,14 @@ pub use editor::Editor;
 pub use explanation::Explanation;
 pub use finding::Finding;
 pub use format::Format;
-pub use graph::{EdgeId, Graph, GraphBuilder, NodeId};
+pub use graph::{Branches, EdgeId, Graph, GraphBuilder, NodeId};
 pub use program::{Program, Query, Strategy};
 pub use reader::Reader;
 pub use rewrite::Rewritten;
 pub use solve::{Reason, Witness};
 pub use syntax::ast::Severity;
 pub use term::{Number, Term};
+pub use view::{Refusal, Stage, View};
 
 /// The body of the `allpaths` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]

@@ -10,6 +10,8 @@ pub const GUARDS: usize = 4_096;
 pub const INPUT_BYTES: u64 = 2 << 30;
 /// Values that YAML aliases may copy in one file.
 pub const ALIASED_VALUES: usize = 1_000_000;
+/// States that an Aldebaran header declares, beyond one for each byte of its file.
+pub const IDLE_STATES: usize = 1_000_000;
 /// States of one determinised pattern.
 pub const STATES: usize = 20_000;
 /// (Place, state) pairs that one walk of a graph holds at a time, beyond a few for each place.
@@ -22,5 +24,19 @@ pub const REWRITE_ROUNDS: usize = 2_000;
 pub const REWRITES_PER_NODE: usize = 100;
 /// Parts of a value in a statement that a rewrite makes.
 pub const STATEMENT_SIZE: usize = 100_000;
+/// Parts of a view with its patterns and names spelled out, beyond one for each byte of its text.
+pub const VIEW_SIZE: usize = 200_000;
+/// Nodes or edges that evaluating one view makes.
+pub const VIEW_EDGES: usize = 12_000_000;
+/// Steps in solving the linear system of one ε-cycle.
+pub const ELIMINATIONS: usize = 2_000_000;
+/// Parts of a label that a view makes.
+pub const LABEL_SIZE: usize = 400;
+/// Edges of the source times changes of it that `put` tries for one edit; and changes that it always tries.
+pub const PUT_WORK: usize = 400_000;
+pub const PUT_TRIES: usize = 12;
+/// Steps of each round of the search for an insertion, and edges that it passes in a row.
+pub const INSERTION_STEPS: usize = 50_000;
+pub const INSERTION_DEPTH: usize = 500;
 /// Errors shown for one file.
 pub const ERRORS: usize = 20;

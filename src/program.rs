@@ -1,7 +1,7 @@
 //! A compiled pattern file, and running its queries.
 
 use crate::answers::Answers;
-use crate::diagnostic::{Diagnostic, Error, Result, Source, quoted};
+use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::format::read_source;
 use crate::graph::Graph;
 use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};
@@ -73,8 +73,7 @@ impl Program {
     /// # Errors
     /// If there is no such pack.
     pub fn builtin(name: &str) -> Result<Self> {
-        let unknown = |hint| Error::new(format!("there is no built-in pack {}", quoted(name))).hint(hint);
-        Self::new(Source::new(name, plan::pack(name).map_err(unknown)?), None)
+        Self::new(plan::pack_source(name)?, None)
     }
 
     pub(crate) fn new(source: Source, path: Option<&Path>) -> Result<Self> {

@@ -1,8 +1,9 @@
 //! Reading graphs from files and text.
 
 use crate::diagnostic::Result;
-use crate::format::{Format, Input, Wanted, decode};
-use crate::graph::Graph;
+use crate::format::{Format, Wanted, decode};
+use crate::graph::{Branches, Graph};
+use crate::input::Input;
 use crate::program::Program;
 use rayon::prelude::*;
 use std::path::Path;
@@ -35,6 +36,18 @@ impl Reader {
         Self { format: Some(format), ..self }
     }
 
+    /// In documents, makes each `idref` an edge to the part with that `id`.
+    #[must_use]
+    pub fn links(self) -> Self {
+        Self { wanted: Wanted { links: true, ..self.wanted }, ..self }
+    }
+
+    /// Evaluates `.uncal` files under this kind of branch.
+    #[must_use]
+    pub fn branches(self, kind: Branches) -> Self {
+        Self { wanted: Wanted { branches: Some(kind), ..self.wanted }, ..self }
+    }
+
     /// May leave out what `program` does not mention, which is faster. Run no other program on the
     /// graphs, since it could miss facts.
     #[must_use]
@@ -43,7 +56,7 @@ impl Reader {
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
         let predicates =
             Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
-        Self { wanted: Wanted { predicates, origins: false, layout: names.has_paths }, ..self }
+        Self { wanted: Wanted { predicates, origins: false, layout: names.has_paths, ..self.wanted }, ..self }
     }
 
     /// Reads a file or a fact directory.

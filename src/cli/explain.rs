@@ -67,7 +67,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
             Error::new(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
         return Err(error.hint("choose one with `--name`"));
     }
-    let graph = arguments.inputs.one_graph(arguments.patterns.inputs())?.0;
+    let graph = arguments.inputs.one_graph(arguments.patterns.inputs(), crate::Reader::new())?.0;
     program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
     let bindings: Vec<_> =
         arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();

@@ -3,8 +3,9 @@
 use super::compiler::{Unit, is_bitcode, is_database, is_source, read_database};
 use super::totals::Totals;
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};
-use crate::format::{Format, Input, decode, is_fact_directory, read_source};
+use crate::format::{Format, decode, is_fact_directory, read_source};
 use crate::graph::{Graph, demangled};
+use crate::input::Input;
 use crate::reader::Reader;
 use rayon::prelude::*;
 use std::ffi::OsString;
@@ -29,6 +30,19 @@ pub enum InputFormat {
     Llvm,
     /// Bril, as text or JSON
     Bril,
+    /// Graphviz's language
+    #[value(alias = "gv")]
+    Dot,
+    /// A labelled transition system in the Aldebaran format
+    Aut,
+    /// A closed UnCAL expression
+    Uncal,
+    /// JSON as a document, even with the keys of a flow graph
+    JsonDocument,
+    /// YAML as a document, even with the keys of a flow graph
+    YamlDocument,
+    /// An XML document
+    Xml,
     /// LLVM bitcode, through llvm-dis
     Bc,
     /// C, through clang
@@ -47,6 +61,12 @@ impl InputFormat {
             Self::Json => Format::Json,
             Self::Facts => Format::Facts,
             Self::Bril => Format::Bril,
+            Self::Dot => Format::Dot,
+            Self::Aut => Format::Aut,
+            Self::Uncal => Format::Uncal,
+            Self::JsonDocument => Format::JsonDocument,
+            Self::YamlDocument => Format::YamlDocument,
+            Self::Xml => Format::Xml,
             Self::Llvm | Self::Bc | Self::C | Self::Cpp => Format::Llvm,
         }
     }
@@ -60,6 +80,9 @@ pub struct Inputs {
     /// Only the graph (function) with this name
     #[arg(long, value_name = "NAME")]
     graph: Option<String>,
+    /// In documents, make each idref an edge to the part with that id
+    #[arg(long)]
+    pub links: bool,
     /// Flags for clang, such as -I and -D
     #[arg(last = true, value_name = "CLANG FLAGS")]
     flags: Vec<OsString>,
@@ -177,14 +200,18 @@ impl Inputs {
         })
     }
 
+    pub fn names_a_graph(&self) -> bool {
+        self.graph.is_some()
+    }
+
     /// Whether it is all right that no graph was chosen.
     pub fn expect_no_graph(&self) -> Result<()> {
         if self.graph.is_some() { Err(self.no_such_graph(None)) } else { Ok(()) }
     }
 
     /// The graph of a command that takes just one, with all its facts.
-    pub fn one_graph(&self, paths: &[PathBuf]) -> Result<(Graph, Opened)> {
-        let (units, reader, mut near) = (self.units(paths)?, Reader::new(), None);
+    pub fn one_graph(&self, paths: &[PathBuf], reader: Reader) -> Result<(Graph, Opened)> {
+        let (units, mut near) = (self.units(paths)?, None);
         let [unit] = &units[..] else {
             return Err(Error::new(format!("this command takes one input, and there are {}", units.len())));
         };
@@ -231,6 +258,7 @@ impl Inputs {
 
     fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
         let (path, format) = (&unit.path, self.from.map(InputFormat::format));
+        let reader = if self.links { &reader.clone().links() } else { reader };
         let compiled = match self.from {
             Some(InputFormat::C) => Some(unit.compile(Some("c"), &self.flags, every_function)?),
             Some(InputFormat::Cpp) => Some(unit.compile(Some("c++"), &self.flags, every_function)?),
@@ -273,6 +301,8 @@ pub fn is_input(path: &Path, from: Option<InputFormat>) -> bool {
         None => Format::of_extension(path).is_some() || is_source(path) || is_bitcode(path),
         Some(InputFormat::C | InputFormat::Cpp) => is_source(path),
         Some(InputFormat::Bc) => is_bitcode(path),
+        Some(InputFormat::JsonDocument) => Format::of_extension(path) == Some(Format::Json),
+        Some(InputFormat::YamlDocument) => Format::of_extension(path) == Some(Format::Yaml),
         Some(other) => Format::of_extension(path) == Some(other.format()),
     }
 }

@@ -2,11 +2,15 @@
 
 mod check;
 mod compiler;
+mod equiv;
 mod explain;
+mod get;
+mod graphs;
 mod inputs;
 mod list;
 mod output;
 mod patterns;
+mod put;
 mod query;
 mod rewrite;
 mod show;
@@ -27,6 +31,7 @@ const EXAMPLES: &str = "Examples:
   allpaths explain std:cse program.tac --bind n=4 --bind w=t
   allpaths query -e 'select $n, $v where def($v) at $n' program.tac --format csv
   allpaths rewrite std:opt program.bril --diff
+  allpaths get std:calls program.ll --graph main -o calls.svg
   allpaths show program.ll --graph main";
 
 /// Does this hold on every path? Regular path queries with variables, over flow graphs.
@@ -59,6 +64,16 @@ enum Command {
         override_usage = "allpaths rewrite [OPTIONS] <PATTERNS> <INPUT>... [-o <OUT> | --in-place | --diff]"
     )]
     Rewrite(rewrite::Arguments),
+    /// Compute a view of a graph
+    #[command(override_usage = "allpaths get [OPTIONS] <VIEW> <INPUT>... [-o <OUT>]")]
+    Get(get::Arguments),
+    /// Carry the edits of a view back to its source
+    #[command(
+        override_usage = "allpaths put [OPTIONS] <VIEW> <INPUT> <EDITED> [-o <OUT> | --in-place | --diff]"
+    )]
+    Put(put::Arguments),
+    /// Say whether two graphs are bisimilar, or how they differ
+    Equiv(equiv::Arguments),
     /// Compare what patterns find in sample files with the comments there
     Test(test::Arguments),
     /// Print a graph and its facts
@@ -71,7 +86,7 @@ enum Command {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Status {
     Done = 0,
-    /// A finding, a failed test, or bindings that are no answer.
+    /// A finding, a failed test, bindings that are no answer, a refusal, or graphs that differ.
     Negative = 1,
     /// Something has been reported on standard error.
     Failed = 2,
@@ -130,13 +145,20 @@ fn run(arguments: Arguments) -> Result<Status> {
     }
     // More threads than this only cost memory.
     let threads = arguments.jobs.map_or(0, |jobs| jobs.get().min(1024));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(crate::stack::SIZE)
+        .start_handler(|_| crate::stack::mark_deep())
+        .build();
     pool.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?.install(|| {
         match arguments.command {
             Command::Query(arguments) => query::run(arguments),
             Command::Check(arguments) => check::run(arguments),
             Command::Explain(arguments) => explain::run(arguments),
             Command::Rewrite(arguments) => rewrite::run(arguments),
+            Command::Get(arguments) => get::run(arguments),
+            Command::Put(arguments) => put::run(arguments),
+            Command::Equiv(arguments) => equiv::run(arguments),
             Command::Test(arguments) => test::run(arguments),
             Command::Show(arguments) => show::run(arguments),
             Command::List(arguments) => list::run(arguments),

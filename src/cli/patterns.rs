@@ -1,16 +1,19 @@
 //! The PATTERNS argument: a file, a built-in pack, or `-e TEXT`.
 
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::format::{Format, read_source};
+use crate::plan::pack_source;
 use crate::program::Program;
-use std::path::PathBuf;
+use crate::view::View;
+use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
 pub struct Patterns {
-    /// A pattern file or a built-in pack such as std:cse, then the inputs: files, directories, or - for
+    /// A file of patterns or a view, or a built-in pack such as std:cse, then the inputs: files, directories, or - for
     /// standard input. With -e, only the inputs
-    #[arg(value_name = "PATTERNS, INPUT", required = true)]
+    #[arg(value_name = "PATTERNS, INPUT", required_unless_present = "text")]
     paths: Vec<PathBuf>,
-    /// The text of the patterns, in place of a file
+    /// The text of the patterns or the view, in place of a file
     #[arg(short = 'e', long = "expression", value_name = "TEXT")]
     text: Option<String>,
     /// Only the declaration with this name
@@ -19,22 +22,39 @@ pub struct Patterns {
 }
 
 impl Patterns {
-    pub fn compile(&self) -> Result<Program> {
-        let path = &self.paths[0];
-        if self.inputs().is_empty() {
-            return Err(Error::new("there is no input")
-                .hint("name the patterns and then the inputs: `std:cse program.ll`"));
-        }
+    pub fn expect_inputs(&self) -> Result<()> {
+        let none = || {
+            Error::new("there is no input")
+                .hint("name the patterns and then the inputs: `std:cse program.ll`")
+        };
+        if self.inputs().is_empty() { Err(none()) } else { Ok(()) }
+    }
+
+    /// The text, with the path that its imports are relative to.
+    fn source(&self) -> Result<(Source, Option<&Path>)> {
+        let path = self.paths.first().map_or(Path::new(""), PathBuf::as_path);
         match (&self.text, path.to_str()) {
-            (Some(text), _) => Program::new(Source::new("<-e>", text), None),
-            (None, Some(pack)) if pack.starts_with("std:") => Program::builtin(pack),
-            (None, Some("-")) => Program::new(super::inputs::standard_input()?, None),
-            (None, _) if super::inputs::is_input(path, None) => {
+            (Some(text), _) => Ok((Source::new("<-e>", text), None)),
+            (None, Some(pack)) if pack.starts_with("std:") => Ok((pack_source(pack)?, None)),
+            (None, Some("-")) => Ok((super::inputs::standard_input()?, None)),
+            (None, _)
+                if super::inputs::is_input(path, None)
+                    && Format::of_extension(path) != Some(Format::Uncal) =>
+            {
                 Err(Error::new(format!("{} is an input, not a pattern file", path.display()))
                     .hint("name the patterns first"))
             }
-            (None, _) => Program::open(path),
+            (None, _) => Ok((read_source(path)?, Some(path))),
         }
+    }
+
+    pub fn compile(&self) -> Result<Program> {
+        self.expect_inputs()?;
+        self.source().and_then(|(source, path)| Program::new(source, path))
+    }
+
+    pub fn view(&self) -> Result<View> {
+        self.source().and_then(|(source, path)| View::new(source, path, self.name.as_deref()))
     }
 
     pub fn inputs(&self) -> &[PathBuf] {

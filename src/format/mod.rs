@@ -1,26 +1,33 @@
 //! A reader for each file format, and a writer for some. They know nothing of queries.
 
+mod aut;
 mod bril;
+mod document;
+mod dot;
 mod facts;
 mod flowgraph;
+mod label;
 mod llvm;
 mod revision;
 mod splice;
 mod statement;
 mod tac;
 mod text;
+mod uncal;
 mod writing;
 mod yaml;
 
-pub use facts::is_fact_directory;
-pub use flowgraph::{join_graphs, write_graph as write_flow_graph};
+pub use dot::escaped as dot_escaped;
+pub use facts::{is_fact_directory, read as read_facts};
+pub use flowgraph::join_graphs;
+pub use llvm::Module;
 pub use revision::{Instruction, Onward, Revision, Slot};
 pub use text::{decode, encode, read_source};
-pub use writing::{convert, instruction_text, opcode, write_revisions};
+pub use writing::{convert, instruction_text, opcode, write_changes, write_graph, write_revisions};
 pub use yaml::check_json;
 
 use crate::diagnostic::{Error, Result, Source};
-use crate::graph::{Graph, Level};
+use crate::graph::{Branches, Graph, Level};
 use rustc_hash::FxHashSet;
 use std::path::Path;
 
@@ -40,6 +47,18 @@ pub enum Format {
     Llvm,
     /// Bril as text, `.bril`, or as JSON, `.json`.
     Bril,
+    /// Graphviz's language, `.dot` or `.gv`.
+    Dot,
+    /// A labelled transition system in the Aldebaran format, `.aut`.
+    Aut,
+    /// A closed UnCAL expression, `.uncal`.
+    Uncal,
+    /// Any JSON, as a tree.
+    JsonDocument,
+    /// Any YAML, as a tree.
+    YamlDocument,
+    /// XML, `.xml`, as a tree.
+    Xml,
 }
 
 impl Format {
@@ -50,6 +69,10 @@ impl Format {
             "json" => Self::Json,
             "ll" => Self::Llvm,
             "bril" => Self::Bril,
+            "dot" | "gv" => Self::Dot,
+            "aut" => Self::Aut,
+            "uncal" => Self::Uncal,
+            "xml" => Self::Xml,
             _ => return None,
         })
     }
@@ -61,9 +84,15 @@ impl Format {
             .or_else(|| Self::of_content(&source.text))
         {
             Some(Self::Json) if bril::is_likely_json(&source.text) => Ok(Self::Bril),
+            Some(Self::Json) if !yaml::has_key(&source.text, &flowgraph::TELLING_KEYS) => {
+                Ok(Self::JsonDocument)
+            }
+            Some(Self::Yaml) if !yaml::has_key(&source.text, &flowgraph::TELLING_KEYS) => {
+                Ok(Self::YamlDocument)
+            }
             Some(format) => Ok(format),
             None => {
-                let hint = "use an extension such as .tac, .yaml, .json, .bril or .ll, or name the format with `--from`";
+                let hint = "use an extension such as .tac, .yaml, .json, .dot or .ll, or name the format with `--from`";
                 Err(Error::new("cannot tell the format of this input").hint(hint).in_file(&source.name))
             }
         }
@@ -72,7 +101,16 @@ impl Format {
     fn of_content(text: &str) -> Option<Self> {
         let starts =
             |prefixes: &[&str]| text.lines().any(|line| prefixes.iter().any(|p| line.starts_with(p)));
-        if text.trim_start().starts_with('{') {
+        let first = text.trim_start();
+        if dot::is_likely(text) {
+            Some(Self::Dot)
+        } else if first.starts_with('<') {
+            Some(Self::Xml)
+        } else if first.strip_prefix("des").is_some_and(|rest| rest.trim_start().starts_with('(')) {
+            Some(Self::Aut)
+        } else if first.starts_with(['&', '(']) || first.starts_with("cycle(") {
+            Some(Self::Uncal)
+        } else if first.starts_with(['{', '[']) {
             Some(if yaml::is_json(text) { Self::Json } else { Self::Yaml })
         } else if starts(&["define ", "declare ", "; ModuleID", "source_filename ="]) {
             Some(Self::Llvm)
@@ -92,13 +130,14 @@ impl Format {
 }
 
 /// The facts that readers of programs produce, with their arities and what they sit on.
-pub const VOCABULARY: [(&str, usize, Level); 32] = [
+pub const VOCABULARY: [(&str, usize, Level); 33] = [
     ("def", 1, Level::Node),
     ("use", 1, Level::Node),
     ("assign", 2, Level::Node),
     ("call", 2, Level::Node),
     ("branch", 1, Level::Node),
     ("assume", 2, Level::Edge),
+    ("weight", 1, Level::Edge),
     ("return", 0, Level::Node),
     ("return", 1, Level::Node),
     ("param", 1, Level::Graph),
@@ -136,6 +175,10 @@ pub struct Wanted {
     pub origins: bool,
     /// Whether paths will be walked, so that a reader with a thread to spare may lay the graph out.
     pub layout: bool,
+    /// Whether a document's `idref`s lead to the parts with those `id`s.
+    pub links: bool,
+    /// The kind of branch that UnCAL is evaluated under, if not the one that its text suggests.
+    pub branches: Option<Branches>,
 }
 
 impl Wanted {
@@ -146,71 +189,29 @@ impl Wanted {
 
 impl Default for Wanted {
     fn default() -> Self {
-        Self { predicates: None, origins: true, layout: false }
+        Self { predicates: None, origins: true, layout: false, links: false, branches: None }
     }
 }
 
-/// An input that has been opened. The functions of a module are read one by one, so that they can be
-/// read in parallel and need not all be in memory.
-pub enum Input {
-    /// With their text, if the lines of their nodes are lines of it.
-    Graphs(Vec<Graph>, Option<Source>),
-    Module(Box<llvm::Module>),
-}
-
-impl Input {
-    pub fn open(path: &Path, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
-        if format == Some(Format::Facts) || (format.is_none() && path.is_dir()) {
-            return Ok(Self::Graphs(vec![facts::read(path, wanted)?], None));
-        }
-        Self::parse(read_source(path)?, format, wanted)
-    }
-
-    pub fn parse(source: Source, format: Option<Format>, wanted: &Wanted) -> Result<Self> {
-        let format = Format::of(&source, format)?;
-        if format == Format::Llvm {
-            return llvm::Module::new(source, wanted).map(|module| Self::Module(module.into()));
-        }
-        let graphs = graphs_of(&source, format)?;
-        Ok(Self::Graphs(graphs, Some(source).filter(|_| matches!(format, Format::Tac | Format::Bril))))
-    }
-
-    /// The text that nodes with a line and no file of their own are in.
-    pub fn text(&self) -> Option<&str> {
-        match self {
-            Self::Graphs(_, source) => source.as_ref().map(|source| source.text.as_str()),
-            Self::Module(module) => Some(&module.source.text),
-        }
-    }
-
-    pub fn names(&self) -> Vec<&str> {
-        match self {
-            Self::Graphs(graphs, _) => graphs.iter().map(Graph::name).collect(),
-            Self::Module(module) => module.names().collect(),
-        }
-    }
-
-    /// The graph with this place in [`names`](Self::names).
-    pub fn graph(&self, index: usize, wanted: &Wanted) -> Result<std::borrow::Cow<'_, Graph>> {
-        match self {
-            Self::Graphs(graphs, _) => Ok(std::borrow::Cow::Borrowed(&graphs[index])),
-            Self::Module(module) => module.graph(index, wanted).map(std::borrow::Cow::Owned),
-        }
-    }
+/// The name of a graph that its file gives no other.
+pub fn stem(source: &Source) -> String {
+    let stem = Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy();
+    if source.name == "-" { "stdin".into() } else { stem.into() }
 }
 
 /// The graphs of a text in a format that is read whole.
-pub fn graphs_of(source: &Source, format: Format) -> Result<Vec<Graph>> {
-    let stem = if source.name == "-" {
-        "stdin".into()
-    } else {
-        Path::new(&source.name).file_stem().unwrap_or_default().to_string_lossy()
-    };
+pub fn graphs_of(source: &Source, format: Format, wanted: &Wanted) -> Result<Vec<Graph>> {
+    let stem = stem(source);
     let graphs = match format {
         Format::Tac => tac::read(source, &stem).map(|graph| vec![graph]),
         Format::Yaml | Format::Json => flowgraph::read(source, &stem, format == Format::Json),
         Format::Bril => bril::read(source),
-        Format::Llvm => unreachable!("a module is read function by function"),
+        Format::Dot => dot::read(source, &stem),
+        Format::Aut => aut::read(source, &stem).map(|graph| vec![graph]),
+        Format::JsonDocument | Format::YamlDocument | Format::Xml => {
+            document::read(source, &stem, format, wanted.links)
+        }
+        Format::Llvm | Format::Uncal => unreachable!("`Input` reads these"),
         Format::Facts => Err(Error::new("facts are read from a directory").hint("name the directory")),
     };
     graphs.map_err(|error| error.in_file(&source.name))

@@ -65,6 +65,24 @@ impl<'a> Splicer<'a> {
         start..parts.iter().map(end).fold(start, usize::max)
     }
 
+    /// Puts a value on one line in the place of another, which may be empty or in block style.
+    pub fn replace_value(&mut self, old: &Node, with: String) {
+        let Range { mut start, end } = self.extent(std::slice::from_ref(old));
+        if let (Value::List(items), false) = (&old.value, self.is_flow(old)) {
+            start =
+                self.text[..items[0].span.start as usize].rfind('-').map_or(start, |dash| dash.min(start));
+        }
+        let before = self.text[..start].trim_end();
+        match self.text[start..end].trim() {
+            "" if self.after_colon(start) > start => self.insert(self.after_colon(start), format!(" {with}")),
+            "" => self.insert(before.len(), format!(" {with}")),
+            _ if before.ends_with(':') && self.indent(start).is_some() && !self.is_flow(old) => {
+                self.replace(before.len()..end, format!(" {with}"))
+            }
+            _ => self.replace(start..end, with),
+        }
+    }
+
     /// The place after the colon that follows a key.
     pub fn after_colon(&self, key_end: usize) -> usize {
         self.text[key_end..]

@@ -1,9 +1,9 @@
 //! Which writer a format has.
 
 use super::revision::{Instruction, Revision};
-use super::{Format, bril, flowgraph, graphs_of, tac};
+use super::{Format, aut, bril, document, dot, flowgraph, graphs_of, tac, uncal};
 use crate::diagnostic::{Error, Result, Source};
-use crate::graph::Graph;
+use crate::graph::{Branches, Changes, Graph};
 
 /// An instruction as the format writes it, if it can.
 pub fn instruction_text(format: Format, instruction: &Instruction) -> Option<String> {
@@ -37,7 +37,7 @@ pub fn write_revisions(
                 .zip(revisions)
                 .map(|(old, own)| own.as_ref().map_or(old, |own| &own.graph))
                 .collect();
-            flowgraph::update(source, format == Format::Json, graphs, &new)
+            flowgraph::update(source, format == Format::Json, graphs, &new, false)
         }
     }
 }
@@ -47,9 +47,48 @@ pub fn convert(source: &Source, from: Format, to: Format) -> Result<String> {
     match (from, to) {
         (Format::Bril, Format::Bril | Format::Json) => bril::convert(source, to == Format::Json),
         (_, Format::Yaml | Format::Json) => {
-            Ok(flowgraph::write_graphs(&graphs_of(source, from)?, to == Format::Json))
+            Ok(flowgraph::write_graphs(&graphs_of(source, from, &Default::default())?, to == Format::Json))
         }
         _ => Err(Error::new(format!("{} cannot be written in that format", source.name))
             .hint("it can be written in its own, or as YAML or JSON")),
     }
+}
+
+/// A graph as a file that reads back with the same labelled steps. Only flow graph files hold its other facts.
+pub fn write_graph(graph: &Graph, format: Format, kind: Branches) -> Result<String> {
+    match format {
+        Format::Yaml | Format::Json => Ok(flowgraph::write_graph(graph, format == Format::Json)),
+        Format::Dot => dot::write(graph, kind),
+        Format::Aut => aut::write(graph, kind),
+        Format::Uncal => uncal::write(graph, kind),
+        Format::JsonDocument | Format::YamlDocument | Format::Xml => document::write(graph, format, kind),
+        Format::Tac | Format::Bril | Format::Llvm | Format::Facts => {
+            Err(Error::new("this format holds programs, and not any graph"))
+        }
+    }
+}
+
+/// The text that `graphs` were read from, with changes to the one at `index`, which give `new`. Also
+/// tells whether it surely reads back so.
+pub fn write_changes(
+    source: &Source,
+    format: Format,
+    (graphs, index): (&[Graph], usize),
+    changes: &Changes,
+    (new, kind): (&Graph, Branches),
+) -> Result<(String, bool)> {
+    let text = match format {
+        Format::Dot => return dot::update(source, index, changes, new),
+        Format::Aut => aut::update(&source.text, changes, new),
+        Format::Uncal => {
+            uncal::write(new, kind)?.replace('\n', super::splice::Splicer::new(&source.text).newline())
+        }
+        Format::Yaml | Format::Json => {
+            let all: Vec<_> =
+                graphs.iter().enumerate().map(|(at, old)| if at == index { new } else { old }).collect();
+            flowgraph::update(source, format == Format::Json, graphs, &all, kind == Branches::List)?
+        }
+        _ => document::update(source, (format, index), changes, [&graphs[index], new])?,
+    };
+    Ok((text, false))
 }

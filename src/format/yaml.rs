@@ -77,8 +77,35 @@ struct Open<'a> {
     parts: Vec<Node<'a>>,
 }
 
-/// The root of each document.
-pub fn documents(text: &str) -> Result<Vec<Node<'_>>, Fault> {
+/// Whether a document is a map with one of these keys. An empty or malformed text counts as one.
+pub fn has_key(text: &str, keys: &[&str]) -> bool {
+    let (mut depth, mut items, mut is_map, mut is_empty) = (0, 0, false, true);
+    for event in Parser::new_from_str(text) {
+        let Ok((event, _)) = event else { return true };
+        match event {
+            Event::Scalar { value, .. }
+                if depth == 1 && is_map && items % 2 == 0 && keys.contains(&&*value) =>
+            {
+                return true;
+            }
+            Event::Scalar { value, .. } if depth == 0 => is_empty &= ["", "~"].contains(&&*value),
+            Event::Scalar { .. } | Event::Alias { .. } => items += usize::from(depth == 1),
+            Event::SequenceStart { .. } | Event::MappingStart { .. } => {
+                if depth == 0 {
+                    (items, is_map, is_empty) = (0, matches!(event, Event::MappingStart { .. }), false);
+                }
+                items += usize::from(depth == 1);
+                depth += 1;
+            }
+            Event::SequenceEnd { .. } | Event::MappingEnd { .. } => depth -= 1,
+            _ => {}
+        }
+    }
+    is_empty
+}
+
+/// The root of each document. With `has_terms`, a term that YAML has split at a comma is joined again.
+pub fn documents(text: &str, has_terms: bool) -> Result<Vec<Node<'_>>, Fault> {
     let mut open = vec![Open { start: Span::default(), anchor: 0, is_flow: false, parts: Vec::new() }];
     let (mut anchors, mut copied) = (FxHashMap::<usize, Node>::default(), 0);
     for event in Parser::new_from_str(text) {
@@ -132,7 +159,7 @@ pub fn documents(text: &str) -> Result<Vec<Node<'_>>, Fault> {
                 let Open { start, anchor, is_flow, mut parts } =
                     open.pop().expect("the parser pairs its events");
                 let is_map = matches!(event, Event::MappingEnd { .. });
-                if (is_flow || !is_map) && parts.iter().any(|part| part.open_parentheses() > 0) {
+                if has_terms && (is_flow || !is_map) && parts.iter().any(|part| part.open_parentheses() > 0) {
                     parts = rejoined(parts, is_map, is_flow.then_some(text));
                 }
                 parts.shrink_to_fit();

@@ -1,6 +1,6 @@
 //! Building a graph, from a tool's own IR or in a reader.
 
-use super::{Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
+use super::{Branches, Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
 use crate::diagnostic::{Error, Result, quoted};
 use crate::ids::{Id, IdSet};
 use crate::limits;
@@ -29,6 +29,7 @@ pub struct GraphBuilder {
     pub(crate) facts: Facts,
     pub(crate) source_names: FxHashMap<Term, String>,
     pub(crate) arithmetic: Arithmetic,
+    pub(crate) branches: Option<Branches>,
     entry: Option<NodeId>,
     exits: Option<Vec<NodeId>>,
     origins: Vec<Origin>,
@@ -98,7 +99,12 @@ impl GraphBuilder {
     /// Gives an edge its one label, which `label($l)` matches. A symbol or a compound is also a
     /// fact of the edge.
     pub fn label(&mut self, edge: EdgeId, label: impl Into<Term>) {
-        let (number, label) = (self.number_of(edge), self.intern(label.into()));
+        let label = self.intern(label.into());
+        self.set_label(edge, label);
+    }
+
+    pub(crate) fn set_label(&mut self, edge: EdgeId, label: TermId) {
+        let number = self.number_of(edge);
         self.facts.labels.push([number, label]);
         if matches!(self.terms.shape(label), Shape::Symbol(_) | Shape::Compound(..)) {
             self.add_fact(Level::Edge, Some(number), label);
@@ -137,6 +143,7 @@ impl GraphBuilder {
             adjacency: Default::default(),
             edge_rows: Default::default(),
             arithmetic: self.arithmetic,
+            branches: self.branches,
         })
     }
 
@@ -144,7 +151,7 @@ impl GraphBuilder {
         origin.store(node, &mut self.origins);
     }
 
-    fn add_fact(&mut self, level: Level, owner: Option<TermId>, fact: TermId) {
+    pub(crate) fn add_fact(&mut self, level: Level, owner: Option<TermId>, fact: TermId) {
         let (name, arguments) = match self.terms.shape(fact) {
             Shape::Symbol(_) => (fact, &[][..]),
             Shape::Compound(name, arguments) => (name, arguments),

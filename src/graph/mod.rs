@@ -1,7 +1,9 @@
 //! The flow graph: nodes, edges and the facts on them. Only a [`Draft`] changes one.
 
 mod adjacency;
+mod branches;
 mod builder;
+mod changes;
 mod components;
 mod draft;
 mod facts;
@@ -9,18 +11,24 @@ mod layout;
 mod listing;
 mod names;
 mod reach;
+mod rooted;
 mod rows;
+mod weight;
 mod wording;
 
 pub use adjacency::Adjacency;
+pub use branches::{Branches, KINDS};
 pub use builder::GraphBuilder;
+pub use changes::{Changes, Insertion};
 pub use components::components;
 pub use draft::{Draft, Owner};
 pub use facts::{Facts, Level};
 pub use layout::{Course, Direction, Layout};
 pub use listing::{Listing, joined};
 pub use reach::Reach;
+pub use rooted::{Branch, Rooted};
 pub use rows::Rows;
+pub use weight::Weight;
 pub use wording::demangled;
 
 use crate::ids::{Id, id_type};
@@ -83,6 +91,7 @@ pub struct Graph {
     adjacency: OnceLock<Adjacency>,
     edge_rows: OnceLock<Rows>,
     pub(crate) arithmetic: Arithmetic,
+    pub(crate) branches: Option<Branches>,
 }
 
 impl Graph {
@@ -101,6 +110,22 @@ impl Graph {
         self.edges.len()
     }
 
+    /// The kind of branch that its format or its file calls for: a list for a document, and else a set.
+    pub fn branches(&self) -> Branches {
+        self.branches.unwrap_or_default()
+    }
+
+    /// The one argument of the graph's fact with this name.
+    pub(crate) fn stamp(&self, name: &str) -> Option<&str> {
+        let rows = self.facts.get(self.terms.find(crate::term::Shape::Symbol(name))?, 1, Level::Graph)?;
+        rows.iter().next().map(|row| self.terms.name(row[0]))
+    }
+
+    /// The rows (edge, argument) of the edge facts with this name and one argument.
+    pub(crate) fn edge_values(&self, name: &str) -> Option<&Rows> {
+        self.facts.get(self.terms.find(crate::term::Shape::Symbol(name))?, 1, Level::Edge)
+    }
+
     pub(crate) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
         (0..self.node_count()).map(NodeId::new)
     }
@@ -111,10 +136,7 @@ impl Graph {
 
     /// The node's name: a symbol without quotes, or canonical text.
     pub(crate) fn bare_name(&self, node: NodeId) -> String {
-        match self.terms.shape(self.names.name(node)) {
-            crate::term::Shape::Symbol(name) => name.into(),
-            _ => self.terms.text(self.names.name(node)),
-        }
+        self.terms.bare(self.names.name(node))
     }
 
     pub(crate) fn set_origin(&mut self, node: NodeId, origin: Origin) {
@@ -157,6 +179,12 @@ impl Graph {
 impl std::fmt::Debug for Graph {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "Graph({:?}, {} nodes, {} edges)", self.name, self.node_count(), self.edge_count())
+    }
+}
+
+impl NodeId {
+    pub(crate) fn number(self) -> u32 {
+        self.0
     }
 }
 

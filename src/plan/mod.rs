@@ -19,8 +19,8 @@ mod vocabulary;
 
 pub use binding::Binder;
 pub use order::{Estimates, Estimator, Sizes};
-pub use packs::{PACKS, pack};
-pub use resolve::BUILT_IN;
+pub use packs::{PACKS, pack, pack_source};
+pub use resolve::{BUILT_IN, compile_regex};
 pub use route::{Route, ordered_anchors, should_prune};
 pub use schema::Schema;
 pub use sources::Sources;
@@ -153,6 +153,10 @@ impl Compiled {
 /// Compiles `root`. Its imports are relative to `path`, or else to the working directory.
 pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled> {
     let (sources, declarations) = Sources::load(root, path)?;
+    assemble(sources, declarations)
+}
+
+pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Compiled> {
     let (mut names, mut queries, mut faults) = (Names::default(), Vec::new(), Vec::new());
     declarations
         .into_iter()
@@ -198,6 +202,7 @@ fn declare(
 ) {
     match declaration {
         Declaration::Import(_) => unreachable!("imports are followed when the sources are loaded"),
+        Declaration::View { .. } => {}
         Declaration::Rule { head, body } => {
             if BUILT_IN.contains(&(&head.name, head.arguments.len())) {
                 let message = format!("`{}` is built in, so no rule can define it", head.name);

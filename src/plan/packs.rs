@@ -1,5 +1,7 @@
 //! The pattern files that are compiled into the library.
 
+use crate::diagnostic::{Error, Source, quoted};
+
 macro_rules! packs {
     ($($name:literal)*) => {
         [$((concat!("std:", $name), include_str!(concat!("../../patterns/", $name, ".apq")))),*]
@@ -8,7 +10,7 @@ macro_rules! packs {
 
 /// Each pack's name and text. A text begins with a comment that says what the pack is for.
 pub const PACKS: &[(&str, &str)] =
-    &packs!("c" "constprop" "copyprop" "cse" "deadstore" "flow" "invariant" "opt" "uninit");
+    &packs!("blocks" "c" "calls" "constprop" "copyprop" "cse" "deadstore" "flow" "invariant" "opt" "uninit");
 
 /// The pack's text, or a hint if there is no such pack.
 pub fn pack(name: &str) -> Result<&'static str, String> {
@@ -18,4 +20,9 @@ pub fn pack(name: &str) -> Result<&'static str, String> {
         Some(near) => format!("did you mean `{near}`?"),
         None => format!("the built-in packs are {}", names().collect::<Vec<_>>().join(", ")),
     })
+}
+
+pub fn pack_source(name: &str) -> crate::Result<Source> {
+    let unknown = |hint| Error::new(format!("there is no built-in pack {}", quoted(name))).hint(hint);
+    Ok(Source::new(name, pack(name).map_err(unknown)?))
 }

@@ -242,14 +242,9 @@ impl<'a> Resolver<'a> {
     }
 
     fn regex(&mut self, text: &Name) -> usize {
-        match Regex::new(&text.text) {
+        match compile_regex(text) {
             Ok(regex) => self.names.regexes.push(regex),
-            Err(error) => {
-                let cause = error.syntax_error().map_or_else(|| error.to_string(), ToString::to_string);
-                let cause = cause.rsplit("error: ").next().unwrap_or_default();
-                let fault = Fault::new(text.span, format!("bad regular expression: {cause}"));
-                self.faults.push(fault.hint("the syntax is that of Rust's `regex` crate"));
-            }
+            Err(fault) => self.faults.push(fault),
         }
         self.names.regexes.len().saturating_sub(1)
     }
@@ -271,4 +266,13 @@ impl<'a> Resolver<'a> {
 
 fn is_special(name: &str) -> bool {
     matches!(name, "entry" | "db" | "exit")
+}
+
+pub fn compile_regex(text: &Name) -> Result<Regex, Fault> {
+    Regex::new(&text.text).map_err(|error| {
+        let cause = error.syntax_error().map_or_else(|| error.to_string(), ToString::to_string);
+        let cause = cause.rsplit("error: ").next().unwrap_or_default();
+        Fault::new(text.span, format!("bad regular expression: {cause}"))
+            .hint("the syntax is that of Rust's `regex` crate")
+    })
 }

@@ -5,14 +5,16 @@ use super::formula::{Formula, Kind, Quantifier, Relation, Rule, Var, Vars};
 use super::{Clause, Predicate, Query, Variable};
 use crate::diagnostic::{Fault, Span, nearest};
 use crate::ids::Id;
-use crate::syntax::ast::{Expr, ExprKind};
+use crate::syntax::ast::{Expr, ExprKind, Purpose};
 
 pub fn check(predicates: &[Predicate], rules: &[Rule], queries: &[Query], faults: &mut Vec<Fault>) {
     let mut checker = Checker { predicates, binder: Binder::new(rules), variables: &[], faults };
     for query in queries {
         checker.variables = &query.variables;
         let body = &query.rule.body;
-        let bound = checker.binder.binds(body, &Vars::default());
+        let given = if let Purpose::View(count) = query.purpose { count } else { 0 };
+        let given: Vars = query.rule.parameters[..given].iter().copied().collect();
+        let bound = checker.binder.binds(body, &given).union(&given);
         let selected = query.rule.parameters.iter().copied().collect::<Vars>();
         selected.difference(&bound).iter().for_each(|var| checker.unbound(var, body));
         checker.check_locals(body, &selected);

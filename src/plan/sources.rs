@@ -5,11 +5,11 @@ use crate::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span, quoted};
 use crate::format::read_source;
 use crate::limits;
 use crate::syntax::ast::{Declaration, Name, Purpose};
-use crate::syntax::parse_file;
+use crate::syntax::{parse_file, parse_view, words};
 use rustc_hash::FxHashSet;
 use std::path::{Path, PathBuf};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Sources {
     /// Each file with the offset that it starts at.
     files: Vec<(usize, Source)>,
@@ -40,6 +40,29 @@ impl Sources {
             }
         }
         if problems.is_empty() { Ok((sources, declarations)) } else { Err(Error::of(problems)) }
+    }
+
+    /// A text that is one expression, as a declaration named `view`.
+    pub fn of_view(root: Source) -> Result<(Self, Vec<Declaration>)> {
+        let body = parse_view(&root.text, 0).map_err(|fault| root.error([fault]))?;
+        let name = Name { text: "view".into(), span: body.span };
+        Ok((Self { files: vec![(0, root)] }, vec![Declaration::View { name, body }]))
+    }
+
+    /// The root's comes first.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|(_, source)| source.text.as_str())
+    }
+
+    pub fn is_in_root(&self, span: Span) -> bool {
+        self.files.get(1).is_none_or(|(base, _)| (span.start as usize) < *base)
+    }
+
+    /// `file:line:column`.
+    pub fn position(&self, span: Span) -> String {
+        let (source, own) = self.locate(span);
+        let line = source.text[..own.start as usize].rsplit('\n').next().unwrap_or_default();
+        format!("{}:{}", self.place(span), line.chars().count() + 1)
     }
 
     /// The built-in pack that a name at `span` is private to, if any. A pack with a `Public:` comment
@@ -76,10 +99,15 @@ impl Sources {
         format!("{}:{}", source.name, source.line(span))
     }
 
-    /// The text at `span`, on one line.
+    /// The text at `span`, on one line and without its comments.
     pub fn excerpt(&self, span: Span) -> String {
         let (source, span) = self.locate(span);
-        source.text.get(span.range()).unwrap_or_default().split_whitespace().collect::<Vec<_>>().join(" ")
+        let (text, mut end) = (source.text.get(span.range()).unwrap_or_default(), 0);
+        let spaced = |word| {
+            let own = Span::of(word, text);
+            [if std::mem::replace(&mut end, own.end) < own.start { " " } else { "" }, word]
+        };
+        words(text).flat_map(spaced).collect::<String>().trim().into()
     }
 
     fn locate(&self, span: Span) -> (&Source, Span) {

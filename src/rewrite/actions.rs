@@ -245,7 +245,7 @@ impl<'p> Rewriter<'p> {
         }
     }
 
-    fn replace(&mut self, node: NodeId, statement: Term) -> Refused {
+    pub fn replace(&mut self, node: NodeId, statement: Term) -> Refused {
         let graph = &self.session.draft.graph;
         let named = |name: &Term| {
             let found = graph
@@ -314,7 +314,7 @@ impl<'p> Rewriter<'p> {
         Ok(true)
     }
 
-    fn delete(&mut self, node: NodeId) -> Refused {
+    pub fn delete(&mut self, node: NodeId) -> Refused {
         let draft = &mut self.session.draft;
         let (mut successors, is_reached): (Vec<_>, _) = (
             draft.graph.neighbours(node, Direction::Forward).collect(),
@@ -343,7 +343,7 @@ impl<'p> Rewriter<'p> {
         Ok(true)
     }
 
-    fn insert(&mut self, node: NodeId, statement: Term, is_after: bool) -> Refused {
+    pub fn insert(&mut self, node: NodeId, statement: Term, is_after: bool) -> Refused {
         if matches!(parts(&statement).0, "branch" | "return" | "exit" | "goto") {
             return Err("a statement that is inserted goes on to the next; use `replace`".into());
         }

@@ -3,6 +3,8 @@
 mod actions;
 mod fixpoint;
 
+pub use actions::Rewriter;
+
 use crate::diagnostic::{Error, Result, Source};
 use crate::format::{Format, decode, graphs_of, write_revisions};
 use crate::graph::Graph;
@@ -70,7 +72,7 @@ impl Program {
         if !matches!(format, Format::Tac | Format::Yaml | Format::Json | Format::Bril) {
             return Err(no_writer(&source.name));
         }
-        let graphs = graphs_of(source, format)?;
+        let graphs = graphs_of(source, format, &Default::default())?;
         let run = |graph: &Graph| {
             is_chosen(graph).then(|| fixpoint::run(self, rules, tuning, graph, format)).transpose()
         };
@@ -91,6 +93,6 @@ impl Program {
 }
 
 pub fn no_writer(name: &str) -> Error {
-    let hint = "`rewrite` takes three-address text, Bril and flow graph files; `show --format yaml` makes one of any input";
+    let hint = "`rewrite` takes three-address text, Bril and flow graph files, and `put` also graphs and documents; `show --format yaml` makes one of any input";
     Error::new(format!("{name} is in a format that has no writer")).hint(hint)
 }

@@ -13,7 +13,7 @@ mod paths;
 mod precedence;
 mod probe;
 #[cfg(test)]
-mod properties;
+pub mod properties;
 mod reasons;
 mod reference;
 mod relations;

@@ -82,7 +82,13 @@ impl Solver<'_, '_> {
         for row in holds.rows.iter() {
             let mut mark = |edge: EdgeId| _ = probe.marked.entry(edge).or_default().insert(leaf);
             if let Some(column) = edge {
-                mark(EdgeId::from_term(row[column]));
+                // A leaf may speak of the edge and of the node apart.
+                let edge = EdgeId::from_term(row[column]);
+                if node
+                    .is_none_or(|column| row[column] == self.graph.names.name(self.graph.edge(edge).target))
+                {
+                    mark(edge);
+                }
             } else if let Some(node) = node.and_then(|column| self.graph.names.node(row[column])) {
                 self.graph.adjacency().from(node, Direction::Backward).iter().copied().for_each(mark);
             }

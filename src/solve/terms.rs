@@ -2,7 +2,7 @@
 
 use super::table::{Table, check_size};
 use super::{Solved, Solver};
-use crate::plan::formula::{Comparison, Container, Formula, Kind, Template};
+use crate::plan::formula::{Container, Formula, Kind, Template};
 use crate::term::{Shape, TermId, Terms, compare_numbers};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -30,13 +30,7 @@ impl Solver<'_, '_> {
             _ if !formula.free.is_subset(&bound) => Ok(table),
             Kind::Compare(comparison, a, b) => Ok(self.retain([a, b], table, |terms, values| {
                 let [Some(a), Some(b)] = values else { return false };
-                compare_numbers(terms, a, b).is_some_and(|order| match comparison {
-                    Comparison::Less => order.is_lt(),
-                    Comparison::AtMost => order.is_le(),
-                    Comparison::Greater => order.is_gt(),
-                    Comparison::AtLeast => order.is_ge(),
-                    Comparison::Equal | Comparison::Different => unreachable!("these are unifications"),
-                })
+                compare_numbers(terms, a, b).is_some_and(|order| comparison.holds(order))
             })),
             Kind::Matches(subject, regex) => {
                 let (regex, mut known) = (&self.program.names.regexes[*regex], FxHashMap::default());

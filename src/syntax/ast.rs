@@ -38,6 +38,12 @@ pub enum ExprKind {
     List(Vec<Expr>, Option<Box<Expr>>),
 }
 
+impl ExprKind {
+    pub fn variable(&self) -> Option<&str> {
+        if let Self::Variable(name) = self { Some(name) } else { None }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Atom {
     pub name: String,
@@ -53,6 +59,19 @@ pub enum Comparison {
     AtMost,
     Greater,
     AtLeast,
+}
+
+impl Comparison {
+    pub fn holds(self, order: std::cmp::Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::Different => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::AtMost => order.is_le(),
+            Self::Greater => order.is_gt(),
+            Self::AtLeast => order.is_ge(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -118,6 +137,10 @@ pub enum Declaration {
         head: Atom,
         body: Condition,
     },
+    View {
+        name: Name,
+        body: super::view::View,
+    },
     /// A query, or what is built on the answers of one.
     Query {
         name: Name,
@@ -134,6 +157,8 @@ pub enum Purpose {
     Check(Severity, Vec<Piece>),
     /// The variables of the actions are selected, in the order of the text.
     Rewrite(Vec<Action>),
+    /// Conditions of a view, which gives the values of this many of the selected variables.
+    View(usize),
 }
 
 #[derive(Clone, Debug)]

@@ -1,6 +1,6 @@
 //! The grammar of conditions.
 
-use super::ast::{Comparison, Condition, ConditionKind, ExprKind, Name};
+use super::ast::{Atom, Comparison, Condition, ConditionKind, ExprKind, Name};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
 use crate::diagnostic::Fault;
@@ -18,6 +18,14 @@ impl Parser<'_> {
     ) -> Parsed<Condition> {
         let start = self.span();
         let mut parts = self.separated(separator, part)?;
+        while separator == ","
+            && self.embedded.is_some()
+            && self.sees("and")
+            && self.token(1).kind != Kind::Word("sfun")
+        {
+            self.advance();
+            parts.extend(self.separated(separator, part)?);
+        }
         Ok(if parts.len() == 1 {
             parts.remove(0)
         } else {
@@ -57,6 +65,11 @@ impl Parser<'_> {
         if matches!(self.peek(), Kind::End | Kind::Mark("." | "," | ")" | "]" | "}")) {
             return Err(self
                 .expected("a condition", "a condition is like `def($x)`, `$x != $y` or `all { … } in $n`"));
+        }
+        if self.embedded.is_some() && self.sees("isempty") && self.token(1).kind == Kind::Mark("(") {
+            let (start, tested) = (self.advance(), self.embedded_view()?);
+            let atom = Atom { name: "isempty".into(), arguments: vec![tested], span: self.since(start) };
+            return Ok(ConditionKind::Atom(atom));
         }
         let left = self.term()?;
         let comparison = match self.peek() {

@@ -12,11 +12,13 @@ pub struct Parser<'a> {
     depth: usize,
     /// In data files, reserved words are plain symbols.
     pub reserves_words: bool,
+    /// Within the conditions of a view: the expressions that stand in them.
+    pub embedded: Option<Vec<super::view::View>>,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str, base: usize) -> Self {
-        Self { tokens: tokens(text, base), at: 0, depth: 0, reserves_words: true }
+        Self { tokens: tokens(text, base), at: 0, depth: 0, reserves_words: true, embedded: None }
     }
 
     pub fn token(&self, ahead: usize) -> &Token<'a> {
@@ -63,6 +65,7 @@ impl<'a> Parser<'a> {
         let found = match self.peek() {
             Kind::Word(text) | Kind::Number(text) | Kind::Mark(text) => quoted(text),
             Kind::Variable(name) => quoted(&format!("${name}")),
+            Kind::Marker(name) => quoted(&format!("&{name}")),
             Kind::Quoted(_) => "a string".into(),
             Kind::Regex(_) => "a regular expression".into(),
             Kind::Invalid(..) | Kind::End => "the end of the text".into(),

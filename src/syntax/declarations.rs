@@ -48,9 +48,8 @@ impl Parser<'_> {
                 let name = self.declared_name()?;
                 self.rewrite(name)?
             }
-            (Kind::Word(keyword @ "view"), Kind::Word(_) | Kind::Quoted(_)) => {
-                return Err(Fault::new(start, format!("this version has no `{keyword}` declarations"))
-                    .hint("a file holds imports, rules, queries and checks"));
+            (Kind::Word("view"), Kind::Word(_) | Kind::Quoted(_)) => {
+                Declaration::View { name: self.declared_name()?, body: self.view()? }
             }
             _ => self.rule()?,
         };
@@ -91,7 +90,7 @@ impl Parser<'_> {
         if !matches!(self.peek(), Kind::Word(_) | Kind::Quoted(_)) {
             return Err(self.expected(
                 "a declaration",
-                "begin with `query`, `select`, `check`, `rewrite`, `import` or a rule's head",
+                "begin with `query`, `select`, `check`, `rewrite`, `view`, `import` or a rule's head",
             ));
         }
         let head = self.term()?.into_atom();

@@ -8,6 +8,8 @@ pub enum Kind<'a> {
     Word(&'a str),
     /// Without the `$`.
     Variable(&'a str),
+    /// Without the `&`. The default marker has no name.
+    Marker(&'a str),
     Quoted(String),
     Number(&'a str),
     /// Between its slashes.
@@ -33,9 +35,9 @@ impl Token<'_> {
 }
 
 /// Longer marks stand before their prefixes.
-const MARKS: [&str; 21] = [
-    ":-", "!=", "<=", ">=", "=~", "(", ")", "[", "]", "{", "}", ",", ".", ":", "|", "*", "+", "?", "=", "<",
-    ">",
+const MARKS: [&str; 25] = [
+    ":=", "->", "@", "\\", ":-", "!=", "<=", ">=", "=~", "(", ")", "[", "]", "{", "}", ",", ".", ":", "|",
+    "*", "+", "?", "=", "<", ">",
 ];
 
 /// The tokens of `text`, ending with [`Kind::End`]. Spans are moved up by `base`.
@@ -82,6 +84,11 @@ pub fn tokens(text: &str, base: usize) -> Vec<Token<'_>> {
     }
 }
 
+/// The text of each token, so without blanks and comments.
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    tokens(text, 0).into_iter().map(|token| &text[token.span.range()])
+}
+
 fn token(text: &str) -> (Kind<'_>, usize) {
     let bytes = text.as_bytes();
     let run =
@@ -93,6 +100,10 @@ fn token(text: &str) -> (Kind<'_>, usize) {
             1 => (Kind::Invalid("`$` has no name after it".into(), "write a variable as `$name`"), 1),
             end => (Kind::Variable(&text[1..end]), end),
         },
+        b'&' => {
+            let end = run(1, is_name_part);
+            (Kind::Marker(&text[1..end]), end)
+        }
         first if is_name_start(first) => {
             let end = run(0, is_name_part);
             (Kind::Word(&text[..end]), end)
@@ -111,7 +122,7 @@ fn token(text: &str) -> (Kind<'_>, usize) {
                 let c = text.chars().next().unwrap_or_default();
                 let hint = match c {
                     '!' | '~' => "negation is `not`",
-                    '&' => "join conditions with `,`",
+
                     ';' => "join conditions with `,` or `or`, and steps with `.`",
                     '#' => "comments are `// …` and `(* … *)`",
                     _ => {

@@ -9,6 +9,10 @@ mod lexer;
 mod paths;
 mod rewrites;
 mod terms;
+pub mod view;
+mod views;
 
 pub use declarations::parse_file;
+pub use lexer::words;
 pub use terms::parse_term;
+pub use views::{declares_views, parse_view};

@@ -27,7 +27,9 @@ impl Parser<'_> {
             .hint("give `all` and `some not` one pattern, ending at a variable, `$exit` or `_`"));
         }
         self.expect("in", FORM)?;
-        if !matches!(self.peek(), Kind::Variable(_) | Kind::Word("_")) {
+        if self.embedded.is_some() && !self.sees("_") {
+            return Ok(ConditionKind::Path(quantifier, branches, self.embedded_view()?));
+        } else if !matches!(self.peek(), Kind::Variable(_) | Kind::Word("_")) {
             return Err(self.expected("the node that the paths start from", "write `$entry` or a variable"));
         }
         Ok(ConditionKind::Path(quantifier, branches, self.term()?))
@@ -71,7 +73,7 @@ impl Parser<'_> {
         Ok(Branch { pattern, target })
     }
 
-    fn pattern(&mut self) -> Parsed<PathExpr> {
+    pub(super) fn pattern(&mut self) -> Parsed<PathExpr> {
         let sequence = |parser: &mut Self| Ok(PathExpr::Sequence(parser.separated(".", Self::repetition)?));
         Ok(PathExpr::Choice(self.separated("|", sequence)?))
     }

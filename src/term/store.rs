@@ -91,6 +91,13 @@ fn hash(shape: Shape) -> u32 {
     hasher.finish() as u32
 }
 
+#[inline]
+fn small(text: &str) -> Option<TermId> {
+    let is_small = text.len() <= SMALL_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit());
+    is_small
+        .then(|| TermId::small(text.bytes().fold(0, |value, digit| value * 10 + usize::from(digit - b'0'))))
+}
+
 fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
@@ -111,10 +118,26 @@ impl<'base> Terms<'base> {
         (over.first..over.len()).for_each(|index| _ = self.add(over.shape(TermId(index as u32))));
     }
 
+    /// A table of its own with the terms of this one and of its base, under the same ids.
+    pub fn flattened(&self) -> Terms<'static> {
+        let mut all = self.base.unwrap_or(self).clone().detach();
+        (all.len()..self.len()).for_each(|index| _ = all.add(self.shape(TermId(index as u32))));
+        all
+    }
+
     /// The id of a term, if the table has it.
     pub fn look_up(&self, term: &Term) -> Option<TermId> {
-        Some(Terms::over(self).intern(term))
-            .filter(|id| id.split().map_or_else(|index| index < self.len(), |_| true))
+        let all = |parts: &[Term]| parts.iter().map(|part| self.look_up(part)).collect::<Option<Vec<_>>>();
+        match term {
+            Term::Compound(functor, parts) if !parts.is_empty() => {
+                self.find(Shape::Compound(self.find(Shape::Symbol(functor))?, &all(parts)?))
+            }
+            Term::Symbol(name) | Term::Compound(name, _) => self.find(Shape::Symbol(name)),
+            Term::List(items) => self.find(Shape::List(&all(items)?)),
+            Term::Number(number) => {
+                small(number.as_str()).or_else(|| self.find(Shape::Number(number.as_str())))
+            }
+        }
     }
 
     /// Makes room for about this many more terms.
@@ -243,14 +266,18 @@ impl<'base> Terms<'base> {
         if is_canonical_integer(text) { self.number(text) } else { self.symbol(text) }
     }
 
+    /// A number if the text is a canonical one, whole or not, and else a symbol as typed.
+    pub fn decimal_or_symbol(&mut self, text: &str) -> TermId {
+        match text.contains('.').then(|| Number::parse(text)).flatten() {
+            Some(number) if number.as_str() == text => self.number(text),
+            _ => self.word(text),
+        }
+    }
+
     /// The number with this canonical text.
     #[inline]
     pub fn number(&mut self, text: &str) -> TermId {
-        if text.len() <= SMALL_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            TermId::small(text.bytes().fold(0, |value, digit| value * 10 + usize::from(digit - b'0')))
-        } else {
-            self.add(Shape::Number(text))
-        }
+        small(text).unwrap_or_else(|| self.add(Shape::Number(text)))
     }
 
     pub fn intern(&mut self, term: &Term) -> TermId {

@@ -67,6 +67,11 @@ impl Terms<'_> {
         out.push(close);
     }
 
+    /// A symbol without quotes, or else canonical text.
+    pub fn bare(&self, id: TermId) -> String {
+        if let Shape::Symbol(name) = self.shape(id) { name.into() } else { self.text(id) }
+    }
+
     pub fn text(&self, id: TermId) -> String {
         let mut out = String::new();
         self.write(&mut out, id);

@@ -45,5 +45,7 @@ pub fn run_page(name: &str) {
 
 #[test]
 fn the_examples_print_what_the_pages_say() {
-    ["README.md", "docs/language.md", "docs/inputs.md", "docs/cli.md", "docs/rewriting.md"].into_iter().for_each(run_page);
+    ["README.md", "docs/language.md", "docs/inputs.md", "docs/cli.md", "docs/rewriting.md"]
+        .into_iter()
+        .for_each(run_page);
 }

@@ -18,3 +18,4 @@ mod readers;
 mod rewrite;
 mod sandbox;
 mod toolchains;
+mod views;

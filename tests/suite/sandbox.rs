@@ -1,4 +1,4 @@
-//! Runs the binary in a directory of its own, which starts with a copy of `flowgraphs/`.
+//! Runs the binary in a directory of its own, which starts with copies of `flowgraphs/` and `views/`.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -29,7 +29,7 @@ fn copy(from: &Path, to: &Path) {
 impl Sandbox {
     pub fn new() -> Self {
         let sandbox = Self(tempfile::tempdir().unwrap());
-        copy(&project().join("flowgraphs"), &sandbox.path("flowgraphs"));
+        ["flowgraphs", "views"].iter().for_each(|name| copy(&project().join(name), &sandbox.path(name)));
         sandbox
     }
 

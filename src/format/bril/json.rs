@@ -46,7 +46,7 @@ fn type_of(node: &Node) -> Parsed<String> {
 
 pub(super) fn parse(text: &str) -> Parsed<Module> {
     yaml::check_json(text)?;
-    let root = yaml::documents(text)?.pop().filter(|root| root.get("functions").is_some());
+    let root = yaml::documents(text, false)?.pop().filter(|root| root.get("functions").is_some());
     let root =
         root.ok_or_else(|| Fault::new(Span::default(), "a Bril program is an object with `functions`"))?;
     let function = |node: &Node| {

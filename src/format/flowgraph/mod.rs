@@ -4,6 +4,6 @@ mod read;
 mod update;
 mod write;
 
-pub use read::read;
+pub use read::{TELLING_KEYS, read};
 pub use update::update;
-pub use write::{join_graphs, write_graph, write_graphs};
+pub use write::{join_graphs, scalar, write_graph, write_graphs};

@@ -3,21 +3,23 @@
 use crate::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
 use crate::format::statement::{Flow, Scanner};
 use crate::format::yaml::{self, Node, Value};
-use crate::graph::{Graph, GraphBuilder, NodeId, Origin};
+use crate::graph::{Branches, Graph, GraphBuilder, NodeId, Origin};
 use crate::ids::Id;
 use crate::syntax::parse_term;
 use crate::term::{Number, Term};
 
 type Read<T> = std::result::Result<T, Fault>;
 
-const GRAPH_KEYS: [&str; 6] = ["name", "entry", "exits", "nodes", "edges", "facts"];
+const GRAPH_KEYS: [&str; 7] = ["name", "entry", "exits", "nodes", "edges", "facts", "branches"];
+/// A file with none of these is a document.
+pub const TELLING_KEYS: [&str; 3] = ["nodes", "edges", "graphs"];
 
 pub fn read(source: &Source, stem: &str, is_json: bool) -> Result<Vec<Graph>> {
     let fail = |fault| source.error([fault]);
     if is_json {
         yaml::check_json(&source.text).map_err(fail)?;
     }
-    let documents = yaml::documents(&source.text).map_err(fail)?;
+    let documents = yaml::documents(&source.text, true).map_err(fail)?;
     let roots = roots(&documents).map_err(fail)?;
     if documents.iter().all(Node::is_null) {
         return Err(fail(
@@ -61,8 +63,12 @@ struct Reader {
 
 impl Reader {
     fn graph(&mut self, root: &Node, default_name: &str) -> Read<()> {
-        let [name, entry, exits, nodes, edges, facts] = fields(root, GRAPH_KEYS, "a graph")?;
+        let [name, entry, exits, nodes, edges, facts, branches] = fields(root, GRAPH_KEYS, "a graph")?;
         self.builder = GraphBuilder::new(name.map_or(Ok(default_name), |name| scalar(name, "a name"))?);
+        if let Some(kind) = branches {
+            let unknown = || Fault::new(kind.span, "expected set, list, bag or probability");
+            self.builder.branches = Some(kind.text().and_then(Branches::named).ok_or_else(unknown)?);
+        }
         let listed: Vec<_> = match nodes.map(|nodes| (&nodes.value, nodes.span)) {
             Some((Value::Map(parts), _)) => parts.chunks(2).map(|pair| (&pair[0], Some(&pair[1]))).collect(),
             Some((Value::List(names), _)) => names.iter().map(|name| (name, None)).collect(),
@@ -206,7 +212,14 @@ fn fields<'n, 'a, const N: usize>(
     keys: [&str; N],
     what: &str,
 ) -> Read<[Option<&'n Node<'a>>; N]> {
-    let known = || format!("{what} has the keys {}", keys.join(", "));
+    let known = || {
+        format!("{what} has the keys {}", keys.join(", "))
+            + if what == "a graph" {
+                "; other data is read with `--from json-document` or `yaml-document`"
+            } else {
+                ""
+            }
+    };
     let Value::Map(parts) = &map.value else {
         return Err(Fault::new(map.span, format!("expected {what}")).hint(known()));
     };

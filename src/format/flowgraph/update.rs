@@ -10,8 +10,14 @@ use rustc_hash::FxHashMap;
 
 /// Only the nodes and edges that differ are written anew. Where that would not read back as `new`, as
 /// with anchors or an entry that the file leaves unsaid, the whole file is.
-pub fn update(source: &Source, is_json: bool, old: &[Graph], new: &[&Graph]) -> Result<String> {
-    let documents = yaml::documents(&source.text).map_err(|fault| source.error([fault]))?;
+pub fn update(
+    source: &Source,
+    is_json: bool,
+    old: &[Graph],
+    new: &[&Graph],
+    is_ordered: bool,
+) -> Result<String> {
+    let documents = yaml::documents(&source.text, true).map_err(|fault| source.error([fault]))?;
     let mut out = Splicer::new(&source.text);
     for ((root, before), after) in
         roots(&documents).map_err(|fault| source.error([fault]))?.into_iter().zip(old).zip(new)
@@ -24,7 +30,14 @@ pub fn update(source: &Source, is_json: bool, old: &[Graph], new: &[&Graph]) -> 
         let Parts { entry, mut nodes, mut edges, facts, .. } = Parts::new(graph, false);
         let mut exits: Vec<_> = graph.exits.iter().map(|&exit| graph.bare_name(exit)).collect();
         nodes.sort();
-        edges.sort();
+        if is_ordered {
+            let mut rows: Vec<_> =
+                graph.edges.iter().map(|edge| graph.bare_name(edge.source)).zip(edges).collect();
+            rows.sort_by(|a, b| a.0.cmp(&b.0));
+            edges = rows.into_iter().map(|row| row.1).collect();
+        } else {
+            edges.sort();
+        }
         exits.sort();
         (entry, exits, nodes, edges, facts)
     };
@@ -76,14 +89,27 @@ fn splice(out: &mut Splicer, root: &Node, (old, new): (&Graph, &Graph), is_json:
             .filter(|&at| !is_kept[at])
             .for_each(|at| gone.entry(old.bare_name(old.edges[at].source)).or_default().push(at));
         let mut added = Vec::new();
+        let places: FxHashMap<_, _> = before.edges.iter().zip(0..).collect();
+        // By edge: the place of the next one that was there before.
+        let mut next: Vec<usize> = after
+            .edges
+            .iter()
+            .rev()
+            .scan(usize::MAX, |next, text| {
+                Some(std::mem::replace(next, places.get(text).copied().unwrap_or(*next)))
+            })
+            .collect();
+        next.reverse();
         // A new edge takes the place of one from the same node that is gone.
-        for (text, edge) in after.edges.iter().zip(&new.edges).filter(|(text, _)| take(text)) {
+        for ((text, edge), next) in
+            after.edges.iter().zip(&new.edges).zip(next).filter(|((text, _), _)| take(text))
+        {
             match gone.get_mut(&new.bare_name(edge.source)).and_then(Vec::pop) {
                 Some(at) => {
                     is_kept[at] = true;
                     out.replace(out.extent(&items[at..=at]), text);
                 }
-                None => added.push((usize::MAX, text.clone())),
+                None => added.push((next, text.clone())),
             }
         }
         out.edit_items(edges, |index| !is_kept[index], &added);

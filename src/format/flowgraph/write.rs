@@ -46,6 +46,7 @@ pub fn write_graph(graph: &Graph, is_json: bool) -> String {
     };
     let mut fields =
         vec![("name", format!(" {name}")), ("entry", format!(" {entry}")), ("exits", format!(" {exits}"))];
+    fields.extend(graph.branches.map(|kind| ("branches", format!(" {}", scalar(kind.name(), is_json)))));
     fields.extend([("nodes", block(&nodes, ["{", "}", ""])), ("edges", block(&edges, ["[", "]", "- "]))]);
     fields.extend((!facts.is_empty()).then(|| ("facts", block(&facts, ["[", "]", "- "]))));
     let fields: Vec<_> =

@@ -95,6 +95,18 @@ impl Metadata {
         self.name(text, member.parse().ok()?)
     }
 
+    /// The weights of a `!prof` node, in the order of a terminator's labels.
+    pub fn branch_weights(&self, text: &str, node: u32) -> Vec<u32> {
+        let list =
+            self.nodes.get(&node).and_then(|span| text[span.range()].strip_prefix("!{!\"branch_weights\""));
+        let numbers = list
+            .unwrap_or_default()
+            .split([',', '}'])
+            .filter_map(|own| own.trim().split_once(' ')?.1.parse::<i64>().ok());
+        // They are unsigned, and printed with a sign.
+        numbers.map(|number| number as u32).collect()
+    }
+
     fn follow(&self, text: &str, node: u32, key: &str) -> Option<u32> {
         self.field(text, node, key)?.strip_prefix('!')?.parse().ok()
     }

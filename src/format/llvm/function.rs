@@ -27,6 +27,8 @@ pub struct Instruction<'a> {
     operands: usize,
     /// The number of its `!dbg` location.
     pub location: Option<u32>,
+    /// The number of its `!prof` node.
+    pub profile: Option<u32>,
 }
 
 pub struct Block<'a> {
@@ -174,8 +176,10 @@ impl<'a> Function<'a> {
         }
         let attaches = |&at: &usize| tokens.kind(at) == Kind::Metadata && tokens.kind(at - 1) == Kind::Comma;
         let end = tokens.top_level(at + 1..range.end).find(attaches).map_or(range.end, |first| first - 1);
-        let location = (end..range.end - 1).find(|&at| tokens.word(at) == "!dbg");
-        let location = location.and_then(|at| tokens.word(at + 1).strip_prefix('!')?.parse().ok());
+        let [location, profile] = ["!dbg", "!prof"].map(|kind| {
+            let at = (end..range.end - 1).find(|&at| tokens.word(at) == kind)?;
+            tokens.word(at + 1).strip_prefix('!')?.parse().ok()
+        });
         let form = tokens.form(opcode, at + 1..end)?;
         if let Form::Call { callee: Some(callee), .. } = form
             && tokens.word(callee.range().start).starts_with("@llvm.dbg.")
@@ -185,7 +189,15 @@ impl<'a> Function<'a> {
         }
         let definition = Definition::Instruction(self.instructions.len() as u32);
         let result = has_result.then(|| self.define(range.start, definition)).transpose()?;
-        Ok(Some(Instruction { result, opcode, form, tokens: range.start..end, operands: at + 1, location }))
+        Ok(Some(Instruction {
+            result,
+            opcode,
+            form,
+            tokens: range.start..end,
+            operands: at + 1,
+            location,
+            profile,
+        }))
     }
 
     /// Notes the variable of `(value, !variable, …)`.

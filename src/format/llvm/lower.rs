@@ -23,6 +23,7 @@ enum Fact {
     Call,
     Branch,
     Assume,
+    Weight,
     Return,
     Read,
     Write,
@@ -44,13 +45,14 @@ enum Fact {
     CalleePasses,
 }
 
-const NAMES: [&str; 25] = [
+const NAMES: [&str; 26] = [
     "def",
     "use",
     "assign",
     "call",
     "branch",
     "assume",
+    "weight",
     "return",
     "read",
     "write",
@@ -77,6 +79,9 @@ pub fn needs_summaries(wanted: &Wanted) -> bool {
     NAMES[Fact::ConstantGlobal as usize..].iter().any(|name| wanted.has(name))
 }
 
+/// The branch weights of a metadata node.
+type Weights<'a> = &'a dyn Fn(u32) -> Vec<u32>;
+
 struct Lowering<'a> {
     function: &'a Function<'a>,
     builder: GraphBuilder,
@@ -90,7 +95,7 @@ pub fn lower(
     name: &str,
     function: &Function,
     summaries: &Summaries,
-    metadata: Option<&Metadata>,
+    (metadata, weights): (Option<&Metadata>, Weights),
     wanted: &Wanted,
 ) -> Result<Graph> {
     let mut builder = GraphBuilder::new(name);
@@ -129,7 +134,7 @@ pub fn lower(
     this.variables();
     let own = this.builder.terms.symbol(name);
     this.add(Fact::FunctionName, Level::Graph, None, &[own]);
-    function.blocks.iter().for_each(|block| this.block(block));
+    function.blocks.iter().for_each(|block| this.block(block, weights));
     let leaves = |at: &usize| matches!(function.instructions[*at].opcode, "ret" | "resume");
     this.builder
         .exits(function.blocks.iter().map(|block| block.instructions.end - 1).filter(leaves).map(node));
@@ -190,7 +195,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn block(&mut self, block: &Block) {
+    fn block(&mut self, block: &Block, weights: Weights) {
         let (function, last) = (self.function, block.instructions.end - 1);
         if self.wants(Fact::Block) {
             let name = self.builder.terms.word(&unescaped(&block.name));
@@ -205,6 +210,13 @@ impl Lowering<'_> {
         let edge =
             |&next: &usize| self.builder.edge(node(last), node(function.blocks[next].instructions.start));
         let edges: SmallVec<[EdgeId; 4]> = block.successors.iter().map(edge).collect();
+        let weights = function.instructions[last].profile.filter(|_| self.wants(Fact::Weight)).map(weights);
+        for (edge, weight) in
+            edges.iter().zip(weights.filter(|all| all.len() == edges.len()).unwrap_or_default())
+        {
+            let weight = self.builder.terms.number(&weight.to_string());
+            self.add(Fact::Weight, Level::Edge, Some(edge.to_term()), &[weight]);
+        }
         if self.wants(Fact::Assume) {
             self.assumptions(&function.instructions[last].form, &edges);
         }

@@ -52,8 +52,9 @@ impl Module {
         let text = &self.source.text;
         let function =
             Function::parse(text, *span, wanted.origins).map_err(|fault| self.source.error([fault]))?;
-        let metadata = wanted.origins.then(|| self.metadata.get_or_init(|| Metadata::new(text)));
-        lower::lower(name, &function, &self.summaries, metadata, wanted)
+        let metadata = || self.metadata.get_or_init(|| Metadata::new(text));
+        let weights = |node| metadata().branch_weights(text, node);
+        lower::lower(name, &function, &self.summaries, (wanted.origins.then(metadata), &weights), wanted)
     }
 }
 

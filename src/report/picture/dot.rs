@@ -3,9 +3,8 @@
 use super::{Drawing, Emphasis};
 use crate::diagnostic::printable;
 
-/// Graphviz would act on a backslash or an entity in a label.
 fn label(text: &str) -> String {
-    printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    crate::format::dot_escaped(&printable(text)).into()
 }
 
 pub fn write_dot(drawing: &Drawing) -> String {

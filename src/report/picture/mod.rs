@@ -2,11 +2,13 @@
 
 mod dot;
 mod flow;
+mod labelled;
 mod layers;
 mod svg;
 
 pub use dot::write_dot;
 pub use flow::{Detail, draw_flow};
+pub use labelled::draw_labelled;
 pub use svg::{escaped, write_svg};
 
 /// Boxes and arrows, with no positions yet.

@@ -89,7 +89,7 @@ fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
     Some(Checked { rows: expected.len(), blocks })
 }
 
-fn scaled(seeds: u64) -> u64 {
+pub fn scaled(seeds: u64) -> u64 {
     seeds * std::env::var("ALLPATHS_SEEDS").map_or(1, |times| times.parse().unwrap())
 }
 

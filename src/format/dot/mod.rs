@@ -1,0 +1,13 @@
+//! Graphviz's DOT language.
+
+mod lexer;
+mod parse;
+mod text;
+mod update;
+mod write;
+
+pub use lexer::is_likely;
+pub use parse::read;
+pub use text::escaped;
+pub use update::update;
+pub use write::write;

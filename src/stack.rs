@@ -1,0 +1,26 @@
+//! Room on the stack for work that recurses on a view's syntax and types.
+
+use std::cell::Cell;
+
+/// Enough for the deepest view that the limits allow, in a build without optimisation.
+pub const SIZE: usize = 64 << 20;
+
+thread_local!(static IS_DEEP: Cell<bool> = const { Cell::new(false) });
+
+/// Says that this thread was started with [`SIZE`] bytes of stack.
+pub fn mark_deep() {
+    IS_DEEP.set(true);
+}
+
+/// Runs `work` here if this thread's stack is deep, and else on one whose stack is.
+pub fn deep<T: Send>(work: impl FnOnce() -> crate::Result<T> + Send) -> crate::Result<T> {
+    if IS_DEEP.get() {
+        return work();
+    }
+    std::thread::scope(|scope| {
+        let thread =
+            std::thread::Builder::new().stack_size(SIZE).spawn_scoped(scope, || (mark_deep(), work()).1);
+        let thread = thread.map_err(|cause| crate::Error::new(format!("cannot start a thread: {cause}")))?;
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
