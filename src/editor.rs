@@ -116,7 +116,8 @@ impl<'p> Editor<'p> {
     /// The edges that leave a node, each with its target; none if the graph lacks the node.
     pub fn edges_from(&self, node: NodeId) -> Vec<(EdgeId, NodeId)> {
         let draft = &self.session.draft;
-        let edges = draft.has_node(node).then(|| draft.edges(node, Direction::Forward)).unwrap_or_default();
+        let edges =
+            if draft.has_node(node) { draft.edges(node, Direction::Forward) } else { Default::default() };
         edges.into_iter().map(|edge| (edge, draft.graph.edge(edge).target)).collect()
     }
 

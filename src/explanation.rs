@@ -72,10 +72,7 @@ impl Query<'_> {
     }
 
     /// The declaration with the bound variables selected too, and the bindings by column.
-    pub(crate) fn opened(
-        &self,
-        bindings: &[(&str, Term)],
-    ) -> Result<(Cow<'_, plan::Query>, Vec<(usize, Term)>)> {
+    pub(crate) fn opened(&self, bindings: &[(&str, Term)]) -> Result<(Cow<'_, plan::Query>, ByColumn)> {
         let mut query = Cow::Borrowed(self.declaration());
         let mut given: Vec<(usize, Term)> = Vec::new();
         for (name, value) in bindings {
@@ -110,3 +107,5 @@ impl Query<'_> {
         Ok((query, given))
     }
 }
+
+type ByColumn = Vec<(usize, Term)>;

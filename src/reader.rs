@@ -56,7 +56,11 @@ impl Reader {
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
         let predicates =
             Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
-        Self { wanted: Wanted { predicates, origins: false, layout: names.has_paths, ..self.wanted }, ..self }
+        let arities = names.predicates.iter().map(|own| (own.name.clone(), own.arity)).collect();
+        Self {
+            wanted: Wanted { predicates, arities, origins: false, layout: names.has_paths, ..self.wanted },
+            ..self
+        }
     }
 
     /// Reads a file or a fact directory.

@@ -11,6 +11,7 @@ mod peers;
 mod programs;
 mod queries;
 mod rewriting;
+mod views;
 
 use std::path::{Path, PathBuf};
 
@@ -25,6 +26,8 @@ const SECTIONS: &[(&str, fn())] = &[
     ("explosion", queries::explosion),
     ("edits", rewriting::edits),
     ("optimiser", rewriting::optimiser),
+    ("get", views::get),
+    ("put", views::put),
 ];
 
 /// Where inputs and outputs are kept, and where contenders run.

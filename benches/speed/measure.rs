@@ -74,6 +74,11 @@ impl Contender {
         Cost { seconds: figures[1], megabytes: figures[2] / 1e6 }
     }
 
+    /// Runs it once; it panics on another status than the expected.
+    pub fn confirm(&self) {
+        self.run();
+    }
+
     /// Whether it ends within about this many seconds.
     pub fn ends_within(&self, seconds: u32) -> bool {
         let mut command = Command::new("timeout");

@@ -5,6 +5,9 @@ use crate::programs::random;
 use allpaths::{Editor, Graph, Program, Reader, Term};
 use std::time::{Duration, Instant};
 
+/// Gives the verdict, and the time that counts.
+type Ask<'a> = &'a dyn Fn(&mut Editor, &[(&str, Term)]) -> (bool, Duration);
+
 const ROUNDS: usize = 1000;
 
 /// The number of parts that gives a random function about this many nodes.
@@ -27,7 +30,7 @@ pub fn edits() {
         let query = program.query(name).unwrap();
         let rows: Vec<_> =
             query.run(&graph).unwrap().iter().map(|row| (row.values(), row.get(variable).unwrap())).collect();
-        let run = |ask: &dyn Fn(&mut Editor, &[(&str, Term)]) -> (bool, Duration)| {
+        let run = |ask: Ask| {
             let (mut editor, mut rng, mut last) =
                 (Editor::new(&program, graph.clone()), fastrand::Rng::with_seed(1), None);
             let (mut verdicts, mut time) = (Vec::new(), Duration::ZERO);

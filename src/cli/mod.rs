@@ -8,6 +8,7 @@ mod get;
 mod graphs;
 mod inputs;
 mod list;
+mod manual;
 mod output;
 mod patterns;
 mod put;
@@ -52,34 +53,60 @@ struct Arguments {
 enum Command {
     /// Print the rows of each query
     #[command(override_usage = "allpaths query [OPTIONS] <PATTERNS> <INPUT>...")]
+    #[command(
+        after_help = "Examples:\n  allpaths query std:cse program.ll\n  allpaths query -e 'select $n, $v where def($v) at $n' program.tac --format csv"
+    )]
     Query(query::Arguments),
     /// Report the findings of each check, as a compiler reports warnings
     #[command(override_usage = "allpaths check [OPTIONS] <PATTERNS> <INPUT>... [-- <CLANG FLAGS>...]")]
+    #[command(
+        after_help = "Examples:\n  allpaths check std:c src/ -- -Iinclude\n  allpaths check rules.apq compile_commands.json -o findings.sarif"
+    )]
     Check(check::Arguments),
     /// Say why some bindings are an answer, or show the path that breaks them
     #[command(override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT> [--bind <VARIABLE=VALUE>]...")]
+    #[command(after_help = "Example:\n  allpaths explain std:cse program.tac --bind n=4 --bind w=t")]
     Explain(explain::Arguments),
     /// Apply the rewrites until none applies, and write the program back
     #[command(
         override_usage = "allpaths rewrite [OPTIONS] <PATTERNS> <INPUT>... [-o <OUT> | --in-place | --diff]"
     )]
+    #[command(after_help = "Example:\n  allpaths rewrite std:opt program.bril --diff")]
     Rewrite(rewrite::Arguments),
     /// Compute a view of a graph
     #[command(override_usage = "allpaths get [OPTIONS] <VIEW> <INPUT>... [-o <OUT>]")]
+    #[command(
+        after_help = "Examples:\n  allpaths get std:calls program.c --graph main -o calls.svg\n  allpaths get orders.unql shop.json -o orders.dot"
+    )]
     Get(get::Arguments),
     /// Carry the edits of a view back to its source
     #[command(
         override_usage = "allpaths put [OPTIONS] <VIEW> <INPUT> <EDITED> [-o <OUT> | --in-place | --diff]"
     )]
+    #[command(after_help = "Example:\n  allpaths put orders.unql shop.json orders.dot --diff")]
     Put(put::Arguments),
     /// Say whether two graphs are bisimilar, or how they differ
+    #[command(after_help = "Example:\n  allpaths equiv expected.uncal actual.dot --branches list")]
     Equiv(equiv::Arguments),
     /// Compare what patterns find in sample files with the comments there
+    #[command(after_help = "Example:\n  allpaths test rules/")]
     Test(test::Arguments),
     /// Print a graph and its facts
+    #[command(
+        after_help = "Examples:\n  allpaths show program.ll --graph main\n  allpaths show model.xml -o model.dot"
+    )]
     Show(show::Arguments),
     /// List the built-in patterns, or print one
+    #[command(after_help = "Examples:\n  allpaths list\n  allpaths list std:cse")]
     List(list::Arguments),
+    /// Print a completion script for a shell
+    #[command(
+        after_help = "Example:\n  allpaths completions bash > ~/.local/share/bash-completion/completions/allpaths"
+    )]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  allpaths man > ~/.local/share/man/man1/allpaths.1")]
+    Man,
 }
 
 /// How a command ended, when it could run at all.
@@ -137,10 +164,10 @@ fn run(arguments: Arguments) -> Result<Status> {
     if let Some(limit) = arguments.timeout {
         std::thread::spawn(move || {
             std::thread::sleep(limit);
-            output::abort(&Error::new(format!(
-                "timed out after {} s; the output is incomplete",
-                limit.as_secs_f64()
-            )));
+            output::abort(
+                &Error::new(format!("timed out after {} s; the output is incomplete", limit.as_secs_f64())),
+                Status::Failed as i32,
+            );
         });
     }
     // More threads than this only cost memory.
@@ -162,6 +189,8 @@ fn run(arguments: Arguments) -> Result<Status> {
             Command::Test(arguments) => test::run(arguments),
             Command::Show(arguments) => show::run(arguments),
             Command::List(arguments) => list::run(arguments),
+            Command::Completions { shell } => manual::completions(shell),
+            Command::Man => manual::man(),
         }
     })
 }

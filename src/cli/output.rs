@@ -12,6 +12,9 @@ use tempfile::NamedTempFile;
 /// The file that is being written, for [`abort`] to remove.
 static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
 
+/// The status that shells give to Ctrl-C.
+const INTERRUPTED: i32 = 130;
+
 pub fn report(message: &dyn Display) {
     // With standard error gone, there is nowhere left to complain.
     _ = without_progress(|| writeln!(io::stderr(), "{message}"));
@@ -54,11 +57,11 @@ impl Drop for Progress {
 }
 
 /// Ends the process at once, from any thread.
-pub fn abort(error: &Error) -> ! {
+pub fn abort(error: &Error, status: i32) -> ! {
     let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
     unfinished.iter().for_each(|path| _ = std::fs::remove_file(path));
     report(error);
-    std::process::exit(Status::Failed as i32)
+    std::process::exit(status)
 }
 
 pub struct Output {
@@ -90,6 +93,8 @@ impl Output {
             }
             let path = path.canonicalize().unwrap_or_else(|_| path.into());
             let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+            // It fails only if there is a handler already. Until here, a signal has nothing to tidy.
+            _ = ctrlc::set_handler(|| abort(&Error::new("interrupted"), INTERRUPTED));
             let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
             let file = tempfile::Builder::new()
                 .prefix(".allpaths")

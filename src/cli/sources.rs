@@ -10,7 +10,9 @@ use std::sync::{Mutex, PoisonError};
 
 /// By path: the file's canonical path, and its lines if it can be read.
 #[derive(Default)]
-pub struct SourceFiles(Mutex<FxHashMap<PathBuf, (Option<PathBuf>, Option<Lines>)>>);
+pub struct SourceFiles(Mutex<FxHashMap<PathBuf, Known>>);
+
+type Known = (Option<PathBuf>, Option<Lines>);
 
 fn split(text: &str) -> Lines {
     Lines::new(text.lines().map(String::from).collect())

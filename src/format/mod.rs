@@ -171,6 +171,8 @@ pub const VOCABULARY: [(&str, usize, Level); 33] = [
 pub struct Wanted {
     /// The names of the predicates, built-ins included; `None` for all.
     pub predicates: Option<FxHashSet<String>>,
+    /// The predicates of the program with their arities, which settle how a fact file is split.
+    pub arities: FxHashSet<(String, usize)>,
     /// Whether the nodes of a module get their text and their place in the source.
     pub origins: bool,
     /// Whether paths will be walked, so that a reader with a thread to spare may lay the graph out.
@@ -189,7 +191,14 @@ impl Wanted {
 
 impl Default for Wanted {
     fn default() -> Self {
-        Self { predicates: None, origins: true, layout: false, links: false, branches: None }
+        Self {
+            predicates: None,
+            arities: FxHashSet::default(),
+            origins: true,
+            layout: false,
+            links: false,
+            branches: None,
+        }
     }
 }
 

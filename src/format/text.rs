@@ -47,7 +47,8 @@ pub fn too_large() -> String {
     format!("it is larger than {} GiB", limits::INPUT_BYTES >> 30)
 }
 
-/// UTF-8; UTF-16; or Windows-1252, where the bytes are not UTF-8 and look like a Western language.
+/// UTF-8 or UTF-16. Other bytes are in the code page that they declare, or else in Windows-1252 if they
+/// look like a Western language.
 pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     if bytes.len() as u64 > limits::INPUT_BYTES {
         return Err(Error::new(format!("cannot read {name}: {}", too_large())));
@@ -81,11 +82,15 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     }
     match String::from_utf8(bytes) {
         Ok(text) => Ok(Source { name, text, saved }),
-        Err(error) if mark == 0 && looks_western(error.as_bytes()) => {
-            let text = WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into();
-            Ok(Source { name, text, saved: Saved { encoding: Some(WINDOWS_1252), ..saved } })
-        }
         Err(error) => {
+            let other = declared(error.as_bytes())
+                .or_else(|| looks_western(error.as_bytes()).then_some(WINDOWS_1252))
+                .filter(|_| mark == 0);
+            if let Some(text) = other
+                .and_then(|own| own.decode_without_bom_handling_and_without_replacement(error.as_bytes()))
+            {
+                return Ok(Source { name, text: text.into(), saved: Saved { encoding: other, ..saved } });
+            }
             let at = error.utf8_error().valid_up_to();
             let fault =
                 Fault::new(Span::new(at, at + 3), "this is not UTF-8, and its code page cannot be told")
@@ -93,6 +98,18 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
             Err(Source::new(name, String::from_utf8_lossy(error.as_bytes())).error([fault]))
         }
     }
+}
+
+/// The code page that an XML declaration or DOT's `charset` names.
+fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+    let key: &[u8] = if bytes.starts_with(b"<?xml") { b"encoding" } else { b"charset" };
+    let value =
+        bytes[memchr::memmem::find(bytes, key)? + key.len()..].trim_ascii_start().strip_prefix(b"=")?;
+    let mut words = value.split(|byte| !byte.is_ascii_alphanumeric() && !b"-_".contains(byte));
+    let name = words.find(|word| !word.is_empty())?;
+    let without_dashes =
+        || Encoding::for_label(&name.iter().copied().filter(|&byte| byte != b'-').collect::<Vec<_>>());
+    Encoding::for_label(name).or_else(without_dashes).filter(|own| own.is_ascii_compatible() && *own != UTF_8)
 }
 
 /// Damaged UTF-8 has valid sequences too, and other scripts have whole words outside ASCII.

@@ -14,16 +14,17 @@ const EDIT: &str = "write `replace P -> $g by e in e`, `delete P -> $g in e` or 
 /// Whether a text is a pattern file, as against one expression.
 pub fn declares_views(text: &str) -> bool {
     let tokens = super::lexer::tokens(text, 0);
-    let declares =
-        |at: usize| match tokens[at..].iter().take(3).map(|token| &token.kind).collect::<Vec<_>>()[..] {
+    let declares = |at: usize| {
+        let kinds: Vec<_> = tokens[at..].iter().take(3).map(|token| &token.kind).collect();
+        matches!(
+            kinds[..],
             [
                 Kind::Word("view" | "query" | "check" | "rewrite"),
                 Kind::Word(_) | Kind::Quoted(_),
-                Kind::Mark(":"),
-            ] => true,
-            [Kind::Word("import"), Kind::Quoted(_), _] => true,
-            _ => false,
-        };
+                Kind::Mark(":")
+            ] | [Kind::Word("import"), Kind::Quoted(_), _]
+        )
+    };
     (0..tokens.len()).filter(|&at| at == 0 || tokens[at - 1].kind == Kind::Mark(".")).any(declares)
 }
 

@@ -69,7 +69,11 @@ impl Machine<'_> {
     /// Leaves the labelled ways of `node` in `closure.found`.
     fn close(&mut self, node: Node, closure: &mut Closure) -> Result<()> {
         let Closure { region, ways, members, numbers, found } = closure;
-        (region.starts.clear(), region.ways.clear(), ways.clear(), members.clear(), found.clear());
+        region.starts.clear();
+        region.ways.clear();
+        ways.clear();
+        members.clear();
+        found.clear();
         members.push((node, NONE));
         *numbers.slot(node) = 0;
         while let Some(&(member, cause)) = members.get(region.starts.len()) {
@@ -92,7 +96,8 @@ impl Machine<'_> {
         region.starts.push(ways.len() as u32);
         members.iter().for_each(|&(member, _)| *numbers.slot(member) = NONE);
         if region.ways.iter().all(|way| way.0.is_none()) {
-            return Ok(found.extend(region.ways.drain(..).zip(0..).map(|(way, index)| (index, way.1))));
+            found.extend(region.ways.drain(..).zip(0..).map(|(way, index)| (index, way.1)));
+            return Ok(());
         }
         self.kind.kind().eliminate(region, found).map_err(|unbounded| match unbounded {
             Unbounded::TooLarge => self.too_large(),

@@ -226,7 +226,10 @@ impl Inference<'_> {
             Template::List(items, rest) => {
                 items.iter().chain(rest.as_deref()).try_for_each(|part| self.template(part, scope))
             }
-            Template::Bind => Ok(*scope = scope.with(Type::Label)),
+            Template::Bind => {
+                *scope = scope.with(Type::Label);
+                Ok(())
+            }
             Template::Constant(..) | Template::Any => Ok(()),
         }
     }

@@ -279,10 +279,10 @@ impl<'a> Machine<'a> {
                 .map(|step| Value::Node(self.add(Recipe::Fixpoint(step), own)))?,
             Operation::Apply(operator @ (Operator::Fold | Operator::Para), step) => {
                 let is_para = *operator == Operator::Para;
-                let inner = |op: Option<Op>| {
-                    if let Operation::Lambda(body, _) = code.ops[op? as usize] { Some(body) } else { None }
+                let inner = |op: Op| {
+                    if let Operation::Lambda(body, _) = code.ops[op as usize] { Some(body) } else { None }
                 };
-                let last = (0..1 + usize::from(is_para)).fold(Some(*step), |op, _| inner(op));
+                let last = (0..1 + usize::from(is_para)).try_fold(*step, |op, _| inner(op));
                 let recurs =
                     !last.is_some_and(|last| matches!(code.ops[last as usize], Operation::Lambda(_, false)));
                 let step = self.eval(*step, env, identity)?;

@@ -14,11 +14,14 @@ pub type Made<T = View> = Result<T, Fault>;
 /// Makes what follows once some conditions have bound their variables.
 pub type Then<'t, 'a> = &'t mut dyn FnMut(&mut Translator<'a>) -> Made;
 
+/// The variables of the label and of the graph, and the marked bodies.
+type Recursion = (String, String, Vec<(String, View)>);
+
 /// A group of structural functions.
 struct Group {
     names: Vec<String>,
     /// Their recursion with no argument yet, once it is made.
-    made: Option<Rc<(String, String, Vec<(String, View)>)>>,
+    made: Option<Rc<Recursion>>,
     /// The variable that recursive calls take, and how many variables were bound with it.
     below: Option<(String, usize)>,
     number: usize,
@@ -327,7 +330,7 @@ impl<'a> Translator<'a> {
         let others: Vec<_> =
             mentions.all().filter(|name| !is_key(name) && !self.is_bound(name)).cloned().collect();
         let (group, mut parts, mut shared) = (self.fresh("group"), Vec::new(), template.clone());
-        self.split(&mut shared, (&is_key, &others), &group, &mut parts);
+        self.split(&mut shared, (keys, &others), &group, &mut parts);
         let key_part = |(index, key): (usize, &Name)| match mentions.nodes.contains(&key.text) {
             true => at.edge(&format!("key{index}"), at.variable(&key.text)),
             false => at.edge(&format!("key{index}"), at.view(Form::Edge(at.label(&key.text), at.empty()))),
@@ -358,23 +361,23 @@ impl<'a> Translator<'a> {
     fn split(
         &mut self,
         template: &mut View,
-        (is_key, others): (&dyn Fn(&String) -> bool, &[String]),
+        (keys, others): (&[Name], &[String]),
         group: &str,
         parts: &mut Vec<View>,
     ) {
         let (mut mentions, mut own) = (Mentions::default(), Mentions::default());
         mentions.view(template);
-        let has_key = mentions.all().any(is_key);
+        let has_key = mentions.all().any(|name| keys.iter().any(|key| key.text == *name));
         if let Form::Edge(label, _) = &*template.form {
             own.term(label, false);
         }
         match &mut *template.form {
             _ if !mentions.all().any(|name| others.contains(name)) => {}
             Form::Union(inner) => {
-                inner.iter_mut().for_each(|part| self.split(part, (is_key, others), group, parts))
+                inner.iter_mut().for_each(|part| self.split(part, (keys, others), group, parts))
             }
             Form::Edge(_, below) if has_key && !own.all().any(|name| others.contains(name)) => {
-                self.split(below, (is_key, others), group, parts)
+                self.split(below, (keys, others), group, parts)
             }
             _ => {
                 let (at, below) = (At(template.span), self.fresh("g"));

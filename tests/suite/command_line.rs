@@ -115,3 +115,53 @@ fn every_listed_pack_compiles() {
         crate::sandbox::project().join("patterns").read_dir().unwrap().map(|entry| entry.unwrap().path());
     assert_eq!(packs.count(), files.filter(|path| path.is_file()).count());
 }
+
+#[test]
+fn completions_the_manual_and_help_know_every_command() {
+    let sandbox = Sandbox::new();
+    let pages = ["completions bash", "completions zsh", "completions fish", "man"]
+        .map(|own| sandbox.output(&format!("allpaths {own}")));
+    for command in ["query", "check", "explain", "rewrite", "get", "put", "equiv", "test", "show", "list"] {
+        assert!(pages.iter().all(|page| page.contains(command)), "{command}");
+        let help = sandbox.output(&format!("allpaths {command} --help"));
+        assert!(
+            help.split_once("Example").is_some_and(|(_, rest)| rest.contains(&format!("allpaths {command}")))
+                && !help.contains('\u{1b}'),
+            "{help}"
+        );
+    }
+}
+
+#[test]
+fn the_highlighting_grammar_knows_the_words_of_the_packs() {
+    let grammar: serde_json::Value = include_str!("../../editors/apq.tmLanguage.json").parse().unwrap();
+    let rules = grammar["patterns"].as_array().unwrap().iter();
+    let rules: Vec<_> = rules
+        .filter_map(|rule| rule["match"].as_str())
+        .map(|own| regex_automata::meta::Regex::new(own).unwrap())
+        .collect();
+    for token in [
+        "select",
+        "where",
+        "all",
+        "some",
+        "not",
+        "at",
+        "sfun",
+        ":-",
+        "$n",
+        "$entry",
+        "&z",
+        "_",
+        "-1.5",
+        "\"a\\\"\"",
+        "// c",
+        "check leak:",
+        "=~ /a\\//",
+    ] {
+        assert!(
+            rules.iter().any(|rule| rule.find(token).is_some_and(|found| found.len() == token.len())),
+            "{token}"
+        );
+    }
+}

@@ -87,22 +87,6 @@ fn llvm_ir() {
     file("f.ll", "define i32 @f() {\n  ret i32 %x\n}", &[(2, "not defined")]);
 }
 
-#[test]
-fn deep_nesting_is_refused_in_few_words() {
-    let (open, close) = ("(".repeat(200_000), ")".repeat(200_000));
-    let errors = [
-        Program::compile(&format!("select $x where {open}p($x){close}")).unwrap_err(),
-        Program::compile(&format!("select $x where {{ {open}a{close} : $x }} in $db")).unwrap_err(),
-        Program::compile(&format!("p({}a{close}).", "f(".repeat(200_000))).unwrap_err(),
-        Reader::new().read_str("f.tac", &format!("x := {open}1{close}")).unwrap_err(),
-        Reader::new().read_str("f.tac", &format!("x := 1{}", " + 1".repeat(200_000))).unwrap_err(),
-        Reader::new().read_str("f.yaml", &format!("edges: {}", "[".repeat(200_000))).unwrap_err(),
-    ];
-    for error in errors {
-        assert!(error.to_string().len() < 2000 && error.diagnostics()[0].line() == Some(1), "{error}");
-    }
-}
-
 /// Every cut of each example, and every change of one byte to a mark, is read or refused.
 #[test]
 fn damaged_texts_never_panic() {

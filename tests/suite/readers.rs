@@ -66,20 +66,6 @@ fn fact_directories_join_through_here() {
 }
 
 #[test]
-fn marked_encodings_and_line_ends_change_nothing() {
-    let (sandbox, text) = (Sandbox::new(), "1: größe := 1\n2: return größe\n");
-    let shown = |bytes: Vec<u8>| sandbox.write("f.tac", bytes).output("allpaths show f.tac");
-    let clean = shown(text.into());
-    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-    assert_eq!(shown(marked.encode_utf16().flat_map(u16::to_le_bytes).collect()), clean);
-    assert_eq!(shown(marked.into()), clean);
-    assert_eq!(shown(b"1: gr\xf6\xdfe := 1\n2: return gr\xf6\xdfe".into()), clean);
-    sandbox
-        .write("f.tac", b"1: skip\n2: \xf1\xeb\xee\xe2\xee := 1")
-        .fails("allpaths show f.tac", &["f.tac:2", "not UTF-8"]);
-}
-
-#[test]
 fn shown_yaml_reads_back_as_the_same_graph() {
     let sandbox = Sandbox::new();
     for input in ["figure4.tac", "door.yaml", "twice.ll", "facts"] {

@@ -2,6 +2,8 @@
 use super::facts::{Facts, print};
 use ascent::ascent_run;
 
+// The macro makes up names of its own for `_`.
+#[allow(clippy::just_underscores_and_digits)]
 pub fn run(work: &str, f: &Facts) {
     let rows: Vec<_> = match work {
         "constprop" => {

@@ -138,7 +138,8 @@ impl<'m, 'a> Search<'m, 'a> {
             _ => self.has(node, &row, then)?,
         }
         self.assumed.pop();
-        (self.sketch.pins.truncate(known.0), self.sketch.copies.truncate(known.1));
+        self.sketch.pins.truncate(known.0);
+        self.sketch.copies.truncate(known.1);
         Continue(())
     }
 

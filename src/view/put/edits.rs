@@ -73,7 +73,8 @@ fn align<K: Hash + Ord>(
             old.zip(new).for_each(|(old, new)| pair(gap[0][old], gap[1][new]));
             gaps.push(Gap::default());
         } else if let Some(last) = gaps.last_mut() {
-            (last[0].extend(&gap[0][old]), last[1].extend(&gap[1][new]));
+            last[0].extend(&gap[0][old]);
+            last[1].extend(&gap[1][new]);
         }
     }
     gaps

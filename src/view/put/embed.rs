@@ -18,13 +18,15 @@ use std::cell::{Cell, RefCell};
 /// How many trunks are proposed for one anchor.
 const TRUNKS: usize = 6;
 
+/// A node of the source that has all the edges of an unknown one, with the nodes that this takes.
+type Shared = (u32, Vec<u32>);
+
 struct Embedding<'e, 'a> {
     seen: &'e Seen<'a>,
     input: &'e Rooted,
     joint: &'e Joint,
     sketch: &'e Sketch,
-    /// By unknown node: a node of the source that has all its edges, with the nodes that this takes.
-    shared: RefCell<FxHashMap<Node, Option<(u32, Vec<u32>)>>>,
+    shared: RefCell<FxHashMap<Node, Option<Shared>>>,
     steps: Cell<usize>,
 }
 
@@ -252,7 +254,7 @@ impl Embedding<'_, '_> {
     }
 
     /// A node behind an edge with this label that has all that is supposed of an unknown one.
-    fn share(&self, supposed: Node, label: TermId) -> Option<(u32, Vec<u32>)> {
+    fn share(&self, supposed: Node, label: TermId) -> Option<Shared> {
         self.row(supposed).next()?;
         let find = || {
             let mut used = Vec::new();

@@ -86,11 +86,13 @@ fn compute(op: &str, operands: &[Value]) -> Trapped<Value> {
     })
 }
 
+/// The variable and its type, and the words after them.
+type Instruction<'a> = (Option<(&'a str, &'a str)>, Vec<&'a str>);
+
 #[derive(Default)]
 struct Function<'a> {
     parameters: Vec<(&'a str, &'a str)>,
-    /// The variable and its type, and the words after them.
-    instructions: Vec<(Option<(&'a str, &'a str)>, Vec<&'a str>)>,
+    instructions: Vec<Instruction<'a>>,
     labels: HashMap<&'a str, usize>,
 }
 

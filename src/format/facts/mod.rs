@@ -1,31 +1,42 @@
 //! Fact directories, as Soufflé and Polonius read and write them.
 
+mod table;
+
 use super::Wanted;
 use super::text::{read_source, too_large};
-use crate::diagnostic::{Error, Fault, Result, Span, quoted};
+use crate::diagnostic::{Error, Fault, Result, Span};
 use crate::graph::{Edge, Graph, GraphBuilder, Level, NodeId, Rows};
 use crate::limits;
-use crate::term::{TermId, Terms};
+use crate::term::Terms;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use table::{drop_header, may_be_header, parse};
 
 const EDGES: [&str; 2] = ["edge", "cfg_edge"];
 
 pub fn is_fact_directory(path: &Path) -> bool {
-    list(path).is_ok_and(|files| !files.is_empty())
+    let is_facts = |path: &PathBuf| path.extension().is_some_and(|own| own.eq_ignore_ascii_case("facts"));
+    list(path).is_ok_and(|files| {
+        files.values().any(is_facts) || EDGES.iter().any(|&edges| files.contains_key(edges))
+    })
 }
 
-/// The fact files by relation.
+/// The fact files by relation. `.csv` and `.tsv` stand in where there is no `.facts`.
 fn list(directory: &Path) -> std::io::Result<BTreeMap<String, PathBuf>> {
-    let mut files = BTreeMap::new();
+    let (mut files, mut tables) = (BTreeMap::new(), BTreeMap::new());
     for entry in directory.read_dir()? {
         let path = entry?.path();
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("facts")) && !path.is_dir()
-        {
-            files.insert(path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), path);
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        if ["facts", "csv", "tsv"].iter().any(|own| extension == *own) && !path.is_dir() {
+            let files = if extension == "facts" { &mut files } else { &mut tables };
+            files.insert(
+                path.file_stem().unwrap_or_default().to_string_lossy().trim_end_matches(".facts").to_owned(),
+                path,
+            );
         }
     }
-    Ok(files)
+    tables.extend(files);
+    Ok(tables)
 }
 
 pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
@@ -48,8 +59,17 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
     let own_name = directory.file_name().or(own_name.as_deref()).unwrap_or_default().to_string_lossy();
     let mut terms = Terms::default();
     let others = needed.iter().filter(|(relation, _)| !is_structure(relation));
-    let read_other =
-        |(relation, path): (&String, &PathBuf)| Ok((relation.clone(), parse(path, None, &mut terms)?));
+    let read_other = |(relation, path): (&String, &PathBuf)| {
+        Ok((
+            relation.clone(),
+            parse(
+                &read_source(path)?,
+                None,
+                |arity| wanted.arities.contains(&(relation.clone(), arity)),
+                &mut terms,
+            )?,
+        ))
+    };
     let (graph, relations) = rayon::join(
         || {
             structure(GraphBuilder::new(own_name), edges, &needed, wanted)
@@ -69,6 +89,9 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
         }
     }
     graph.facts.unread = unread.into_keys().collect();
+    relations
+        .iter_mut()
+        .for_each(|(_, rows)| drop_header(rows, &graph.terms, |cell| graph.names.node(cell).is_some()));
     for (relation, rows) in structural.into_iter().chain(relations) {
         if rows.is_empty() {
             graph.facts.unread.push(relation);
@@ -90,7 +113,20 @@ fn structure(
     let mut relations = Vec::new();
     let mut read = |relation: &str, width: usize, builder: &mut GraphBuilder| -> Result<Option<Rows>> {
         let Some(path) = files.get(relation) else { return Ok(None) };
-        let rows = parse(path, Some(width), &mut builder.terms)?;
+        let source = read_source(path)?;
+        let mut rows = parse(&source, Some(width), |_| false, &mut builder.terms)?;
+        drop_header(&mut rows, &builder.terms, |cell| builder.names.node(cell).is_some());
+        if relation == edges
+            && rows.len() > 1
+            && !files.contains_key("entry")
+            && may_be_header(&rows, &builder.terms, |_| false)
+        {
+            let fault = Fault::new(
+                Span::default(),
+                "this row is a header, or else the entry's edge, which leads to no other",
+            );
+            return Err(source.error([fault.hint("remove a header, or name the entry in entry.facts")]));
+        }
         // `edge` and `node` are what the built-ins of those names range over, and no facts.
         if wanted.has(relation) && relation != "edge" && relation != "node" {
             relations.push((relation.to_owned(), rows.clone()));
@@ -123,57 +159,4 @@ fn structure(
         graph.layout();
     }
     Ok((graph, relations))
-}
-
-/// The rows of one file. They all have `width` cells, or else as many as the first.
-fn parse(path: &Path, width: Option<usize>, terms: &mut Terms) -> Result<Rows> {
-    let source = read_source(path)?;
-    let (text, mut at) = (source.text.as_str(), 0);
-    let (mut rows, mut row) = (width.map(Rows::new), Vec::new());
-    while at < text.len() {
-        let start = at;
-        row.clear();
-        loop {
-            let (cell, end) = cell(text, at, terms);
-            row.push(cell);
-            at = end + 1;
-            if text.as_bytes().get(end) != Some(&b'\t') {
-                break;
-            }
-        }
-        let line = &text[start..at - 1];
-        // Soufflé writes the one tuple of a relation without columns as `()`.
-        match line.trim_ascii() {
-            "" => continue,
-            "()" => row.clear(),
-            _ => {}
-        }
-        let rows = rows.get_or_insert_with(|| Rows::new(row.len()));
-        if row.len() != rows.width() {
-            let message = format!("expected {} cells, found {} in {}", rows.width(), row.len(), quoted(line));
-            let hint = "cells have one tab between them, and each row of a file has as many";
-            return Err(source.error([Fault::new(Span::of(line, text), message).hint(hint)]));
-        }
-        rows.push(row.iter().copied());
-    }
-    Ok(rows.unwrap_or_default())
-}
-
-/// The cell that starts at `start`, and the place of the tab or line end after it.
-#[inline(always)]
-fn cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
-    let rest = &text.as_bytes()[start..];
-    // Most cells are small numbers, which need no second pass.
-    let (mut value, mut digits) = (0, 0);
-    while digits < 9
-        && let Some(digit @ b'0'..=b'9') = rest.get(digits)
-    {
-        (value, digits) = (value * 10 + usize::from(digit - b'0'), digits + 1);
-    }
-    if matches!(rest.get(digits), Some(b'\t' | b'\n')) && (digits == 1 || (digits > 1 && rest[0] != b'0')) {
-        return (TermId::small(value), start + digits);
-    }
-    let end = start + memchr::memchr2(b'\t', b'\n', rest).unwrap_or(rest.len());
-    let cell = text[start..end].strip_suffix('\r').unwrap_or(&text[start..end]);
-    (terms.word(cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)), end)
 }

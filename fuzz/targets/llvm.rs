@@ -1,0 +1,7 @@
+#![no_main]
+
+use allpaths_fuzz::read;
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    read(text, allpaths::Format::Llvm);
+});

@@ -1,0 +1,8 @@
+#![no_main]
+
+use allpaths_fuzz::{read, rewrite};
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    read(text, allpaths::Format::Tac);
+    rewrite("f.tac", text);
+});
