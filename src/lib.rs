@@ -45,6 +45,9 @@
 //! # Ok::<(), allpaths::Error>(())
 //! ```
 //!
+//! [`Program::check`] gives findings with their paths, an [`Editor`] answers a compiler pass's questions
+//! between its edits, and a [`View`] computes graphs from graphs and carries their edits back.
+//!
 //! The query language is described in `docs/language.md`. Large runs use the current
 //! [rayon](https://docs.rs/rayon) thread pool.
 
@@ -66,6 +69,7 @@ mod input;
 mod limits;
 mod plan;
 mod program;
+mod put_text;
 mod reader;
 #[cfg(feature = "cli")]
 mod report;

@@ -27,7 +27,7 @@ mod trace;
 mod unql;
 
 pub use get::read_uncal;
-pub use put::Refusal;
+pub use put::{Outcome, Refusal, statements};
 
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::read_source;

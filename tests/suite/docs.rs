@@ -45,7 +45,31 @@ pub fn run_page(name: &str) {
 
 #[test]
 fn the_examples_print_what_the_pages_say() {
-    ["README.md", "docs/language.md", "docs/inputs.md", "docs/cli.md", "docs/rewriting.md"]
-        .into_iter()
-        .for_each(run_page);
+    [
+        "README.md",
+        "docs/language.md",
+        "docs/inputs.md",
+        "docs/cli.md",
+        "docs/rewriting.md",
+        "docs/views.md",
+        "docs/editing.md",
+    ]
+    .into_iter()
+    .for_each(run_page);
+}
+
+#[test]
+fn the_pictures_are_what_the_tool_draws() {
+    for (name, command) in [
+        ("locks", "show flowgraphs/locks.tac"),
+        ("calls", "get std:calls flowgraphs/locks.tac"),
+        ("blocks", "get std:blocks flowgraphs/locks.tac"),
+        ("traced", "get -e '{fixed: select {found: $g} where {_: $g} in $db}' - --from uncal --trace"),
+    ] {
+        let drawn = Sandbox::new().output(&format!("echo '{{a: b}}' | allpaths {command} --format svg"));
+        assert_eq!(
+            drawn,
+            std::fs::read_to_string(project().join(format!("docs/pictures/{name}.svg"))).unwrap()
+        );
+    }
 }

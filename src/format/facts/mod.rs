@@ -89,9 +89,9 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
         }
     }
     graph.facts.unread = unread.into_keys().collect();
-    relations
-        .iter_mut()
-        .for_each(|(_, rows)| drop_header(rows, &graph.terms, |cell| graph.names.node(cell).is_some()));
+    relations.iter_mut().for_each(|(_, rows)| {
+        drop_header(rows, false, &graph.terms, |cell| graph.names.node(cell).is_some())
+    });
     for (relation, rows) in structural.into_iter().chain(relations) {
         if rows.is_empty() {
             graph.facts.unread.push(relation);
@@ -115,7 +115,7 @@ fn structure(
         let Some(path) = files.get(relation) else { return Ok(None) };
         let source = read_source(path)?;
         let mut rows = parse(&source, Some(width), |_| false, &mut builder.terms)?;
-        drop_header(&mut rows, &builder.terms, |cell| builder.names.node(cell).is_some());
+        drop_header(&mut rows, true, &builder.terms, |cell| builder.names.node(cell).is_some());
         if relation == edges
             && rows.len() > 1
             && !files.contains_key("entry")

@@ -167,7 +167,8 @@ pub fn may_be_header(rows: &Rows, terms: &Terms, is_node: impl Fn(TermId) -> boo
 }
 
 /// Drops such a first row if its words are usual names of columns, or if one heads a column of numbers or nodes.
-pub fn drop_header(rows: &mut Rows, terms: &Terms, is_node: impl Fn(TermId) -> bool) {
+/// A column of one or two says too little, unless the file is known to hold nodes.
+pub fn drop_header(rows: &mut Rows, holds_nodes: bool, terms: &Terms, is_node: impl Fn(TermId) -> bool) {
     if !may_be_header(rows, terms, &is_node) {
         return;
     }
@@ -183,8 +184,10 @@ pub fn drop_header(rows: &mut Rows, terms: &Terms, is_node: impl Fn(TermId) -> b
     let is_typed = |column: usize| {
         rows.iter().skip(1).all(|row| terms.name(row[column]).is_empty() || is_node(row[column]))
     };
+    let usual = rows.row(0).iter().filter(|cell| is_usual(cell)).count();
+    let is_telling = holds_nodes || usual > 0 || rows.len() > 3;
     if rows.len() > 1
-        && ((rows.width() > 1 && rows.row(0).iter().all(is_usual)) || (0..rows.width()).any(is_typed))
+        && ((usual > 1 && usual == rows.width()) || (is_telling && (0..rows.width()).any(is_typed)))
     {
         let mut is_first = true;
         rows.retain(|_| !std::mem::take(&mut is_first));

@@ -9,8 +9,7 @@ mod edits;
 mod embed;
 mod renames;
 mod review;
-mod statements;
-mod text;
+pub mod statements;
 
 use super::compare::{rooted_in, to_builder};
 use super::extract::Extracted;
@@ -33,7 +32,7 @@ pub struct Refusal {
 }
 
 impl Refusal {
-    fn new(edit: impl Into<String>, cause: impl Into<String>) -> Self {
+    pub(crate) fn new(edit: impl Into<String>, cause: impl Into<String>) -> Self {
         Self { edit: edit.into(), cause: cause.into() }
     }
 }
@@ -48,7 +47,7 @@ impl fmt::Display for Refusal {
 impl std::error::Error for Refusal {}
 
 /// The outer error is that `put` could not run, and the inner that it refuses.
-type Outcome<T> = Result<Result<T, Refusal>>;
+pub type Outcome<T> = Result<Result<T, Refusal>>;
 
 /// What stays the same while changes are tried.
 struct Task<'a> {
@@ -92,8 +91,18 @@ impl View {
     /// # Errors
     /// The inner error refuses an edit. The outer one is as for [`get`](Self::get), or for another `kind`.
     pub fn put(&self, source: &Graph, edited: &Graph, kind: Branches) -> Result<Result<Graph, Refusal>> {
-        let changes = crate::stack::deep(|| Task::new(self, source, edited, kind, false)?.solve())?;
+        let changes = crate::stack::deep(|| self.changes(source, edited, kind, false))?;
         Ok(changes.and_then(|changes| statements::changed(source, &changes).map(|own| own.0)))
+    }
+
+    pub(crate) fn changes(
+        &self,
+        source: &Graph,
+        edited: &Graph,
+        kind: Branches,
+        is_program: bool,
+    ) -> Outcome<Changes> {
+        Task::new(self, source, edited, kind, is_program)?.solve()
     }
 }
 

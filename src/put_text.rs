@@ -1,12 +1,11 @@
 //! `put` on the text of a source, which keeps all that is not edited.
 
-use super::{Outcome, Refusal, Task, statements};
 use crate::diagnostic::{Error, Result, Source, quoted};
 use crate::format::{Format, Wanted, decode, write_changes, write_revisions};
 use crate::graph::{Branches, Graph};
 use crate::input::read_whole;
 use crate::reader::Reader;
-use crate::view::View;
+use crate::view::{Outcome, Refusal, View, statements};
 
 impl View {
     /// As [`put`](Self::put), on `text` as `reader` reads the content of a file called `name`. The result is
@@ -58,7 +57,7 @@ impl View {
         let own_kind = edited.branches.or(edited.stamp("made_by").map(|_| Branches::Set));
         let (graph, kind) = (&graphs[index], kind.or(own_kind).unwrap_or(graphs[index].branches()));
         let is_program = matches!(format, Format::Tac | Format::Bril);
-        let changes = match Task::new(self, graph, edited, kind, is_program)?.solve()? {
+        let changes = match self.changes(graph, edited, kind, is_program)? {
             Ok(changes) if changes.is_empty() => return Ok(Ok(source.text.clone())),
             Ok(changes) => changes,
             Err(refusal) => return Ok(Err(refusal)),
