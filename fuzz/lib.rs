@@ -14,7 +14,7 @@ pub fn sample() -> Graph {
 pub fn read(text: &str, format: Format) {
     for graph in accepted(Reader::new().format(format).links().read_str("input", text)).unwrap_or_default() {
         if graph.node_count() < 1000 {
-            [Format::Yaml, Format::Dot].map(|format| accepted(graph.to_text(format)));
+            [Format::Yaml, Format::Dot].into_iter().for_each(|format| _ = accepted(graph.to_text(format)));
         }
     }
 }

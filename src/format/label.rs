@@ -1,11 +1,11 @@
 //! Labels in formats that hold them as plain text.
 
 use crate::syntax::parse_term;
-use crate::term::{Number, Shape, TermId, Terms, is_name_part};
+use crate::term::{Number, Shape, TermId, Terms};
 
 /// A term where the text is one, and else a symbol. `007` stays as typed.
 pub fn read(text: &str, terms: &mut Terms) -> TermId {
-    if text.bytes().all(is_name_part) || Number::parse(text).is_some() {
+    if !text.ends_with([')', ']', '"']) {
         return terms.decimal_or_symbol(text);
     }
     let plain = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
@@ -13,8 +13,7 @@ pub fn read(text: &str, terms: &mut Terms) -> TermId {
         return terms.symbol(name);
     }
     // Outside quotes, what looks like a comment is part of the label.
-    let is_term =
-        text.ends_with([')', ']', '"']) && !text.split('"').step_by(2).any(|bare| bare.contains("(*"));
+    let is_term = !text.split('"').step_by(2).any(|bare| bare.contains("(*"));
     match is_term.then(|| parse_term(text)) {
         Some(Ok(term)) => terms.intern(&term),
         _ => terms.symbol(text),

@@ -21,7 +21,7 @@ pub use binding::Binder;
 pub use order::{Estimates, Estimator, Sizes};
 pub use packs::{PACKS, pack, pack_source};
 pub use resolve::{BUILT_IN, compile_regex};
-pub use route::{Route, ordered_anchors, should_prune};
+pub use route::{Route, ordered_anchors, should_prune, should_set_aside};
 pub use schema::Schema;
 pub use sources::Sources;
 pub use specialise::{Plan, specialise};

@@ -106,3 +106,11 @@ impl Route {
         if self.direction == Direction::Forward { path.pattern.clone() } else { path.pattern.reversed() }
     }
 }
+
+/// Whether `next` would multiply a table of this many rows that it has no variable of.
+pub fn should_set_aside(next: &Formula, bound: &Vars, rows: usize, tuning: Tuning) -> bool {
+    !next.free.is_empty()
+        && !next.free.intersects(bound)
+        && !bound.is_empty()
+        && tuning.join_allowance.is_none_or(|allowed| rows.saturating_mul(rows) / 16 > allowed)
+}

@@ -2,8 +2,8 @@
 
 use super::table::Table;
 use super::{Solved, Solver, Stop};
-use crate::plan::Sizes;
 use crate::plan::formula::{Formula, Kind, Relation, Template, Var, Vars, free_in};
+use crate::plan::{Sizes, should_set_aside};
 
 impl Solver<'_, '_> {
     /// The rows of `table` that satisfy `formula`, extended by all that it binds. If that is not all
@@ -72,7 +72,13 @@ impl Solver<'_, '_> {
         {
             let part = if decides { parts.remove(at) } else { parts[at] };
             let before = table.vars.len();
-            table = if decides { self.eval_beside(part, table, &parts)? } else { self.loosely(part, table)? };
+            table = match decides {
+                true if should_set_aside(part, &table.bound(), table.len(), self.plan.tuning) => {
+                    self.apart(part, &mut parts, table)?
+                }
+                true => self.eval_beside(part, table, &parts)?,
+                false => self.loosely(part, table)?,
+            };
             let needed = keep.union(&free_in(parts.iter().copied()));
             let may_repeat = table.vars.len() > before && has_wildcard(part);
             if !parts.is_empty() && (may_repeat || !table.bound().is_subset(&needed)) {
@@ -86,6 +92,24 @@ impl Solver<'_, '_> {
         }
         self.trace.joined(order);
         Ok(if table.bound().is_subset(keep) { table } else { table.project(keep) })
+    }
+
+    /// In place of a cross product with `aside`, starts afresh at `first`, and goes on with what is tied to
+    /// that until the two tables share a variable.
+    fn apart(&mut self, first: &Formula, parts: &mut Vec<&Formula>, aside: Table) -> Solved {
+        let mut table = self.eval(first, Table::unit())?;
+        while !table.is_empty() && !table.bound().intersects(&aside.bound()) {
+            let is_tied = |part: &&Formula| {
+                part.free.intersects(&table.bound()) && self.estimator.binder.is_ready(part, &table.bound())
+            };
+            let tied: Vec<_> = parts.iter().copied().filter(is_tied).collect();
+            let Some((at, true)) = self.estimator.choose(&tied, &table.bound(), &mut self.relations) else {
+                break;
+            };
+            parts.retain(|part| !std::ptr::eq(*part, tied[at]));
+            table = self.eval(tied[at], table)?;
+        }
+        Ok(aside.join(&table)?)
     }
 
     /// Binds something with a condition that cannot be decided yet. A path's guards are tried before

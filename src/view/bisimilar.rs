@@ -7,7 +7,9 @@ use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
 use crate::ids::{Groups, NONE};
 use crate::term::{TermId, Terms};
-use rustc_hash::{FxHashMap, FxHashSet};
+use hashbrown::HashTable;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 fn likeness(graph: &Rooted, node: u32, kind: Branches, class: impl Fn(u32) -> u32, row: &mut Vec<Likeness>) {
@@ -27,23 +29,30 @@ pub fn classes(graph: &Rooted, kind: Branches) -> Vec<u32> {
     let (mut class, mut members, mut places): (_, Vec<_>, Vec<_>) =
         (vec![0u32; count as usize], (0..count).collect(), (0..count).collect());
     let mut blocks: Vec<Range<u32>> = std::iter::once(0..count).collect();
-    let (mut doubted, mut is_doubted) = (members.clone(), vec![true; count as usize]);
-    let (mut row, mut rows, mut sorted) =
-        (Vec::new(), FxHashMap::<Vec<Likeness>, u32>::default(), Vec::new());
+    let (mut doubted, mut is_doubted, mut is_alone) =
+        (members.clone(), vec![true; count as usize], vec![false; count as usize]);
+    // The distinct rows of a round lie end to end, and are known by where they begin.
+    let (mut row, mut rows, mut sorted) = (Vec::new(), Vec::<Likeness>::new(), Vec::new());
     while !doubted.is_empty() {
-        // (block, the number of its row, node).
+        // In the order of the nodes, their rows are read from the cache.
+        doubted.sort_unstable();
+        // (block, its row, node).
         sorted.clear();
-        rows = if rows.capacity() > 64 { FxHashMap::default() } else { (rows.clear(), rows).1 };
+        rows.clear();
+        let mut known = HashTable::<(u32, u32, u64)>::new();
         for node in doubted.drain(..) {
             is_doubted[node as usize] = false;
-            if blocks[class[node as usize] as usize].len() > 1 {
+            if !is_alone[node as usize] {
                 likeness(graph, node, kind, |target| class[target as usize], &mut row);
-                let next = rows.len() as u32;
-                sorted.push((
-                    class[node as usize],
-                    rows.get(&row).copied().unwrap_or_else(|| *rows.entry(row.clone()).or_insert(next)),
-                    node,
-                ));
+                let hash = FxBuildHasher.hash_one(&row);
+                let is_it =
+                    |own: &(u32, u32, u64)| own.2 == hash && rows[own.0 as usize..own.1 as usize] == row[..];
+                let (start, end, _) = known.find(hash, is_it).copied().unwrap_or_else(|| {
+                    let own = (rows.len() as u32, (rows.len() + row.len()) as u32, hash);
+                    rows.append(&mut row);
+                    *known.insert_unique(hash, own, |own| own.2).get()
+                });
+                sorted.push((class[node as usize], if start == end { NONE } else { start }, node));
             }
         }
         sorted.sort_unstable();
@@ -60,6 +69,10 @@ pub fn classes(graph: &Rooted, kind: Branches) -> Vec<u32> {
                 rest.start += alike.len() as u32;
             }
             parts.extend((!rest.is_empty()).then_some(rest));
+            parts
+                .iter()
+                .filter(|part| part.len() == 1)
+                .for_each(|part| is_alone[members[part.start as usize] as usize] = true);
             blocks[block] =
                 parts.swap_remove((0..parts.len()).max_by_key(|&at| parts[at].len()).unwrap_or(0));
             for part in parts {

@@ -47,20 +47,18 @@ struct Numbers {
 }
 
 impl Numbers {
-    #[inline]
+    #[inline(always)]
     fn slot(&mut self, node: Node) -> &mut u32 {
+        if (node as usize) < self.many.len() { &mut self.many[node as usize] } else { self.new_slot(node) }
+    }
+
+    fn new_slot(&mut self, node: Node) -> &mut u32 {
         if self.many.is_empty() && self.few.len() < 64 {
             return self.few.entry(node).or_insert(NONE);
         }
-        for (node, number) in self
-            .few
-            .drain()
-            .chain((node as usize >= self.many.len()).then_some((node, NONE)))
-            .collect::<Vec<_>>()
-        {
-            self.many.resize(self.many.len().max(2 * node as usize + 2), NONE);
-            self.many[node as usize] = self.many[node as usize].min(number);
-        }
+        let last = self.few.keys().copied().fold(node, Node::max);
+        self.many.resize(last as usize + last as usize / 4 + 1, NONE);
+        self.few.drain().for_each(|(node, number)| self.many[node as usize] = number);
         &mut self.many[node as usize]
     }
 }
@@ -154,7 +152,9 @@ impl Machine<'_> {
                     number(target, &mut out.nodes),
                     if self.causes.is_on { out.origins.len() as u32 } else { NONE },
                 );
-                last_to.resize(out.nodes.len(), NONE);
+                if last_to.len() < out.nodes.len() {
+                    last_to.resize(2 * out.nodes.len(), NONE);
+                }
                 let is_own = |at: &u32| *at != NONE && *at >= first;
                 let mut others = std::iter::successors(Some(last_to[target as usize]).filter(is_own), |at| {
                     Some(earlier[(at - first) as usize]).filter(is_own)

@@ -362,7 +362,7 @@ impl<'a> Machine<'a> {
     }
 
     /// One way of a node that is open.
-    #[inline]
+    #[inline(always)]
     pub fn way(&self, node: Node, index: u32) -> Way {
         match self.cell(node) {
             Some(cell) => self.ways[(cell.ways.start + index) as usize].clone(),

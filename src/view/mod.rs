@@ -155,28 +155,27 @@ impl View {
         let has_rule = |name: &str, arity| {
             self.rules.iter().any(|rule| matches!(rule, Declaration::Rule { head, .. } if head.name == name && head.arguments.len() == arity))
         };
+        // By functor and arity: how many edges have such a label.
+        let mut labels = rustc_hash::FxHashMap::<_, usize>::default();
+        for (terms, row) in
+            graph.iter().flat_map(|graph| graph.facts.labels.iter().map(|row| (&graph.terms, row)))
+        {
+            let key = if let Shape::Compound(functor, parts) = terms.shape(row[1]) {
+                (functor, parts.len())
+            } else {
+                (row[1], 0)
+            };
+            *labels.entry(key).or_default() += 1;
+        }
         let is_fact = |name: &str, arity| {
-            let rows = |graph: &Graph, level| {
-                graph
-                    .terms
-                    .find(Shape::Symbol(name))
-                    .and_then(|own| graph.facts.get(own, arity, level))
-                    .map_or(0, |rows| rows.len())
+            let Some((graph, name)) =
+                graph.and_then(|graph| Some((graph, graph.terms.find(Shape::Symbol(name))?)))
+            else {
+                return false;
             };
-            let labels = |graph: &Graph| {
-                graph
-                    .facts
-                    .labels
-                    .iter()
-                    .filter(|row| {
-                        graph.terms.functor(row[1]) == name && graph.terms.parts(row[1]).len() == arity
-                    })
-                    .count()
-            };
-            graph.is_some_and(|graph| {
-                rows(graph, Level::Graph) + rows(graph, Level::Node) > 0
-                    || (rows(graph, Level::Edge) > 0 && rows(graph, Level::Edge) > labels(graph))
-            })
+            let rows = |level| graph.facts.get(name, arity, level).map_or(0, |rows| rows.len());
+            rows(Level::Graph) + rows(Level::Node) > 0
+                || rows(Level::Edge) > labels.get(&(name, arity)).copied().unwrap_or(0)
         };
         let mut prefix = "t_".to_owned();
         while self

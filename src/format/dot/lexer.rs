@@ -52,6 +52,19 @@ pub fn is_likely(text: &str) -> bool {
         && first.iter().take(3).any(|own| own.kind == Kind::Mark(b'{'))
 }
 
+/// The three strings of `"a" -> "b" [label="c"];` if none is empty or has an escape, and what follows.
+#[inline]
+pub fn plain_edge(text: &str) -> Option<([&str; 3], &str)> {
+    #[inline(always)]
+    fn string<'a>(text: &'a str, after: &str) -> Option<(&'a str, &'a str)> {
+        let len = text.bytes().position(|byte| matches!(byte, b'"' | b'\\' | b'&')).filter(|&len| len > 0)?;
+        Some((&text[..len], text[len..].strip_prefix(after)?))
+    }
+    let (tail, rest) = string(text.strip_prefix('"')?, "\" -> \"")?;
+    let (head, rest) = string(rest, "\" [label=\"")?;
+    string(rest, "\"];").map(|(label, rest)| ([tail, head, label], rest))
+}
+
 impl<'a> Lexer<'a> {
     fn unclosed(&self, what: &str) -> Fault {
         Fault::new(Span::new(self.at, self.at + 1), format!("this {what} never ends"))

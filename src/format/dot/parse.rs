@@ -1,6 +1,6 @@
 //! The grammar of DOT, and the graph that its statements make.
 
-use super::lexer::{Kind, Lexer, Token};
+use super::lexer::{Kind, Lexer, Token, plain_edge};
 use super::text::unescaped;
 use crate::diagnostic::{Fault, Result, Source, Span, quoted};
 use crate::format::label;
@@ -183,11 +183,49 @@ impl<'a> Parser<'a> {
     fn body(&mut self) -> Parsed {
         self.expect(b'{')?;
         while !self.eat(b'}')? {
-            if !self.eat(b';')? {
+            if !self.eat(b';')? && !self.plain_edges()? {
                 self.statement()?;
             }
         }
         Ok(())
+    }
+
+    /// Reads a run of statements in the form that programs write, without tokens, and tells whether there was one.
+    fn plain_edges(&mut self) -> Parsed<bool> {
+        let is_bare = |own: &Attributes| own.label.is_none() && own.rare.is_none();
+        if !self.graph.is_directed
+            || self.graph.is_strict
+            || !self.open.is_empty()
+            || !self.defaults.iter().all(is_bare)
+        {
+            return Ok(false);
+        }
+        let (text, graph, start) = (self.lexer.text, &mut self.graph, self.token.span.start as usize);
+        let mut rest = &text[start..];
+        while let Some(([tail, head, written], after)) = plain_edge(rest) {
+            let ends = [tail, head].map(|name| graph.builder.names.add(graph.builder.terms.word(name)));
+            graph.statements.resize(graph.builder.names.rows().len(), TermId::NONE);
+            let (label, inner) = (label::read(written, &mut graph.builder.terms), Span::of(written, text));
+            let (statement, label_at) = (
+                Span::new(text.len() - rest.len(), inner.end as usize + 2),
+                Span { start: inner.start - 1, end: inner.end + 1 },
+            );
+            graph.edges.push(Written {
+                ends,
+                label,
+                weight: TermId::NONE,
+                order: f32::NAN,
+                statement,
+                attributes: Span::of(head, text).end + 1,
+                label_at,
+            });
+            rest = after.trim_ascii_start();
+        }
+        if text.len() - rest.len() == start {
+            return Ok(false);
+        }
+        self.lexer.at = text.len() - rest.len();
+        self.advance().map(|_| true)
     }
 
     /// Calls `take` with each name and value of the lists that come next.

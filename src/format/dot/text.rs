@@ -6,7 +6,10 @@ use std::borrow::Cow;
 
 /// A text for between double quotes. Graphviz would act on a backslash or an entity.
 pub fn escaped(text: &str) -> Cow<'_, str> {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !b"\\\"&".contains(&byte)) {
+    if text
+        .bytes()
+        .fold(true, |all, byte| all & matches!(byte, b' '..=b'~') & !matches!(byte, b'\\' | b'"' | b'&'))
+    {
         return text.into();
     }
     let escape = |c: char| match c {

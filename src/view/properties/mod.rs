@@ -129,13 +129,16 @@ fn a_graph_that_is_written_reads_back() {
         let graph = View::compile("$db").unwrap().get(&model.build(), kind).unwrap();
         let formats = [Format::Dot, Format::Uncal, Format::Yaml, Format::Json, Format::Aut];
         for format in formats.into_iter().filter(|&own| own != Format::Aut || !kind.is_weighted()) {
+            // With more blanks, DOT's reader cannot take its short cut.
             let text = graph.to_text(format).unwrap();
-            assert_alike(
-                &Reader::new().format(format).branches(kind).read_str("g", &text).unwrap()[0],
-                &graph,
-                kind,
-                &text,
-            );
+            for text in [text.replace(" -> ", "  -> "), text] {
+                assert_alike(
+                    &Reader::new().format(format).branches(kind).read_str("g", &text).unwrap()[0],
+                    &graph,
+                    kind,
+                    &text,
+                );
+            }
         }
         graph.edge_count() > 1
     });
