@@ -12,6 +12,8 @@ pub struct Tuning {
     pub fusion: bool,
     /// A guard that holds of all but a few lanes is worked out as the few.
     pub complements: bool,
+    /// A guard that reaches the step through a variable of its own is marked by that variable.
+    pub factors: bool,
     /// A guard's atom is read whole when it is wanted for many lanes.
     pub scans: bool,
     /// Substitutions whose steps lie in an impossible order take no lane.
@@ -51,6 +53,7 @@ impl Tuning {
         precedence: true,
         scans: true,
         complements: true,
+        factors: true,
         backward: true,
         windows: true,
         collapsing: true,

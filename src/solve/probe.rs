@@ -68,7 +68,8 @@ impl Solver<'_, '_> {
                 && self.estimator.binder.is_ready(formula, &given.bound())
                 && self.estimator.fan_out(formula, &given.bound(), &mut self.relations) <= FEW
             {
-                let holds = self.eval(formula, given)?;
+                let (bound, holds) = (given.bound(), self.eval(formula, given)?);
+                self.estimator.learn(formula, &bound, holds.len());
                 self.mark(&mut probe, leaf, &holds);
             } else {
                 probe.on_demand.insert(leaf);

@@ -53,7 +53,7 @@ impl Classes {
 
 /// The lanes as some of their variables tell them apart.
 pub struct Keys {
-    distinct: RowSet,
+    pub distinct: RowSet,
     pub of_lane: Vec<u32>,
 }
 
@@ -112,6 +112,13 @@ impl Solver<'_, '_> {
             let (keys, vars) = keys_for(&formula.free);
             let is_exact = formula.free.is_subset(&vars.union(&path.position()));
             marks.loose.extend((!is_exact).then_some(leaf));
+            if is_exact
+                && self.plan.tuning.factors
+                && let Some(all) = self.factored(walk, (leaf, formula), &vars, &keys)?
+            {
+                marks.marked.extend(all);
+                continue;
+            }
             let holds = self.leaf_relation(
                 walk,
                 formula,
@@ -170,7 +177,13 @@ impl Solver<'_, '_> {
     }
 
     /// (key, point) for each step at which a leaf holds.
-    fn step_pairs(&self, walk: Walk, holds: &Table, vars: &Vars, keys: &Keys) -> Solved<Vec<(u32, u32)>> {
+    pub(super) fn step_pairs(
+        &self,
+        walk: Walk,
+        holds: &Table,
+        vars: &Vars,
+        keys: &Keys,
+    ) -> Solved<Vec<(u32, u32)>> {
         let (layout, orient) = (self.graph.layout(), self.orientation(walk));
         let (columns, mut pairs) = (holds.columns(vars.iter()), Vec::with_capacity(holds.len()));
         let (edge, node) = (holds.column(walk.path.edge), holds.column(walk.path.node));
@@ -205,8 +218,9 @@ impl Solver<'_, '_> {
 }
 
 impl Marked {
-    fn new(role: Role, keys: Arc<Keys>, pairs: &[(u32, u32)]) -> Self {
-        let mut points = Groups::new(keys.distinct.rows().len(), pairs.iter().copied());
+    /// The key after the last marks nothing.
+    pub fn new(role: Role, keys: Arc<Keys>, pairs: &[(u32, u32)]) -> Self {
+        let mut points = Groups::new(keys.distinct.rows().len() + 1, pairs.iter().copied());
         points.sort();
         Self { role, keys, points }
     }

@@ -6,6 +6,7 @@
 
 mod alphabet;
 mod block;
+mod factors;
 mod job;
 mod marks;
 mod mask;

@@ -27,6 +27,7 @@ fn tunings() -> Vec<Tuning> {
         Tuning { late_variables: false, ..TUNED },
         Tuning { fusion: false, ..TUNED },
         Tuning { complements: false, ..TUNED },
+        Tuning { factors: false, ..TUNED },
         Tuning { scans: false, ..TUNED },
         Tuning { precedence: false, ..TUNED },
         Tuning { inlining: false, whole_rules: false, ..TUNED },
