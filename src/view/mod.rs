@@ -12,11 +12,13 @@ mod engine;
 mod extract;
 mod generations;
 mod get;
+mod grouping;
 mod kinds;
 mod labels;
 mod machine;
 mod markers;
 mod names;
+mod open;
 mod patterns;
 mod print;
 #[cfg(test)]

@@ -2,12 +2,13 @@
 
 mod lexer;
 mod parse;
+mod read;
 mod text;
 mod update;
 mod write;
 
 pub use lexer::is_likely;
-pub use parse::read;
+pub use read::read;
 pub use text::escaped;
 pub use update::update;
 pub use write::write;

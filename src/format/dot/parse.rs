@@ -1,17 +1,17 @@
-//! The grammar of DOT, and the graph that its statements make.
+//! The grammar of DOT, and the outline of the graph that its statements make.
 
 use super::lexer::{Kind, Lexer, Token, plain_edge};
 use super::text::unescaped;
-use crate::diagnostic::{Fault, Result, Source, Span, quoted};
+use crate::diagnostic::{Fault, Span, quoted};
 use crate::format::label;
-use crate::graph::{Branches, Graph, GraphBuilder, Level, NodeId, Weight};
+use crate::graph::{Branches, GraphBuilder, NodeId, Weight};
 use crate::ids::Id;
 use crate::limits;
-use crate::term::{Shape, Term, TermId};
+use crate::term::{Term, TermId};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
-type Parsed<T = ()> = std::result::Result<T, Fault>;
+type Parsed<T = ()> = Result<T, Fault>;
 type Nodes = SmallVec<[NodeId; 2]>;
 
 /// The attributes that mean something here.
@@ -32,8 +32,8 @@ struct Rare<'a> {
 #[derive(Clone, Copy)]
 pub struct Written {
     pub ends: [NodeId; 2],
-    label: TermId,
-    weight: TermId,
+    pub label: TermId,
+    pub weight: TermId,
     /// `NaN` if it has none.
     pub order: f32,
     pub statement: Span,
@@ -52,7 +52,7 @@ pub struct Outline {
     pub is_strict: bool,
     /// Its closing brace.
     pub end: usize,
-    statements: Vec<TermId>,
+    pub statements: Vec<TermId>,
     /// The named entry, and the node whose label marks it as one.
     entry: (Option<(TermId, Span)>, Option<NodeId>),
     merged: FxHashMap<([NodeId; 2], String), usize>,
@@ -69,31 +69,6 @@ struct Parser<'a> {
     defaults: [Attributes<'a>; 2],
     /// The nodes of each subgraph that is open.
     open: Vec<Nodes>,
-}
-
-pub fn read(source: &Source, stem: &str) -> Result<Vec<Graph>> {
-    let build = |Outline { mut builder, edges, statements, .. }| {
-        let weight = builder.terms.symbol("weight");
-        builder.edges.reserve(edges.len());
-        for own in edges {
-            let edge = builder.edge(own.ends[0], own.ends[1]);
-            if own.label != TermId::NONE {
-                builder.set_label(edge, own.label);
-            }
-            if own.weight != TermId::NONE {
-                builder.facts.get_mut(weight, 1, Level::Edge).push([edge.to_term(), own.weight]);
-            }
-        }
-        for (node, statement) in statements.into_iter().enumerate().filter(|own| own.1 != TermId::NONE) {
-            let name = builder.names.name(NodeId::new(node));
-            builder.facts.statements.push([name, statement]);
-            if matches!(builder.terms.shape(statement), Shape::Symbol(_) | Shape::Compound(..)) {
-                builder.add_fact(Level::Node, Some(name), statement);
-            }
-        }
-        builder.build()
-    };
-    outlines(&source.text, stem).map_err(|fault| source.error([fault]))?.into_iter().map(build).collect()
 }
 
 pub fn outlines(text: &str, stem: &str) -> Parsed<Vec<Outline>> {

@@ -145,3 +145,30 @@ fn analyses_with_several_blocks_of_lanes() {
     });
     assert!(checked.iter().filter(|checked| checked.blocks > 2 && checked.rows > 0).count() >= 2);
 }
+
+#[test]
+fn guards_with_a_variable_of_their_own() {
+    let text = "link(v0, v1). link(v0, v2). link(v1, v1). hits($x) :- r($v), link($x, $v).
+        query a: select $x, $n where all { _* . p($x) . [not hits($x)]* : $n } in $entry.
+        query b: select $x, $n where p($x) at $n, some { _* . [q($_v, _), link($x, $_v)] : _ } in $n.
+        query c: select $x, $n where p($x) at $n, some not { _* . [prev($_m), r($x) at $_m] . _* : $exit } in $n.";
+    let (program, mut rows) = (Program::compile(text).unwrap(), 0);
+    for graph in (0..scaled(60)).map(|seed| Generator::new(seed, 3).model(5, 30).build()) {
+        for query in program.queries() {
+            let run = |tuning| {
+                crate::Query { tuning, ..query }
+                    .run(&graph)
+                    .unwrap()
+                    .iter()
+                    .map(|row| row.values())
+                    .collect::<Vec<_>>()
+            };
+            let expected = run(Tuning::REFERENCE);
+            tunings()
+                .into_iter()
+                .for_each(|tuning| assert_eq!(run(tuning), expected, "{query:?} {tuning:?}"));
+            rows += expected.len();
+        }
+    }
+    assert!(rows > 100);
+}
