@@ -33,7 +33,7 @@ impl Strategy {
 }
 
 /// The declarations that are solved together. Graphs that have facts of the same predicates share a plan.
-type PlanKey = (Vec<usize>, Schema, Tuning);
+type PlanKey = ((Vec<usize>, bool), Schema, Tuning);
 
 /// Rules, queries and checks that have been compiled. It is `Sync`, and tied to no graph.
 ///
@@ -101,11 +101,26 @@ impl Program {
 
     pub(crate) fn plan(&self, declarations: &[usize], graph: &Graph, tuning: Tuning) -> Arc<Plan> {
         let queries: Vec<_> = declarations.iter().map(|&index| &self.compiled.queries[index]).collect();
-        let key = (declarations.to_vec(), Schema::of(graph, &self.compiled, &queries, tuning), tuning);
+        self.plan_of((declarations, false), &queries, graph, tuning)
+    }
+
+    /// `queries` are the declarations, or else their forms [`with_witnesses`](plan::Query::with_witnesses).
+    pub(crate) fn plan_of(
+        &self,
+        (declarations, has_witnesses): (&[usize], bool),
+        queries: &[&plan::Query],
+        graph: &Graph,
+        tuning: Tuning,
+    ) -> Arc<Plan> {
+        let key = (
+            (declarations.to_vec(), has_witnesses),
+            Schema::of(graph, &self.compiled, queries, tuning),
+            tuning,
+        );
         if let Some(plan) = self.plans.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
             return plan.clone();
         }
-        let plan = Arc::new(plan::specialise(&self.compiled, &queries, &key.1, tuning));
+        let plan = Arc::new(plan::specialise(&self.compiled, queries, &key.1, tuning));
         self.plans.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(plan).clone()
     }
 

@@ -81,6 +81,20 @@ pub struct Query {
 }
 
 impl Query {
+    /// The same query with the variables of its `all` conditions selected too. They have few values for
+    /// an answer, and with them it is quick to ask again.
+    pub fn with_witnesses(&self) -> Self {
+        let Kind::And(locals, parts) = &self.rule.body.kind else { return self.clone() };
+        let shared = |part: &Formula| match &part.kind {
+            Kind::Path(path) if path.quantifier == formula::Quantifier::All => {
+                path.shared().difference(&path.ends())
+            }
+            _ => Default::default(),
+        };
+        let vars = parts.iter().map(shared).fold(IdSet::default(), |all, own| all.union(&own));
+        self.selecting(&vars.intersection(locals).iter().collect::<Vec<_>>())
+    }
+
     /// The same query with more of its variables selected, so that values can be given for them.
     pub fn selecting(&self, more: &[Var]) -> Self {
         let mut query = self.clone();

@@ -31,6 +31,8 @@ struct Fixpoint<'p> {
     waiting: VecDeque<NodeId>,
     is_waiting: FxHashSet<NodeId>,
     follows: bool,
+    /// By rule: how many more places its follow-ups may search in this round. One that is not local runs out.
+    credits: Vec<usize>,
 }
 
 /// How often each rule was applied, and the outcome if any was.
@@ -47,7 +49,7 @@ pub fn run(
         rewriter: Rewriter::new(compiled, graph.clone(), format),
         rules: rules
             .iter()
-            .map(|&rule| Prepared::new(compiled.queries[rule].clone(), Tuning::NEARBY))
+            .map(|&rule| Prepared::new(compiled.queries[rule].with_witnesses(), Tuning::NEARBY))
             .collect(),
         counts: vec![0; rules.len()],
         last_used: vec![0; rules.len()],
@@ -55,11 +57,14 @@ pub fn run(
         waiting: VecDeque::new(),
         is_waiting: FxHashSet::default(),
         follows: false,
+        credits: vec![0; rules.len()],
     };
     for round in 1.. {
         let (before, snapshot) = (fixpoint.applied(), fixpoint.rewriter.session.draft.snapshot());
-        let (answers, terms) =
-            solve(compiled, &program.plan(rules, &snapshot, tuning), &snapshot, &mut Trace::default())?;
+        let queries: Vec<_> = fixpoint.rules.iter().map(|rule| &rule.query).collect();
+        let plan = program.plan_of((rules, true), &queries, &snapshot, tuning);
+        let (answers, terms) = solve(compiled, &plan, &snapshot, &mut Trace::default())?;
+        fixpoint.credits.fill(4 * snapshot.node_count() + 10_000);
         fixpoint.follows = round >= FOLLOWS_FROM;
         for (rule, rows) in answers.iter().enumerate() {
             for row in rows.iter() {
@@ -123,12 +128,16 @@ impl Fixpoint<'_> {
     /// Tries each rule with `node` as its first variable.
     fn follow_up(&mut self, node: NodeId) -> Result<()> {
         for rule in 0..self.rules.len() {
-            let draft = &self.rewriter.session.draft;
-            if !draft.has_node(node)
-                || (!self.rules[rule].query.columns.is_empty()
-                    && self.attempt(rule, &[draft.graph.names.name(node)])?)
-            {
+            let (draft, searched) = (&self.rewriter.session.draft, self.rewriter.session.trace.searched);
+            if !draft.has_node(node) {
                 break;
+            } else if self.credits[rule] > 0 && !self.rules[rule].query.columns.is_empty() {
+                let applied = self.attempt(rule, &[draft.graph.names.name(node)])?;
+                self.credits[rule] = (self.credits[rule] + NEIGHBOURHOOD * if applied { 8 } else { 1 })
+                    .saturating_sub(self.rewriter.session.trace.searched - searched);
+                if applied {
+                    break;
+                }
             }
         }
         Ok(())

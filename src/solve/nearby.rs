@@ -212,7 +212,9 @@ impl Solver<'_, '_> {
                 );
                 places.extend(states.iter().map(|&state| (node, state)).filter(|&place| seen.insert(place)));
             }
-            if places.len() > limits::PRODUCT_STATES + 8 * graph.node_count() {
+            if self.loses_patience(probe)? {
+                return self.find(probe, route, goal, wanted, (id, span), reach);
+            } else if places.len() > limits::PRODUCT_STATES + 8 * graph.node_count() {
                 return Err(Stop::States(span));
             }
         }

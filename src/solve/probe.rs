@@ -29,6 +29,8 @@ pub struct Probe<'p> {
     settled: FxHashSet<EdgeId>,
     /// How many steps to evaluate next. It grows, so a long search takes few evaluations.
     batch: usize,
+    /// The leaves on demand that could be looked up, and after how many steps that is the cheaper way.
+    postponed: (Vec<usize>, usize),
 }
 
 impl Probe<'_> {
@@ -58,24 +60,54 @@ impl Solver<'_, '_> {
     ) -> Solved<Probe<'p>> {
         let leaves = self.plan.leaves(formula, path);
         let (everywhere, marked, on_demand, settled) = Default::default();
-        let mut probe =
-            Probe { path, leaves: leaves.clone(), values, everywhere, marked, on_demand, settled, batch: 4 };
+        let mut probe = Probe {
+            path,
+            leaves: leaves.clone(),
+            values,
+            everywhere,
+            marked,
+            on_demand,
+            settled,
+            batch: 4,
+            postponed: (Vec::new(), 0),
+        };
         for (leaf, formula) in leaves.formulas.iter().enumerate() {
             let given = probe.values.project(&formula.free);
             if !formula.free.intersects(&path.position()) {
                 probe.everywhere.extend((!self.eval(formula, given)?.is_empty()).then_some(leaf));
-            } else if self.plan.tuning.look_ups
-                && self.estimator.binder.is_ready(formula, &given.bound())
-                && self.estimator.fan_out(formula, &given.bound(), &mut self.relations) <= FEW
-            {
-                let (bound, holds) = (given.bound(), self.eval(formula, given)?);
-                self.estimator.learn(formula, &bound, holds.len());
-                self.mark(&mut probe, leaf, &holds);
+            } else if self.plan.tuning.look_ups && self.estimator.binder.is_ready(formula, &given.bound()) {
+                match self.estimator.fan_out(formula, &given.bound(), &mut self.relations) {
+                    ..=FEW => self.look_up(&mut probe, leaf)?,
+                    rows => {
+                        probe.on_demand.insert(leaf);
+                        probe.postponed.0.push(leaf);
+                        probe.postponed.1 = probe.postponed.1.saturating_add(rows as usize / 2);
+                    }
+                }
             } else {
                 probe.on_demand.insert(leaf);
             }
         }
         Ok(probe)
+    }
+
+    fn look_up(&mut self, probe: &mut Probe, leaf: usize) -> Solved<()> {
+        let leaves = probe.leaves.clone();
+        let (formula, given) = (&leaves.formulas[leaf], probe.values.project(&leaves.formulas[leaf].free));
+        let (bound, holds) = (given.bound(), self.eval(formula, given)?);
+        self.estimator.learn(formula, &bound, holds.len());
+        self.mark(probe, leaf, &holds);
+        Ok(())
+    }
+
+    /// Once a search has grown long, looks up what it can, and says so: the search should then begin again.
+    pub(super) fn loses_patience(&mut self, probe: &mut Probe) -> Solved<bool> {
+        if probe.postponed.0.is_empty() || probe.settled.len() <= probe.postponed.1 {
+            return Ok(false);
+        }
+        let leaves = std::mem::take(&mut probe.postponed.0);
+        probe.on_demand = probe.on_demand.difference(&leaves.iter().copied().collect());
+        leaves.into_iter().try_for_each(|leaf| self.look_up(probe, leaf)).map(|()| true)
     }
 
     fn mark(&self, probe: &mut Probe, leaf: usize, holds: &Table) {
