@@ -72,6 +72,8 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
             .into_owned()
             .into();
     }
+    // A tool that took the mark for text has added another.
+    bytes.drain(..3 * bytes.chunks(3).take_while(|own| *own == "\u{feff}".as_bytes()).count());
     if memchr::memchr(0, &bytes).is_some() {
         let hint = "save it as UTF-8; LLVM bitcode needs the extension .bc";
         return Err(Error::new("this is not a text file: it has NUL bytes").in_file(&name).hint(hint));

@@ -84,14 +84,17 @@ impl Query {
     /// The same query with the variables of its `all` conditions selected too. They have few values for
     /// an answer, and with them it is quick to ask again.
     pub fn with_witnesses(&self) -> Self {
-        let Kind::And(locals, parts) = &self.rule.body.kind else { return self.clone() };
+        let Kind::And(locals, inner) = &self.rule.body.kind else { return self.clone() };
+        let parts = inner.iter().flat_map(|own| {
+            if let Kind::And(_, parts) = &own.kind { &parts[..] } else { std::slice::from_ref(own) }
+        });
         let shared = |part: &Formula| match &part.kind {
             Kind::Path(path) if path.quantifier == formula::Quantifier::All => {
                 path.shared().difference(&path.ends())
             }
             _ => Default::default(),
         };
-        let vars = parts.iter().map(shared).fold(IdSet::default(), |all, own| all.union(&own));
+        let vars = parts.map(shared).fold(IdSet::default(), |all, own| all.union(&own));
         self.selecting(&vars.intersection(locals).iter().collect::<Vec<_>>())
     }
 

@@ -145,10 +145,18 @@ impl Solver<'_, '_> {
         let (graph, direction, nfa) = (self.graph, route.direction, Nfa::new(&route.pattern(probe.path)));
         let mut machine = Machine::new(&nfa, wanted != Wanted::Match, false);
         let (finals, shortens) = (probe.final_states(&nfa), self.plan.tuning.shortcuts);
-        // Past the last marked step, a match needs guards that can hold with no mark.
-        let horizon =
-            probe.marked.keys().map(|&edge| reach.rank(graph.edge(edge).far_end(direction), direction)).max();
+        // Past the last step where a mark makes a guard hold, a match needs guards that can hold with none.
         let unmarked = probe.everywhere.union(&probe.on_demand);
+        let dormant: Vec<_> =
+            probe.leaves.tests.iter().filter(|test| !test.may_hold(&unmarked, &probe.on_demand)).collect();
+        let wakes =
+            |own: &IdSet| dormant.iter().any(|test| test.may_hold(&own.union(&unmarked), &probe.on_demand));
+        let horizon = probe
+            .marked
+            .iter()
+            .filter(|own| wakes(own.1))
+            .map(|(&edge, _)| reach.rank(graph.edge(edge).far_end(direction), direction))
+            .max();
         let distances =
             nfa.distances(|guard| probe.leaves.tests[guard].may_hold(&unmarked, &probe.on_demand));
         // Whether some path leads on to the goal, where that is known without a search.

@@ -113,3 +113,9 @@ fn fact_files_may_have_headers_and_commas() {
             .contains("this row is a header, or else the entry's edge")
     );
 }
+
+#[test]
+fn a_second_byte_order_mark_is_dropped() {
+    let graphs = allpaths::Reader::new().read_str("d.xml", "\u{feff}\u{feff}<a>é</a>").unwrap();
+    assert_eq!(graphs[0].steps()[1][1], "é".into());
+}
