@@ -84,17 +84,20 @@ impl Query {
     /// The same query with the variables of its `all` conditions selected too. They have few values for
     /// an answer, and with them it is quick to ask again.
     pub fn with_witnesses(&self) -> Self {
-        let Kind::And(locals, inner) = &self.rule.body.kind else { return self.clone() };
-        let parts = inner.iter().flat_map(|own| {
-            if let Kind::And(_, parts) = &own.kind { &parts[..] } else { std::slice::from_ref(own) }
-        });
-        let shared = |part: &Formula| match &part.kind {
-            Kind::Path(path) if path.quantifier == formula::Quantifier::All => {
-                path.shared().difference(&path.ends())
+        fn shared(formula: &Formula) -> formula::Vars {
+            match &formula.kind {
+                Kind::Path(path) if path.quantifier == formula::Quantifier::All => {
+                    path.shared().difference(&path.ends())
+                }
+                Kind::And(_, parts) => {
+                    parts.iter().map(shared).fold(IdSet::default(), |all, own| all.union(&own))
+                }
+                _ => IdSet::default(),
             }
-            _ => Default::default(),
+        }
+        let (Kind::And(locals, _), vars) = (&self.rule.body.kind, shared(&self.rule.body)) else {
+            return self.clone();
         };
-        let vars = parts.map(shared).fold(IdSet::default(), |all, own| all.union(&own));
         self.selecting(&vars.intersection(locals).iter().collect::<Vec<_>>())
     }
 

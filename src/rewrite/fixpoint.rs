@@ -11,6 +11,7 @@ use crate::limits;
 use crate::plan::Tuning;
 use crate::program::Program;
 use crate::solve::{Prepared, Trace, solve};
+use crate::syntax::ast::{Purpose, Verb};
 use crate::term::TermId;
 use rustc_hash::FxHashSet;
 use std::collections::VecDeque;
@@ -67,7 +68,10 @@ pub fn run(
         fixpoint.credits.fill(4 * snapshot.node_count() + 10_000);
         fixpoint.follows = round >= FOLLOWS_FROM;
         for (rule, rows) in answers.iter().enumerate() {
-            for row in rows.iter() {
+            // Deleting from the back leaves each earlier node its near neighbours to be decided by.
+            let only_deletes = matches!(&fixpoint.rules[rule].query.purpose, Purpose::Rewrite(actions) if actions.iter().all(|own| own.verb == Verb::Delete));
+            for row in (0..rows.len()).map(|at| rows.row(if only_deletes { rows.len() - 1 - at } else { at }))
+            {
                 let own = &mut fixpoint.rewriter.session.draft.graph.terms;
                 let is_shared =
                     |value: TermId| value.split().map_or_else(|index| index < snapshot.terms.len(), |_| true);
