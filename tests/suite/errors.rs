@@ -27,7 +27,7 @@ fn file(name: &str, text: &str, expected: &[(usize, &str)]) {
 fn several_syntax_errors_show_in_one_run() {
     query(
         "a($x) :- b($x) & c.\nquery q: select $n where all { _* . : $n } in $entry.\nd :- e == f.",
-        &[(1, "join conditions with `,`"), (2, "expected a step"), (3, "write `=`")],
+        &[(1, "conditions have `,` or `or` between them"), (2, "expected a step"), (3, "write `=`")],
     );
 }
 
