@@ -44,7 +44,7 @@ pub enum Form {
     Named(Name, Vec<View>),
     Select(View, Conditions, Vec<Name>),
     Functions(Vec<Function>, View),
-    Edit(Edit),
+    Edit(Box<Edit>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,7 +69,7 @@ pub const OPERATORS: [(&str, Operator); 5] = [
 /// An expression inside a condition stands there as the variable `#0`, `#1` and so on.
 #[derive(Clone, Debug)]
 pub struct Conditions {
-    pub condition: Condition,
+    pub condition: Box<Condition>,
     pub embedded: Vec<View>,
 }
 
@@ -128,7 +128,8 @@ impl View {
                 .map(|clause| &mut clause.2)
                 .chain([a])
                 .collect(),
-            Form::Edit(Edit { new, within, conditions, .. }) => {
+            Form::Edit(edit) => {
+                let Edit { new, within, conditions, .. } = &mut **edit;
                 conditions.iter_mut().flat_map(|own| &mut own.embedded).chain([new, within]).collect()
             }
         }

@@ -253,7 +253,9 @@ impl Parser<'_> {
                 };
                 let within = after(self, "in", EDIT)?;
                 let conditions = self.eat("where").then(|| self.view_conditions()).transpose()?;
-                Form::Edit(Edit { path, variable, new, keeps_old: word == "extend", within, conditions })
+                Form::Edit(
+                    Edit { path, variable, new, keeps_old: word == "extend", within, conditions }.into(),
+                )
             }
         })
     }
@@ -262,10 +264,18 @@ impl Parser<'_> {
         self.eat("sfun");
         let &Kind::Word(name) = self.peek() else { return Err(self.expected("the function's name", SFUN)) };
         let span = self.span();
-        let clause = |parser: &mut Self| -> Parsed<(PathExpr, Option<String>, View)> {
+        let clause = |parser: &mut Self| -> Parsed<Option<(PathExpr, Option<String>, View)>> {
             parser.expect(name, SFUN)?;
             let is_wrapped = parser.eat("(");
             parser.expect("{", SFUN)?;
+            if parser.eat("}") {
+                // The clause for no edges, which the papers write, can say only one thing.
+                [")", "=", "{", "}"]
+                    .iter()
+                    .skip(usize::from(!is_wrapped))
+                    .try_for_each(|mark| parser.expect(mark, "a structural function gives `{}` for `{}`"))?;
+                return Ok(None);
+            }
             let step = parser.pattern()?;
             let below = if !parser.eat(":") || (parser.eat("{") && parser.eat("}")) {
                 None
@@ -276,16 +286,19 @@ impl Parser<'_> {
                 .iter()
                 .filter(|&&mark| is_wrapped || mark != ")")
                 .try_for_each(|mark| parser.expect(mark, SFUN))?;
-            Ok((step, below, parser.view()?))
+            Ok(Some((step, below, parser.view()?)))
         };
-        Ok(Function { name: Name { text: name.into(), span }, clauses: self.separated("|", clause)? })
+        Ok(Function {
+            name: Name { text: name.into(), span },
+            clauses: self.separated("|", clause)?.into_iter().flatten().collect(),
+        })
     }
 
     fn view_conditions(&mut self) -> Parsed<Conditions> {
         let outer = self.embedded.replace(Vec::new());
         let condition: Parsed<Condition> = self.conditions();
         let embedded = std::mem::replace(&mut self.embedded, outer).unwrap_or_default();
-        Ok(Conditions { condition: condition?, embedded })
+        Ok(Conditions { condition: condition?.into(), embedded })
     }
 
     /// An expression within a view's condition, as the variable that stands for it.

@@ -64,14 +64,21 @@ impl At {
     pub fn test(self, condition: Condition, then: View, otherwise: View) -> View {
         match &condition.kind {
             ConditionKind::And(none) if none.is_empty() => then,
-            _ => self.view(Form::If(Conditions { condition, embedded: Vec::new() }, then, otherwise)),
+            _ => self.view(Form::If(
+                Conditions { condition: condition.into(), embedded: Vec::new() },
+                then,
+                otherwise,
+            )),
         }
     }
 
     pub fn if_empty(self, tested: View, then: View, otherwise: View) -> View {
         let atom = Atom { name: "isempty".into(), arguments: vec![self.label("#0")], span: self.0 };
         self.view(Form::If(
-            Conditions { condition: self.condition(ConditionKind::Atom(atom)), embedded: vec![tested] },
+            Conditions {
+                condition: self.condition(ConditionKind::Atom(atom)).into(),
+                embedded: vec![tested],
+            },
             then,
             otherwise,
         ))

@@ -95,7 +95,7 @@ impl<'a> Translator<'a> {
             if mentions.nodes.contains(&format!("#{index}")) { self.view(view) } else { Ok(at.empty()) }
         };
         let conditions = Conditions {
-            condition: test.clone(),
+            condition: test.clone().into(),
             embedded: embedded.iter().enumerate().map(used).collect::<Made<_>>()?,
         };
         let then = self.within(

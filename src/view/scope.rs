@@ -74,7 +74,7 @@ impl Mentions {
             Form::Query(_, conditions) => conditions.iter().for_each(|condition| self.condition(condition)),
             Form::Edit(edit) => guards(&edit.path)
                 .into_iter()
-                .chain(edit.conditions.iter().map(|own| &own.condition))
+                .chain(edit.conditions.iter().map(|own| &*own.condition))
                 .for_each(|own| self.condition(own)),
             _ => {}
         }

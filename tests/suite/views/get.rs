@@ -16,7 +16,7 @@ fn a2d_xc() {
 
 #[test]
 fn mutual_recursion_erases_up_to_a_b_and_then_renames() {
-    let view = "let sfun h({b: $g}) = {b: a2e($g)} | h({$l: $g}) = h($g)
+    let view = "let sfun h({}) = {} | h({b: $g}) = {b: a2e($g)} | h({$l: $g}) = h($g)
                 and sfun a2e({a: $g}) = {e: a2e($g)} | a2e({$l: $g}) = {$l: a2e($g)} in h($db)";
     check(view, CYCLIC, "{b: {e: d}}", Set);
 }
