@@ -5,7 +5,7 @@ use crate::format::{Format, Wanted, decode, write_changes, write_revisions};
 use crate::graph::{Branches, Graph};
 use crate::input::read_whole;
 use crate::reader::Reader;
-use crate::view::{Outcome, Refusal, View, statements};
+use crate::view::{Outcome, Refusal, View, relabel_uncal, statements};
 
 impl View {
     /// As [`put`](Self::put), on `text` as `reader` reads the content of a file called `name`. The result is
@@ -87,6 +87,12 @@ impl View {
                 });
             }
             let new = statements::changed(graph, &changes)?.0;
+            if format == Format::Uncal && changes.deleted.is_empty() && changes.inserted.is_empty() {
+                let text = relabel_uncal(source, kind, &changes.renamed).map_err(refuse)?;
+                if read_back(&text).is_ok_and(|own| own[0].steps() == new.steps()) {
+                    return Ok(text);
+                }
+            }
             let (text, is_sure) =
                 write_changes(source, format, (&graphs, index), &changes, (&new, kind)).map_err(refuse)?;
             let difference = |own: &Graph| new.difference(own, kind).map_err(refuse);

@@ -11,6 +11,8 @@ use crate::graph::{Branches, Graph, GraphBuilder, Rooted};
 use crate::ids::{Id, NONE};
 use crate::stack::deep;
 use crate::term::{Term, TermId, Terms};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
 
 impl View {
     /// The view of a graph. Its nodes have names that are the same in every run, and under
@@ -105,6 +107,31 @@ impl Machine<'_> {
 
 /// The graph of a closed UnCAL expression. A node has the name of its marker, or else a number.
 pub fn read_uncal(source: &Source, name: &str, kind: Option<Branches>) -> Result<Graph> {
+    evaluate_closed(source, name, kind, false).map(|own| own.0)
+}
+
+/// The text with other words for the labels of some of its graph's edges. A word may stand for more
+/// edges than these, so the caller reads the result back.
+pub fn relabel_uncal(source: &Source, kind: Branches, labels: &BTreeMap<u32, Term>) -> Result<String> {
+    let (origins, mut text) = (evaluate_closed(source, "", Some(kind), true)?.1, source.text.clone());
+    let wanted: FxHashMap<_, _> =
+        labels.iter().map(|(&edge, label)| (origins[edge as usize], label)).collect();
+    let words: Vec<_> = crate::syntax::words(&source.text).map(|word| Span::of(word, &source.text)).collect();
+    for (word, label) in
+        words.iter().rev().filter_map(|word| Some((word, wanted.get(&Provenance::Constant(word.start))?)))
+    {
+        text.replace_range(word.range(), &label.to_string());
+    }
+    Ok(text)
+}
+
+/// With `traces`, also where each edge's label came from.
+fn evaluate_closed(
+    source: &Source,
+    name: &str,
+    kind: Option<Branches>,
+    traces: bool,
+) -> Result<(Graph, Vec<Provenance>)> {
     let (mut is_view, mut written, mut before) = (false, Branches::Set, "");
     for word in crate::syntax::words(&source.text) {
         match (before, word) {
@@ -128,7 +155,8 @@ pub fn read_uncal(source: &Source, name: &str, kind: Option<Branches>) -> Result
     let (translated, input) =
         (view.translate(Some(&nothing), &mut terms)?, Rooted::new(&nothing, kind, &mut terms)?);
     let mut machine = view.machine(&translated, (&nothing, &input), kind, terms);
-    let (graph, mut taken) = (machine.evaluate()?, rustc_hash::FxHashSet::default());
+    machine.causes.is_on = traces;
+    let (graph, mut taken) = (machine.evaluate()?, FxHashSet::default());
     let mut marker = |node| {
         let own = machine.names.get(node).filter(|marker| !marker.is_empty());
         own.map(|marker| machine.terms.word(marker)).filter(|&name| taken.insert(name))
@@ -136,5 +164,8 @@ pub fn read_uncal(source: &Source, name: &str, kind: Option<Branches>) -> Result
     let names: Vec<_> = graph.nodes.iter().map(&mut marker).collect();
     let mut numbers = (0..).map(TermId::small).filter(|number| !taken.contains(number));
     let names: Vec<_> = names.into_iter().filter_map(|name| name.or_else(|| numbers.next())).collect();
-    to_builder(name, &graph.graph, kind, (&machine.terms, &names)).build()
+    let origins = (0..graph.graph.branches.len() as u32)
+        .filter_map(|edge| graph.origins_of(edge).next())
+        .map(|own| own.label);
+    Ok((to_builder(name, &graph.graph, kind, (&machine.terms, &names)).build()?, origins.collect()))
 }

@@ -28,7 +28,7 @@ mod scope;
 mod trace;
 mod unql;
 
-pub use get::read_uncal;
+pub use get::{read_uncal, relabel_uncal};
 pub use put::{Outcome, Refusal, statements};
 
 use crate::diagnostic::{Error, Result, Source, nearest, quoted};

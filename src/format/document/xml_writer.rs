@@ -128,16 +128,19 @@ pub fn update(text: &str, changes: &Changes, old: &Graph, new: &mut Unfolding) -
         let (edge, next) = ((id(&own.label), own.target), places.get(own.before as usize));
         let (start, end) = match own.source.checked_sub(1).map(|above| places[above as usize]) {
             Some(Place::Element(start, end)) => (start, end),
-            Some(Place::Attribute(_, value)) => {
-                (out.insert(value.end as usize, content(new, edge, true, ("", 0))?), (value, Span::default()))
-                    .1
+            Some(Place::Attribute(_, value)) if new.scalar(own.source).is_some() => {
+                out.insert(value.end as usize, escaped(&terms.bare(edge.0))?);
+                continue;
             }
-            _ => return Err(unfit(&terms.bare(edge.0), "part of a text, or beside the root element")),
+            _ => {
+                return Err(unfit(
+                    &terms.bare(edge.0),
+                    "part of a text or an attribute, or beside the root element",
+                ));
+            }
         };
         let tag_end = text[..start.end as usize].trim_end_matches(['>', '/']).trim_end().len();
-        if end == Span::default() {
-            continue;
-        } else if let Some(attribute) = attribute(new, edge.0, edge.1)? {
+        if let Some(attribute) = attribute(new, edge.0, edge.1)? {
             out.insert(
                 if let Some(Place::Attribute(..)) = next {
                     whole(own.before).start as usize

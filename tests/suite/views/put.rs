@@ -202,6 +202,15 @@ fn a_source_keeps_all_that_is_not_edited() {
         );
     }
     assert_eq!(
+        put_text(ORDERS, "s.uncal", SHOP, &["8 May => 9 May"]).unwrap(),
+        SHOP.replace("8 May", "9 May")
+    );
+    assert_is(
+        &read("s.uncal", &put_text("$db", "s.uncal", "{a, f(b)}", &["f(b) => c"]).unwrap()),
+        "{a, c}",
+        Set,
+    );
+    assert_eq!(
         put_text("$db", "d.yaml", "a:\n  - 1\nb:\n", &["item =>", "null => 2"]).unwrap(),
         "a: []\nb: 2\n"
     );
