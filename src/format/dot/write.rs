@@ -38,9 +38,12 @@ pub fn write(graph: &Graph, kind: Branches) -> Result<String> {
     ] {
         value.iter().for_each(|value| _ = write!(out, ";\n  {key}=\"{}\"", escaped(value)));
     }
-    out += ";\n  node [shape=point];\n  ";
+    // A view's nodes have made-up names, which would only clutter a drawing.
+    let (shape, entry) =
+        if graph.stamp("made_by").is_some() { ("point", "width=0.15") } else { ("box", "penwidth=2") };
+    _ = write!(out, ";\n  node [shape={shape}];\n  ");
     name(&mut out, rooted.root);
-    out += " [width=0.15];\n";
+    _ = writeln!(out, " [{entry}];");
     let [origins, abilities] = ["origin", "editable"].map(|fact| {
         let rows = graph.edge_values(fact).into_iter().flat_map(|rows| rows.iter());
         rows.map(|row| (EdgeId::from_term(row[0]).index() as u32, graph.terms.name(row[1])))
