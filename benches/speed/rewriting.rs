@@ -92,6 +92,20 @@ pub fn edits() {
     }
 }
 
+/// Each loop has something for every kind of rule.
+fn loops(count: usize) -> String {
+    let one = |at: usize| {
+        format!(
+            "one: int = const 1; c: int = const {at}; end: int = add c one; i: int = const 0;
+             x: int = add a b; y: int = add a b; z: int = id y; dead: int = mul z z;
+             .head{at}: more: bool = lt i end; br more .body{at} .end{at};
+             .body{at}: same: int = mul x z; a: int = add a same; i: int = add i one; jmp .head{at};
+             .end{at}: print a;\n"
+        )
+    };
+    format!("@main(a: int, b: int) {{\n{}}}\n", (0..count).map(one).collect::<String>())
+}
+
 pub fn optimiser() {
     table(
         "`rewrite std:opt` on one function, and on ten times it",
@@ -103,6 +117,7 @@ pub fn optimiser() {
         ("random Bril, 5,000 instructions", "bril", [small.bril, large.bril]),
         ("the same as three-address text", "tac", [small.tac, large.tac]),
         ("a chain of 1,000 constants", "tac", [chain(1_000), chain(10_000)]),
+        ("200 loops over the same variables", "bril", [loops(200), loops(2_000)]),
     ];
     for (name, extension, texts) in cases {
         let [once, tenfold] = [0, 1].map(|size| {

@@ -133,13 +133,6 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    /// Moves the estimate for a formula towards the number of rows that it has just given for one.
-    pub fn learn(&mut self, formula: &Formula, bound: &Vars, rows: usize) {
-        if let Some(known) = self.known.get_mut(&(formula.id, formula.free.intersection(bound))) {
-            *known += (rows as f64 - *known) / 8.0;
-        }
-    }
-
     /// Whether a rule is best answered once for all its arguments, in place of for `questions` rows
     /// with values for `given`. That is so where it builds them, and cannot use them to narrow its search.
     pub fn answers_all(

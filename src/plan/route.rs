@@ -3,7 +3,7 @@
 use super::Tuning;
 use super::formula::{End, Formula, Kind, Path, Quantifier, Vars};
 use super::guards::Leaves;
-use crate::automaton::Pattern;
+use crate::automaton::{Nfa, Pattern};
 use crate::graph::Direction;
 
 #[derive(Clone, Copy, Debug)]
@@ -99,6 +99,11 @@ impl Route {
         let route = Self::new(path, direction, "a plain join of the candidates is near a cross product");
         let is_open = route.origin.var().is_some() && !is_bound(route.origin);
         Self { origin: if is_open { End::Anywhere } else { route.origin }, ..route }
+    }
+
+    /// Accepts where a walk by this route has just taken a step at `guard`.
+    pub fn automaton_up_to(&self, path: &Path, guard: usize) -> Nfa {
+        Nfa::ending_at(&self.pattern(path).up_to(guard).expect("the guard is in its pattern"), guard)
     }
 
     /// The pattern in the order that this route reads it.

@@ -20,8 +20,8 @@ pub struct Tuning {
     pub precedence: bool,
     /// The plan keeps every condition that the text has, and the names of its variables.
     pub explains: bool,
-    /// A search for one substitution looks up where its guards hold, if that is at few steps.
-    pub look_ups: bool,
+    /// A search for one substitution looks up where its guards hold, if that is at no more steps than this.
+    pub look_ups: Option<usize>,
     /// A rule that is asked about many values may be answered once for all.
     pub whole_rules: bool,
     /// An editor's search uses ranks, reachability and what earlier searches found.
@@ -38,6 +38,8 @@ pub struct Tuning {
     pub wide: bool,
     /// How many rows a join of candidates may have beyond its inputs before a walk prunes it.
     pub join_allowance: Option<usize>,
+    /// How many matches of each atom a test tries, before it tries them all.
+    pub sample: Option<usize>,
 }
 
 impl Tuning {
@@ -48,7 +50,7 @@ impl Tuning {
         fusion: true,
         shortcuts: true,
         whole_rules: true,
-        look_ups: true,
+        look_ups: Some(32),
         explains: false,
         precedence: true,
         scans: true,
@@ -60,6 +62,7 @@ impl Tuning {
         goal_filters: true,
         wide: true,
         join_allowance: Some(4096),
+        sample: Some(8),
     };
 
     pub const EXPLAINING: Self =
@@ -75,6 +78,7 @@ impl Tuning {
         inlining: false,
         late_variables: false,
         goal_filters: false,
+        sample: None,
         ..Self::TUNED
     };
 }

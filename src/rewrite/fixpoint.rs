@@ -32,7 +32,7 @@ struct Fixpoint<'p> {
     waiting: VecDeque<NodeId>,
     is_waiting: FxHashSet<NodeId>,
     follows: bool,
-    /// By rule: how many more places its follow-ups may search in this round. One that is not local runs out.
+    /// By rule: how much more work its follow-ups may do in this round. One that is not local runs out.
     credits: Vec<usize>,
 }
 
@@ -132,13 +132,13 @@ impl Fixpoint<'_> {
     /// Tries each rule with `node` as its first variable.
     fn follow_up(&mut self, node: NodeId) -> Result<()> {
         for rule in 0..self.rules.len() {
-            let (draft, searched) = (&self.rewriter.session.draft, self.rewriter.session.trace.searched);
+            let (draft, work) = (&self.rewriter.session.draft, self.rewriter.session.trace.work());
             if !draft.has_node(node) {
                 break;
             } else if self.credits[rule] > 0 && !self.rules[rule].query.columns.is_empty() {
                 let applied = self.attempt(rule, &[draft.graph.names.name(node)])?;
                 self.credits[rule] = (self.credits[rule] + NEIGHBOURHOOD * if applied { 8 } else { 1 })
-                    .saturating_sub(self.rewriter.session.trace.searched - searched);
+                    .saturating_sub(self.rewriter.session.trace.work() - work);
                 if applied {
                     break;
                 }
@@ -147,7 +147,7 @@ impl Fixpoint<'_> {
         Ok(())
     }
 
-    /// The node, its neighbours, and the nodes nearby that use what it defines or define what it uses.
+    /// The node, its neighbours, and the nearest nodes that use what it defines or define what it uses.
     fn related(&self, node: NodeId) -> Vec<NodeId> {
         let (draft, mut related) = (&self.rewriter.session.draft, vec![node]);
         let variables = |node, fact: &str| {
@@ -163,7 +163,11 @@ impl Fixpoint<'_> {
         {
             let (wanted, mut near, mut next) = (variables(node, own), vec![node], 0);
             while let Some(&at) = near.get(next).filter(|_| near.len() < NEIGHBOURHOOD) {
-                for neighbour in draft.graph.neighbours(at, direction).take(NEIGHBOURHOOD) {
+                let defined = variables(at, "def");
+                let is_passable = next == 0 || !wanted.iter().all(|name| defined.contains(name));
+                for neighbour in
+                    draft.graph.neighbours(at, direction).take(if is_passable { NEIGHBOURHOOD } else { 0 })
+                {
                     if !near.contains(&neighbour) {
                         near.push(neighbour);
                         related.extend(

@@ -20,19 +20,22 @@ impl Solver<'_, '_> {
         let start = self.trace.evaluating();
         let solved = match &formula.kind {
             Kind::Atom(relation, arguments) => self.atom(*relation, arguments, table),
-            Kind::Call(rule, arguments) => self.call(*rule, arguments, table),
+            Kind::Call(rule, arguments) => {
+                self.with_patience(usize::MAX, |solver| solver.call(*rule, arguments, table))
+            }
             Kind::Not(body) => self.not(body, table),
-            Kind::And(_, parts) => self.on_own_columns(formula, table, |solver, table| {
-                solver.conjunction(parts.iter().collect(), &formula.free, table, Some(formula))
-            }),
+            Kind::And(_, parts) => {
+                self.on_own_columns(formula, table, |solver, table| solver.and(formula, parts, table))
+            }
             Kind::Or(parts) => self.on_own_columns(formula, table, |solver, table| {
                 let vars = solver.estimator.binder.binds(formula, &table.bound());
                 let each: Solved<Vec<_>> =
                     parts.iter().map(|part| solver.eval(part, table.clone())).collect();
                 Ok(Table::union(&vars, &each?)?)
             }),
-            Kind::Path(path) => self
-                .on_own_columns(formula, table, |solver, table| solver.path(formula, path, table, waiting)),
+            Kind::Path(path) => self.on_own_columns(formula, table, |solver, table| {
+                solver.with_patience(usize::MAX, |solver| solver.path(formula, path, table, waiting))
+            }),
             Kind::At(..) => unreachable!("specialising removes `at`"),
             _ => self.on_terms(formula, table),
         };
@@ -40,6 +43,18 @@ impl Solver<'_, '_> {
             self.trace.evaluated(formula.span, solved.as_ref().map_or(0, Table::len), start);
         }
         solved.map_err(|stop| if let Stop::Rows(None) = stop { Stop::Rows(Some(formula.span)) } else { stop })
+    }
+
+    /// Calls and path conditions keep what they find, so they are given all the patience that they need.
+    pub(super) fn with_patience(
+        &mut self,
+        patience: usize,
+        solve: impl FnOnce(&mut Self) -> Solved,
+    ) -> Solved {
+        let outer = std::mem::replace(&mut self.patience, patience);
+        let solved = solve(self);
+        self.patience = outer;
+        solved
     }
 
     /// Runs `solve` once for each distinct value of the formula's own variables.
@@ -56,17 +71,46 @@ impl Solver<'_, '_> {
         Ok(table.join(&found)?)
     }
 
+    /// A conjunction that only tests its rows needs one way to hold, so it first tries a few matches of
+    /// an atom. `use($x) at $_m, $_m != $n` would otherwise pair each use of a variable with every other.
+    fn and(&mut self, whole: &Formula, parts: &[Formula], table: Table) -> Solved {
+        let (parts, keep): (Vec<_>, _) = (parts.iter().collect(), &whole.free);
+        let only_tests = !whole.costly && !keep.is_empty() && keep.is_subset(&table.bound());
+        let Some(most) = self.plan.tuning.sample.filter(|_| only_tests) else {
+            return self.conjunction(parts, keep, table, Some(whole));
+        };
+        let (proven, is_whole) =
+            self.sampled_conjunction(parts.clone(), keep, table.clone(), None, Some(most))?;
+        if is_whole {
+            return Ok(proven);
+        }
+        let others = self.conjunction(parts, keep, table.filter(&proven, false), None)?;
+        Ok(Table::union(keep, &[proven, others])?)
+    }
+
     /// All the parts, in the planner's order. Only the variables in `keep` remain.
     pub(super) fn conjunction(
+        &mut self,
+        parts: Vec<&Formula>,
+        keep: &Vars,
+        table: Table,
+        whole: Option<&Formula>,
+    ) -> Solved {
+        Ok(self.sampled_conjunction(parts, keep, table, whole, None)?.0)
+    }
+
+    /// With a `sample`, an atom tries only that many tuples for each row. Says whether none was passed over.
+    fn sampled_conjunction(
         &mut self,
         mut parts: Vec<&Formula>,
         keep: &Vars,
         mut table: Table,
         whole: Option<&Formula>,
-    ) -> Solved {
+        sample: Option<usize>,
+    ) -> Solved<(Table, bool)> {
         let is_query =
             whole.is_some_and(|whole| self.plan.queries.iter().any(|query| query.body.id == whole.id));
-        let mut order = Vec::new();
+        let (mut order, mut is_whole) = (Vec::new(), true);
         while !table.is_empty()
             && let Some((at, decides)) = self.estimator.choose(&parts, &table.bound(), &mut self.relations)
         {
@@ -76,7 +120,14 @@ impl Solver<'_, '_> {
                 true if should_set_aside(part, &table.bound(), table.len(), self.plan.tuning) => {
                     self.apart(part, &mut parts, table)?
                 }
-                true => self.eval_beside(part, table, &parts)?,
+                true => match (sample, &part.kind) {
+                    (Some(most), Kind::Atom(relation, arguments)) if !part.free.is_subset(&table.bound()) => {
+                        let (found, were_all) = self.scan(*relation, arguments, table, most)?;
+                        is_whole &= were_all;
+                        found
+                    }
+                    _ => self.eval_beside(part, table, &parts)?,
+                },
                 false => self.loosely(part, table)?,
             };
             let needed = keep.union(&free_in(parts.iter().copied()));
@@ -91,7 +142,7 @@ impl Solver<'_, '_> {
             }
         }
         self.trace.joined(order);
-        Ok(if table.bound().is_subset(keep) { table } else { table.project(keep) })
+        Ok((if table.bound().is_subset(keep) { table } else { table.project(keep) }, is_whole))
     }
 
     /// In place of a cross product with `aside`, starts afresh at `first`, and goes on with what is tied to
@@ -143,7 +194,26 @@ impl Solver<'_, '_> {
             table.rows.retain(|row| self.graph.names.node(row[column]).is_some());
             return Ok(table);
         }
-        Ok(self.relations.get(relation).scan(arguments, table, &self.constants, &mut self.terms)?)
+        let (found, is_whole) = self.scan(relation, arguments, table, self.patience)?;
+        if is_whole { Ok(found) } else { Err(Stop::Impatient) }
+    }
+
+    fn scan(
+        &mut self,
+        relation: Relation,
+        arguments: &[Template],
+        table: Table,
+        most: usize,
+    ) -> Solved<(Table, bool)> {
+        let found = self.relations.get(relation).scan_at_most(
+            most,
+            arguments,
+            table,
+            &self.constants,
+            &mut self.terms,
+        )?;
+        self.trace.scanned += found.0.len();
+        Ok(found)
     }
 
     /// The matches of an atom that agree with a row of `keys`, and perhaps others: with many keys,

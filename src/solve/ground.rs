@@ -7,12 +7,16 @@
 use super::index::pick;
 use super::lanes::{Goal, Walk};
 use super::table::{Table, check_size};
-use super::{Phase, Solved, Solver};
-use crate::automaton::{Nfa, Pattern};
-use crate::graph::Rows;
+use super::{Phase, Solved, Solver, Stop};
+use crate::automaton::Pattern;
+use crate::graph::{EdgeId, Rows};
 use crate::plan::formula::{Formula, Path, Quantifier, Vars};
 use crate::plan::{Route, should_prune};
 use datafrog::Relation;
+use rustc_hash::FxHashSet;
+
+/// Deciding one candidate costs about as much as searching this many places.
+const PLACES_PER_CANDIDATE: usize = 16;
 
 #[derive(Clone, Copy)]
 struct Grounding<'a> {
@@ -35,7 +39,9 @@ impl Solver<'_, '_> {
             return Ok(candidates);
         }
         let outer = self.trace.enter(Phase::Grounding);
-        let grounded = self.ground_pattern(Grounding { formula, path, input }, &path.pattern, candidates);
+        let grounded = self.with_patience(usize::MAX, |solver| {
+            solver.ground_pattern(Grounding { formula, path, input }, &path.pattern, candidates)
+        });
         self.trace.enter(outer);
         grounded
     }
@@ -59,7 +65,64 @@ impl Solver<'_, '_> {
         Ok(candidates)
     }
 
+    /// On a graph that is being edited, a join races a search from a bound end, each with a growing
+    /// allowance: a variable may be assigned all over a function, and yet only once on the way to this node.
     fn ground_guard(&mut self, of: Grounding, guard: usize, candidates: Table, wanted: &Vars) -> Solved {
+        let searches = self.reach.is_some() && of.path.ends().intersects(&candidates.bound());
+        let Some(few) = self.plan.tuning.look_ups.filter(|_| searches) else {
+            return self.ground_by_joining(of, guard, candidates, wanted);
+        };
+        let mut most = few;
+        loop {
+            let join = |solver: &mut Self| solver.ground_by_joining(of, guard, candidates.clone(), wanted);
+            match self.with_patience(most.div_ceil(PLACES_PER_CANDIDATE), join) {
+                Err(Stop::Impatient) => {}
+                joined => return joined,
+            }
+            if let Some(steps) = self.steps_nearby(of, guard, &candidates, most)? {
+                return self.ground_at(of.path, guard, &candidates, steps.into_iter(), wanted);
+            }
+            most *= 4;
+        }
+    }
+
+    /// Each candidate's number with each step at `guard` that a match can come to from a bound end;
+    /// `None` if that takes more than `most` places for one of them.
+    fn steps_nearby(
+        &mut self,
+        of: Grounding,
+        guard: usize,
+        candidates: &Table,
+        most: usize,
+    ) -> Solved<Option<Vec<(usize, EdgeId)>>> {
+        let (graph, route) = (self.graph, Route::for_pruning(of.path, guard, &candidates.bound()));
+        let (nfa, mut steps) = (route.automaton_up_to(of.path, guard), Vec::new());
+        for (candidate, row) in candidates.rows.iter().enumerate() {
+            let mut probe = self.probe(of.formula, of.path, Table::one(candidates.vars.clone(), row))?;
+            let origin = self.nodes_at(&probe, route.origin).expect("the origin is bound");
+            let mut waiting: Vec<_> = origin.into_iter().map(|node| (node, 0)).collect();
+            let mut seen = FxHashSet::default();
+            while let Some((node, state)) = waiting.pop() {
+                self.trace.searched += 1;
+                for &edge in graph.adjacency().from(node, route.direction) {
+                    let guards = self.guards_at(&mut probe, edge, route.direction)?;
+                    for &(_, next) in nfa.transitions[state].iter().filter(|own| guards.contains(own.0)) {
+                        let place = (graph.edge(edge).far_end(route.direction), next);
+                        steps.extend(nfa.accepting[next].then_some((candidate, edge)));
+                        waiting.extend(
+                            (!nfa.transitions[next].is_empty() && seen.insert(place)).then_some(place),
+                        );
+                    }
+                }
+                if seen.len() > most {
+                    return Ok(None);
+                }
+            }
+        }
+        Ok(Some(steps))
+    }
+
+    fn ground_by_joining(&mut self, of: Grounding, guard: usize, candidates: Table, wanted: &Vars) -> Solved {
         let formula = &of.path.guards[guard];
         let shared = formula.free.intersection(&candidates.bound());
         let mut key_of_candidate = Vec::with_capacity(candidates.len());
@@ -102,20 +165,32 @@ impl Solver<'_, '_> {
             }
             None => candidates,
         };
-        let prefix = route.pattern(path).up_to(guard).expect("the guard is in its pattern");
-        let nfa = Nfa::ending_at(&prefix, guard);
+        let nfa = route.automaton_up_to(path, guard);
         let hits = self.walk(
             Walk { formula, path, nfa: &nfa, quantifier: Quantifier::Some, route, lanes: &lanes },
             Goal::Steps,
         )?;
+        check_size(hits.len(), lanes.vars.len() + 2)?;
+        let layout = self.graph.layout();
+        let steps =
+            hits.iter().map(|(lane, point)| (lane, layout.edge_at(point).expect("only steps are reported")));
+        self.ground_at(path, guard, &lanes, steps, wanted)
+    }
 
+    /// Extends rows of `lanes`, given by their numbers, by what `guard` binds at their edges.
+    fn ground_at(
+        &mut self,
+        path: &Path,
+        guard: usize,
+        lanes: &Table,
+        hits: impl Iterator<Item = (usize, EdgeId)>,
+        wanted: &Vars,
+    ) -> Solved {
         let guard = &path.guards[guard];
         let with_edge = guard.free.contains(path.edge);
         let mut steps =
             Table::empty(lanes.vars.iter().copied().chain([path.node]).chain(with_edge.then_some(path.edge)));
-        check_size(hits.len(), steps.vars.len())?;
-        for (lane, point) in hits.iter() {
-            let edge = self.graph.layout().edge_at(point).expect("only steps are reported");
+        for (lane, edge) in hits {
             let node = self.graph.names.name(self.graph.edge(edge).target);
             steps.rows.push(
                 lanes.rows.row(lane).iter().copied().chain([node]).chain(with_edge.then(|| edge.to_term())),

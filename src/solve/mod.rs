@@ -56,6 +56,8 @@ struct Solver<'a, 'g> {
     /// Only for a graph that is being edited.
     reach: Option<&'a Reach>,
     exhausted: nearby::Exhausted,
+    /// How many tuples an atom may try for one row before the solver stops with [`Stop::Impatient`].
+    patience: usize,
 }
 
 /// Why a run stopped, with the condition that it was in once that is known.
@@ -63,6 +65,8 @@ struct Solver<'a, 'g> {
 enum Stop {
     Rows(Option<Span>),
     States(Span),
+    /// Caught by whoever set [`Solver::patience`].
+    Impatient,
 }
 
 impl From<TooLarge> for Stop {
@@ -114,6 +118,7 @@ impl<'a, 'g> Solver<'a, 'g> {
         Self {
             reach: None,
             exhausted: Default::default(),
+            patience: usize::MAX,
             program,
             plan,
             graph,
@@ -138,6 +143,7 @@ impl<'a, 'g> Solver<'a, 'g> {
     fn refusal(&self, stop: Stop) -> Error {
         let graph = quoted(self.graph.name());
         let fault = match stop {
+            Stop::Impatient => unreachable!("a look-up catches it"),
             Stop::Rows(span) => {
                 let message =
                     format!("on {graph}, this needs a table of more than {} values", limits::TABLE_VALUES);

@@ -4,7 +4,7 @@
 //! search comes to, so that a question about one corner of a graph costs as much as that corner.
 
 use super::table::Table;
-use super::{Solved, Solver};
+use super::{Solved, Solver, Stop};
 use crate::automaton::Nfa;
 use crate::graph::{Direction, EdgeId, NodeId};
 use crate::ids::IdSet;
@@ -14,14 +14,16 @@ use crate::term::TermId;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
-/// A leaf that is expected to have more matches than this is evaluated on demand.
-const FEW: f64 = 64.0;
+/// A look-up may try this many tuples for each step that a search has evaluated on demand.
+const TUPLES_PER_STEP: usize = 4;
 
 pub struct Probe<'p> {
     pub path: &'p Path,
     pub leaves: Arc<Leaves>,
-    /// One row, with a value for each variable that the guards share.
+    /// One row, with values for the variables that the guards share.
     pub values: Table,
+    /// The leaves with a variable that has no value yet. They may hold anywhere, and may fail.
+    open: IdSet,
     /// The leaves that are known to hold at every step, and at some.
     pub everywhere: IdSet,
     pub marked: FxHashMap<EdgeId, IdSet>,
@@ -37,7 +39,7 @@ impl Probe<'_> {
     /// The guards that hold where these leaves do.
     pub fn guards_with(&self, leaves: &IdSet) -> IdSet {
         let tests = self.leaves.tests.iter().enumerate();
-        tests.filter(|(_, test)| test.may_hold(leaves, &IdSet::default())).map(|(guard, _)| guard).collect()
+        tests.filter(|(_, test)| test.may_hold(leaves, &self.open)).map(|(guard, _)| guard).collect()
     }
 
     /// The states from which every path matches.
@@ -59,11 +61,12 @@ impl Solver<'_, '_> {
         values: Table,
     ) -> Solved<Probe<'p>> {
         let leaves = self.plan.leaves(formula, path);
-        let (everywhere, marked, on_demand, settled) = Default::default();
+        let (open, everywhere, marked, on_demand, settled) = Default::default();
         let mut probe = Probe {
             path,
             leaves: leaves.clone(),
             values,
+            open,
             everywhere,
             marked,
             on_demand,
@@ -73,16 +76,19 @@ impl Solver<'_, '_> {
         };
         for (leaf, formula) in leaves.formulas.iter().enumerate() {
             let given = probe.values.project(&formula.free);
-            if !formula.free.intersects(&path.position()) {
+            if !formula.free.is_subset(&given.bound().union(&path.position())) {
+                probe.open.insert(leaf);
+                probe.everywhere.insert(leaf);
+            } else if !formula.free.intersects(&path.position()) {
                 probe.everywhere.extend((!self.eval(formula, given)?.is_empty()).then_some(leaf));
-            } else if self.plan.tuning.look_ups && self.estimator.binder.is_ready(formula, &given.bound()) {
-                match self.estimator.fan_out(formula, &given.bound(), &mut self.relations) {
-                    ..=FEW => self.look_up(&mut probe, leaf)?,
-                    rows => {
-                        probe.on_demand.insert(leaf);
-                        probe.postponed.0.push(leaf);
-                        probe.postponed.1 = probe.postponed.1.saturating_add(rows as usize / 2);
-                    }
+            } else if let Some(few) = self.plan.tuning.look_ups
+                && self.estimator.binder.is_ready(formula, &given.bound())
+            {
+                // No estimate would do: one value may have far more matches than the others, or none.
+                if !self.look_up(&mut probe, leaf, few)? {
+                    probe.on_demand.insert(leaf);
+                    probe.postponed.0.push(leaf);
+                    probe.postponed.1 = few;
                 }
             } else {
                 probe.on_demand.insert(leaf);
@@ -91,13 +97,17 @@ impl Solver<'_, '_> {
         Ok(probe)
     }
 
-    fn look_up(&mut self, probe: &mut Probe, leaf: usize) -> Solved<()> {
+    /// Marks all the steps where a leaf holds, unless that takes more `patience`.
+    fn look_up(&mut self, probe: &mut Probe, leaf: usize, patience: usize) -> Solved<bool> {
         let leaves = probe.leaves.clone();
         let (formula, given) = (&leaves.formulas[leaf], probe.values.project(&leaves.formulas[leaf].free));
-        let (bound, holds) = (given.bound(), self.eval(formula, given)?);
-        self.estimator.learn(formula, &bound, holds.len());
+        let holds = match self.with_patience(patience, |solver| solver.eval(formula, given)) {
+            Err(Stop::Impatient) => return Ok(false),
+            holds => holds?,
+        };
+
         self.mark(probe, leaf, &holds);
-        Ok(())
+        Ok(true)
     }
 
     /// Once a search has grown long, looks up what it can, and says so: the search should then begin again.
@@ -105,9 +115,16 @@ impl Solver<'_, '_> {
         if probe.postponed.0.is_empty() || probe.settled.len() <= probe.postponed.1 {
             return Ok(false);
         }
-        let leaves = std::mem::take(&mut probe.postponed.0);
-        probe.on_demand = probe.on_demand.difference(&leaves.iter().copied().collect());
-        leaves.into_iter().try_for_each(|leaf| self.look_up(probe, leaf)).map(|()| true)
+        let (steps, mut found) = (probe.settled.len(), IdSet::default());
+        for leaf in std::mem::replace(&mut probe.postponed, (Vec::new(), 2 * steps)).0 {
+            if self.look_up(probe, leaf, TUPLES_PER_STEP * steps)? {
+                found.insert(leaf);
+            } else {
+                probe.postponed.0.push(leaf);
+            }
+        }
+        probe.on_demand = probe.on_demand.difference(&found);
+        Ok(!found.is_empty())
     }
 
     fn mark(&self, probe: &mut Probe, leaf: usize, holds: &Table) {

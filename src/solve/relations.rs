@@ -35,14 +35,26 @@ impl<'a> Indexed<'a> {
         constants: &Constants,
         terms: &mut Terms,
     ) -> Result<Table, TooLarge> {
+        Ok(self.scan_at_most(usize::MAX, arguments, table, constants, terms)?.0)
+    }
+
+    /// Tries only `most` tuples for each row, and says whether those were all.
+    pub fn scan_at_most(
+        &mut self,
+        most: usize,
+        arguments: &[Template],
+        table: Table,
+        constants: &Constants,
+        terms: &mut Terms,
+    ) -> Result<(Table, bool), TooLarge> {
         let bound = table.bound();
         let known: Columns =
             (0..arguments.len()).filter(|&column| arguments[column].is_known(&bound)).collect();
         let (used, keyed) = (vars_of(arguments), vars_of(known.iter().map(|&column| &arguments[column])));
         if keyed.is_empty() && !table.vars.is_empty() {
             // No column narrows the search row by row: match the relation once, and join.
-            let matches = self.scan(arguments, Table::unit(), constants, terms)?;
-            return table.join(&matches.project(&used));
+            let (matches, is_whole) = self.scan_at_most(most, arguments, Table::unit(), constants, terms)?;
+            return Ok((table.join(&matches.project(&used))?, is_whole));
         }
         let mut vars = table.vars.clone();
         let matchers: Vec<_> =
@@ -53,30 +65,38 @@ impl<'a> Indexed<'a> {
         let index = (!keyed.is_empty()).then(|| self.index(known));
         let rows = &*self.rows;
         let mut try_tuple = |tuple: &[TermId], row: &mut [TermId], terms: &mut Terms| {
-            let matches = !Rows::is_struck(tuple)
-                && matchers.iter().zip(tuple).all(|(matcher, &value)| matcher.matches(value, row, terms));
+            let matches =
+                matchers.iter().zip(tuple).all(|(matcher, &value)| matcher.matches(value, row, terms));
             if matches {
                 found.rows.push(row.iter().copied());
             }
             (matches && only_tests, found.len())
         };
         let Some(index) = index.map(|index| &self.known.indexes[index]) else {
-            _ = table.is_empty() || rows.iter().any(|tuple| try_tuple(tuple, &mut row, terms).0);
-            return Ok(found);
+            let mut tuples = rows.iter().filter(|tuple| !Rows::is_struck(tuple));
+            let is_settled = table.is_empty()
+                || tuples.by_ref().take(most).any(|tuple| try_tuple(tuple, &mut row, terms).0);
+            return Ok((found, is_settled || tuples.next().is_none()));
         };
         let keys: Vec<&Matcher> = index.columns.iter().map(|&column| &matchers[column]).collect();
+        let mut is_whole = true;
         for input in table.rows.iter() {
             input.iter().zip(&mut row).for_each(|(value, slot)| *slot = *value);
             let key = hash(keys.iter().map(|key| key.build(input, terms).unwrap_or(TermId::NONE)));
-            for tuple in index.candidates(key) {
-                let (settled, len) = try_tuple(rows.row(tuple), &mut row, terms);
+            let tuples = index.candidates(key).map(|at| rows.row(at)).filter(|tuple| !Rows::is_struck(tuple));
+            for (tried, tuple) in tuples.enumerate() {
+                if tried == most {
+                    is_whole = false;
+                    break;
+                }
+                let (settled, len) = try_tuple(tuple, &mut row, terms);
                 check_size(len, width)?;
                 if settled {
                     break;
                 }
             }
         }
-        Ok(found)
+        Ok((found, is_whole))
     }
 
     fn index(&mut self, columns: Columns) -> usize {

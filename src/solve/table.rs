@@ -4,6 +4,7 @@ use super::index::{Columns, Index, RowSet, pick};
 use crate::graph::Rows;
 use crate::limits;
 use crate::plan::formula::{Var, Vars};
+use crate::term::TermId;
 use smallvec::SmallVec;
 
 /// A table has outgrown its limit.
@@ -34,11 +35,15 @@ impl Table {
         Self { vars: vars.into_iter().collect(), rows }
     }
 
+    pub fn one(vars: impl IntoIterator<Item = Var>, row: &[TermId]) -> Self {
+        let mut one = Self::empty(vars);
+        one.rows.push(row.iter().copied());
+        one
+    }
+
     /// The one substitution that binds nothing.
     pub fn unit() -> Self {
-        let mut unit = Self::empty([]);
-        unit.rows.push([]);
-        unit
+        Self::one([], &[])
     }
 
     pub fn len(&self) -> usize {

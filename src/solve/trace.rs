@@ -54,6 +54,8 @@ pub struct Trace {
     pub costs: FxHashMap<Span, (Duration, usize)>,
     /// How many places the searches of an editor have visited.
     pub searched: usize,
+    /// How many rows atoms have given.
+    pub scanned: usize,
     /// The time that the parts of the condition at hand have taken so far.
     in_parts: Duration,
 }
@@ -61,6 +63,11 @@ pub struct Trace {
 impl Trace {
     pub fn new(on: bool) -> Self {
         Self { on, ..Self::default() }
+    }
+
+    /// A measure of the work so far that does not depend on the machine.
+    pub fn work(&self) -> usize {
+        self.searched + self.scanned / 4
     }
 
     /// Starts to charge time to `phase`, and returns the phase to go back to.

@@ -47,7 +47,11 @@ fn check(
     let (query, mut rng, mut names, mut held) =
         (program.query("query").unwrap(), Rng::with_seed(seed), model.nodes.len(), 0);
     let mut editor = Editor::new(program, model.build());
-    editor.tuning = Tuning { shortcuts: !seed.is_multiple_of(4), look_ups: seed % 4 != 1, ..Tuning::NEARBY };
+    editor.tuning = Tuning {
+        shortcuts: !seed.is_multiple_of(4),
+        look_ups: [Tuning::NEARBY.look_ups, None, Some(1)][seed as usize % 3],
+        ..Tuning::NEARBY
+    };
     for _ in 0..rounds {
         (0..rng.usize(..4)).for_each(|_| edit(&mut editor, &mut rng, model, &mut names, reshapes));
         let graph = editor.graph();
@@ -126,6 +130,25 @@ fn a_question_visits_only_what_decides_it() {
         assert!(editor.holds(program.query(name).unwrap(), &[("n", node.into())]).unwrap());
         assert!((1..20).contains(&editor.session.trace.searched));
     }
+}
+
+#[test]
+fn a_question_does_not_pay_for_other_uses_of_its_variable() {
+    let text: String =
+        (0..5000).map(|at| format!("{}: x := {at}\n{}: y := x\n", 2 * at, 2 * at + 1)).collect();
+    let program = Program::builtin("std:constprop").unwrap();
+    let mut editor = Editor::new(&program, crate::Reader::new().read_str("f.tac", &text).unwrap().remove(0));
+    assert!(editor.holds(program.query("constprop").unwrap(), &[("n", 5001.into())]).unwrap());
+    assert!((1..100).contains(&editor.session.trace.work()));
+}
+
+#[test]
+fn a_test_does_not_pair_each_use_with_every_other() {
+    let text = format!("{}0: y := y\n", "x := x\n".repeat(20_000));
+    let program = Program::compile("select $n where use($x) at $n, not (use($x) at $_m, $_m != $n)").unwrap();
+    let graph = crate::Reader::new().read_str("f.tac", &text).unwrap().remove(0);
+    let answers = program.query("query").unwrap().run(&graph).unwrap();
+    assert_eq!(answers.iter().map(|row| row.values()).collect::<Vec<_>>(), [[Term::from(0)]]);
 }
 
 #[test]

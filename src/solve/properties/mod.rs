@@ -36,6 +36,8 @@ fn tunings() -> Vec<Tuning> {
         Tuning { collapsing: false, ..TUNED },
         Tuning { goal_filters: false, ..TUNED },
         Tuning { wide: false, ..TUNED },
+        Tuning { sample: None, ..TUNED },
+        Tuning { sample: Some(1), ..TUNED },
         Tuning { join_allowance: None, ..TUNED },
         Tuning { join_allowance: Some(1 << 30), ..TUNED },
     ]
