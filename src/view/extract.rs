@@ -19,6 +19,8 @@ pub struct Extracted {
     pub graph: Rooted,
     pub nodes: Vec<Node>,
     pub origins: Vec<Origin>,
+    /// An origin tells the first way by ε-edges to its branch. These are the causes of the others, by node.
+    pub detours: Vec<(u32, Cause)>,
 }
 
 impl Extracted {
@@ -35,6 +37,7 @@ struct Closure {
     region: Region,
     ways: Vec<Way>,
     members: Vec<(Node, Cause)>,
+    detours: Vec<Cause>,
     numbers: Numbers,
     found: Vec<(u32, Weight)>,
 }
@@ -66,11 +69,12 @@ impl Numbers {
 impl Machine<'_> {
     /// Leaves the labelled ways of `node` in `closure.found`.
     fn close(&mut self, node: Node, closure: &mut Closure) -> Result<()> {
-        let Closure { region, ways, members, numbers, found } = closure;
+        let Closure { region, ways, members, detours, numbers, found } = closure;
         region.starts.clear();
         region.ways.clear();
         ways.clear();
         members.clear();
+        detours.clear();
         found.clear();
         members.push((node, NONE));
         *numbers.slot(node) = 0;
@@ -84,6 +88,8 @@ impl Machine<'_> {
                     if *number == NONE {
                         *number = members.len() as u32;
                         members.push((way.target, way.cause));
+                    } else if self.causes.is_on {
+                        detours.push(way.cause);
                     }
                     *number
                 });
@@ -144,6 +150,7 @@ impl Machine<'_> {
         let (mut last_to, mut earlier) = (Vec::<u32>::new(), Vec::<u32>::new());
         while let Some(&node) = out.nodes.get(out.graph.nodes()) {
             self.close(node, &mut closure)?;
+            out.detours.extend(closure.detours.iter().map(|&cause| (out.graph.nodes() as u32, cause)));
             let first = out.graph.branches.len() as u32;
             earlier.clear();
             for (way, weight) in closure.found.drain(..) {

@@ -101,6 +101,12 @@ pub fn proposals(
         .take(64)
         .flat_map(|own| candidates(task, seen, own))
         .collect();
+    let detours = seen.view.detours.iter().filter(|own| own.0 == node).take(8);
+    singles.extend(
+        detours
+            .flat_map(|own| seen.machine.causes.edges(own.1))
+            .filter(|&edge| (edge as usize) < task.source.edge_count()),
+    );
     let mut tried = FxHashSet::default();
     singles.retain(|&edge| tried.insert(edge));
     let with = |edge| Changes {

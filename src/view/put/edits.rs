@@ -8,6 +8,7 @@ use crate::view::names::Key;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::OnceCell;
 use std::hash::Hash;
+use std::ops::Range;
 
 /// An edge of the edited graph that the view lacks.
 #[derive(Clone, Copy)]
@@ -119,7 +120,20 @@ impl Edits {
                 old.zip(new).for_each(|(old, new)| pair(old, new));
                 continue;
             }
-            let mut gaps = align([old.clone().collect(), new.clone().collect()], task.kind, side, &mut pair);
+            // Where branches repeat, only their places tell which of them were renamed.
+            let repeats = |own, row: &Range<u32>| {
+                row.clone().map(|edge| side(own, edge)).collect::<FxHashSet<_>>().len() < row.len()
+            };
+            let is_in_place = task.kind == Branches::List
+                && old.clone().map(|edge| side(0, edge).1).eq(new.clone().map(|edge| side(1, edge).1))
+                && (repeats(0, &old) || repeats(1, &new));
+            let rows = if is_in_place {
+                old.clone().zip(new.clone()).map(|(old, new)| [vec![old], vec![new]]).collect()
+            } else {
+                vec![[old.clone().collect(), new.clone().collect()]]
+            };
+            let mut gaps: Vec<_> =
+                rows.into_iter().flat_map(|row| align(row, task.kind, side, &mut pair)).collect();
             let shares_label = |gap: &Gap| {
                 let labels: FxHashSet<_> = gap[0].iter().map(|&edge| side(0, edge).0).collect();
                 gap[1].iter().any(|&edge| labels.contains(&side(1, edge).0))

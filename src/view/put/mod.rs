@@ -195,7 +195,12 @@ impl<'a> Task<'a> {
                 .build()
                 .map(Ok)
         };
-        let settles = match self.run(&changes, false, again)? {
+        // A task of its own gives the names that `get` will, which parallel edges may have shifted.
+        let changed = match statements::changed(&self.source, &changes) {
+            Ok((changed, _)) => Task::new(self.view, &changed, self.edited_graph, self.kind, false)?,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
+        let settles = match changed.run(&Changes::default(), false, again)? {
             Ok(shown) => {
                 Task::new(self.view, &self.source, &shown, self.kind, false)?.find()?.is_ok_and(|own| own.1)
             }

@@ -17,6 +17,8 @@ pub struct Intent {
     /// By edge of the edited graph: the edge of the first view that it is, or `NONE`.
     partners: Vec<u32>,
     renamed: FxHashSet<u32>,
+    /// The edges of the edited graph that were renamed or inserted.
+    written: Vec<u32>,
     doomed: FxHashSet<(Key, TermId, Key)>,
     /// The edges of the edited graph that are copies of a deleted one, and may go with it.
     copies: FxHashSet<u32>,
@@ -100,6 +102,7 @@ impl Intent {
             known: seen.keys.iter().copied().collect(),
             partners: edits.partners.clone(),
             renamed: edits.renamed.iter().copied().collect(),
+            written: edits.renamed.iter().copied().chain(edits.added.iter().map(|own| own.edge)).collect(),
             doomed: edits.removed.iter().map(|&own| seen.named(own)).collect(),
             copies: origins()
                 .filter(|own| labels.contains(&own.1.label) && gone.contains(&principal(own.1)))
@@ -124,6 +127,25 @@ impl Task<'_> {
         self.run(changes, false, |seen| {
             Ok(self.assess(intent, seen, &Edits::new(self, seen, Some(&intent.known)), changes))
         })
+    }
+
+    /// A renamed or inserted edge that no longer shows, since every way to it was by a `lost` edge.
+    fn cut_off(&self, intent: &Intent, edits: &Edits, lost: FxHashSet<u32>) -> Option<u32> {
+        if lost.is_empty() || self.is_program {
+            return None;
+        }
+        let edited = &self.edited;
+        let mut is_shown: Vec<_> = edits.nodes.iter().map(|&own| own != NONE).collect();
+        let mut waiting: Vec<_> =
+            (0..edited.nodes() as u32).filter(|&node| is_shown[node as usize]).collect();
+        while let Some(node) = waiting.pop() {
+            let kept = edited.range(node).filter(|&edge| !lost.contains(&(edge as u32)));
+            let targets = kept.map(|edge| edited.branches[edge].target);
+            waiting
+                .extend(targets.filter(|&target| !std::mem::replace(&mut is_shown[target as usize], true)));
+        }
+        let source = |edge: u32| self.edited_graph.edges[edited.branches[edge as usize].id as usize].source;
+        intent.written.iter().copied().find(|&edge| !is_shown[source(edge).index()])
     }
 
     /// Refuses changes that lose an edge that is to stay, or show one that nothing accounts for.
@@ -157,6 +179,12 @@ impl Task<'_> {
                     format!("the view would also lose {}, which is to stay", self.edge_text(edge)),
                 ));
             }
+        }
+        if let Some(edge) = self.cut_off(intent, edits, lost.iter().map(|own| own.edge).collect()) {
+            return Err(Refusal::new(
+                "put these edits",
+                format!("{} would not show: another edit takes away the way to it", self.edge_text(edge)),
+            ));
         }
         let is_odd = |own: &&(u32, u32)| {
             changes.inserted.is_empty() && !seen.view.origins_of(own.1).any(|own| is_renamed(own.label))

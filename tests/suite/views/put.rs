@@ -114,6 +114,30 @@ fn copies_are_edited_together() {
 }
 
 #[test]
+fn a_deletion_does_not_swallow_an_edit_below_its_copy() {
+    let (view, source) = ("let sfun f({$l: $g}) = {$l: {}} in {left: f($db), right: $db}", "{a: {b}}");
+    refuses(view, source, &["a =>", "b => c"], &["`c`", "another edit takes away"]);
+}
+
+#[test]
+fn like_branches_of_a_list_are_told_apart_by_their_places() {
+    let source = |labels: [&str; 2]| format!("&n @ cycle(&n := [{}: &n, {}: &n])", labels[0], labels[1]);
+    accepts("{a: ($db U $db)}", &source(["x", "x"]), &["x => z"], &source(["z", "x"]), List);
+}
+
+#[test]
+fn a_branch_that_shows_by_two_ways_loses_just_one() {
+    let skips = "let sfun f({a: $g}) = {b: $g} | f({$l: $g}) = f($g) in f($db)";
+    let shared = |last| format!("&r @ cycle((&r := [x: &n, a: {{p}}{last}], &n := [a: {{}}]))");
+    let (view, source) = (View::compile(skips).unwrap(), uncal(&shared(", y: &n"), List));
+    let mut lines: Vec<_> =
+        view.get(&source, List).unwrap().to_text(Format::Dot).unwrap().lines().map(String::from).collect();
+    lines.retain(|line| !line.contains("order=3"));
+    let new = view.put(&source, &read("v.dot", &lines.join("\n")), List).unwrap().unwrap();
+    assert_is(&new, &shared(""), List);
+}
+
+#[test]
 fn insertion_through_a2d_xc() {
     accepts(
         A2D_XC,
