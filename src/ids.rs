@@ -54,11 +54,17 @@ impl<T> Default for IdSet<T> {
     }
 }
 
-/// `SmallVec`'s own `clone` copies word by word, and the planner clones small sets all the time.
+/// The planner clones small sets all the time, and `SmallVec`'s own `clone` loops or calls `memcpy`.
 impl<T> Clone for IdSet<T> {
     #[inline]
     fn clone(&self) -> Self {
-        Self { words: SmallVec::from_slice(&self.words), of: PhantomData }
+        let words = match self.words[..] {
+            [] => SmallVec::new(),
+            [only] => SmallVec::from_buf_and_len([only, 0], 1),
+            [first, second] => SmallVec::from_buf([first, second]),
+            _ => SmallVec::from_slice(&self.words),
+        };
+        Self { words, of: PhantomData }
     }
 }
 
@@ -132,8 +138,9 @@ impl<T: Id> IdSet<T> {
         self.words.get(i).copied().unwrap_or(0)
     }
 
+    #[inline]
     fn filtered(&self, mask: impl Fn(usize) -> u64) -> Self {
-        let mut words = SmallVec::from_slice(&self.words);
+        let mut words = self.clone().words;
         words.iter_mut().enumerate().for_each(|(i, word)| *word &= mask(i));
         while words.last() == Some(&0) {
             words.pop();

@@ -8,11 +8,14 @@ use super::formula::{Formula, Kind, Path, Quantifier, Rule, Template, Vars};
 use crate::automaton::Pattern;
 use rustc_hash::FxHashMap;
 
+/// By a formula's id and those of its variables that are bound.
+pub type Bindings = FxHashMap<(usize, Vars), Vars>;
+
 pub struct Binder<'a> {
     rules: &'a [Rule],
     /// Whether a term that has to be built counts as known. Recursive rules may build none.
     builds: bool,
-    pub(super) known: FxHashMap<(usize, Vars), Vars>,
+    pub(super) known: Bindings,
 }
 
 impl<'a> Binder<'a> {

@@ -3,9 +3,11 @@
 //! The choice is made while a query runs, from the sizes in the graph at hand, so the order in which
 //! conditions are written does not matter.
 
-use super::Binder;
+use super::Plan;
+use super::binding::{Binder, Bindings};
 use super::formula::{Formula, Kind, Relation, Rule, Template, Vars};
 use rustc_hash::FxHashMap;
+use std::sync::PoisonError;
 
 /// What the planner may ask about a graph.
 pub trait Sizes {
@@ -25,7 +27,7 @@ pub struct Estimator<'a> {
 #[derive(Default)]
 pub struct Estimates {
     known: FxHashMap<(usize, Vars), f64>,
-    bindings: FxHashMap<(usize, Vars), Vars>,
+    bindings: Bindings,
     walking_rules: FxHashMap<usize, bool>,
 }
 
@@ -49,6 +51,18 @@ impl<'a> Estimator<'a> {
             known: FxHashMap::default(),
             walking_rules: FxHashMap::default(),
         }
+    }
+
+    /// Starts from what an earlier run of `plan` has handed on.
+    pub fn inherit(&mut self, plan: &Plan) {
+        self.binder.known =
+            plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+    }
+
+    pub fn hand_on(self, plan: &Plan) {
+        // Formulas that were made for one run would pile up.
+        let known = Some(self.binder.known).filter(|known| known.len() < 1 << 16);
+        plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).extend(known);
     }
 
     pub fn swap(&mut self, other: &mut Estimates) {

@@ -1,6 +1,7 @@
 //! Fits a query to a schema. The position becomes two variables, each atom becomes the stored
 //! relations that the graph really has, and small rules are copied into their callers.
 
+use super::binding::Bindings;
 use super::formula::*;
 use super::guards::Leaves;
 use super::scope::only_in_last_step;
@@ -10,7 +11,7 @@ use crate::diagnostic::Span;
 use crate::graph::Level;
 use crate::ids::Id;
 use rustc_hash::FxHashMap;
-use std::sync::{Arc, RwLock};
+use std::sync::{Arc, Mutex, RwLock};
 
 /// Rules of up to this many conditions are inlined. The bound keeps a plan's size linear.
 const INLINE_SIZE: usize = 48;
@@ -33,6 +34,8 @@ pub struct Plan {
     pub tuning: Tuning,
     /// The leaves of each path condition that has run, by its formula's id.
     pub(super) leaves: RwLock<FxHashMap<usize, Arc<Leaves>>>,
+    /// What finished runs have worked out about binding, which holds for every graph.
+    pub(super) bindings: Mutex<Vec<Bindings>>,
 }
 
 #[derive(Clone, Copy)]
@@ -102,7 +105,14 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     for derived in &mut derived {
         derived.rounds = rounds(&derived.rule.body, &|other| groups[other] == derived.group);
     }
-    Plan { queries, rules: this.rules, derived, tuning, leaves: RwLock::default() }
+    Plan {
+        queries,
+        rules: this.rules,
+        derived,
+        tuning,
+        leaves: RwLock::default(),
+        bindings: Mutex::default(),
+    }
 }
 
 fn inlined_size(formula: &Formula, sizes: &[usize]) -> usize {

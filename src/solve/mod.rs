@@ -85,12 +85,14 @@ pub fn solve<'g>(
     trace: &mut Trace,
 ) -> Result<(Vec<Rows>, Terms<'g>)> {
     let mut solver = Solver::new(program, plan, graph, Terms::over(&graph.terms), trace);
+    solver.estimator.inherit(plan);
     let mut solve = || -> Solved<Vec<Rows>> {
         solver.derive()?;
         plan.queries.iter().map(|query| solver.answers(query, Table::unit())).collect()
     };
     let rows = solve().map_err(|stop| solver.refusal(stop))?;
     solver.trace.leave();
+    solver.estimator.hand_on(plan);
     Ok((rows, solver.terms))
 }
 
