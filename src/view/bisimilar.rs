@@ -5,7 +5,7 @@ use crate::diagnostic::quoted;
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
-use crate::ids::{Groups, NONE};
+use crate::ids::{Groups, IdSet, NONE};
 use crate::term::{TermId, Terms};
 use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -18,6 +18,24 @@ fn likeness(graph: &Rooted, node: u32, kind: Branches, class: impl Fn(u32) -> u3
     kind.kind().normalise(row);
 }
 
+/// A hash of the first few levels below each node, so bisimilar nodes have the same. It stops once a
+/// level tells few more apart. These sweeps stay in the cache, and splitting blocks does not.
+fn colours(graph: &Rooted, kind: Branches) -> Vec<u32> {
+    let (mut colours, mut row, mut distinct) = (vec![0u32; graph.nodes()], Vec::new(), 1);
+    let mask = (4 * graph.nodes()).next_power_of_two() - 1;
+    loop {
+        let deeper = |node: u32| {
+            likeness(graph, node, kind, |target| colours[target as usize], &mut row);
+            (FxBuildHasher.hash_one(&row).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+        };
+        colours = (0..graph.nodes() as u32).map(deeper).collect();
+        let seen: IdSet = colours.iter().map(|&colour| colour as usize & mask).collect();
+        if 4 * seen.len() <= 5 * std::mem::replace(&mut distinct, seen.len()) {
+            return colours;
+        }
+    }
+}
+
 /// Each node's class. When a block splits, its largest part keeps its number and only the predecessors
 /// of the others are looked at again, so a node changes class at most log n times.
 pub fn classes(graph: &Rooted, kind: Branches) -> Vec<u32> {
@@ -26,11 +44,21 @@ pub fn classes(graph: &Rooted, kind: Branches) -> Vec<u32> {
         count as usize,
         (0..count).flat_map(|node| graph.of(node).iter().map(move |own| (own.target, node))),
     );
-    let (mut class, mut members, mut places): (_, Vec<_>, Vec<_>) =
-        (vec![0u32; count as usize], (0..count).collect(), (0..count).collect());
-    let mut blocks: Vec<Range<u32>> = std::iter::once(0..count).collect();
-    let (mut doubted, mut is_doubted, mut is_alone) =
-        (members.clone(), vec![true; count as usize], vec![false; count as usize]);
+    let (mut class, mut places) = (vec![0u32; count as usize], vec![0u32; count as usize]);
+    let (mut members, mut blocks) = (Vec::with_capacity(count as usize), Vec::<Range<u32>>::new());
+    let mut is_alone = vec![false; count as usize];
+    let mut coloured: Vec<_> = colours(graph, kind).into_iter().zip(0..count).collect();
+    coloured.sort_unstable_by_key(|own| own.0);
+    for block in coloured.chunk_by(|a, b| a.0 == b.0) {
+        for &(_, node) in block {
+            (class[node as usize], places[node as usize]) = (blocks.len() as u32, members.len() as u32);
+            members.push(node);
+        }
+        is_alone[block[0].1 as usize] = block.len() == 1;
+        blocks.push((members.len() - block.len()) as u32..members.len() as u32);
+    }
+    drop(coloured);
+    let (mut doubted, mut is_doubted) = (Vec::from_iter(0..count), vec![true; count as usize]);
     // The distinct rows of a round lie end to end, and are known by where they begin.
     let (mut row, mut rows, mut sorted) = (Vec::new(), Vec::<Likeness>::new(), Vec::new());
     while !doubted.is_empty() {
@@ -59,6 +87,9 @@ pub fn classes(graph: &Rooted, kind: Branches) -> Vec<u32> {
         for in_block in sorted.chunk_by(|a, b| a.0 == b.0) {
             let (block, mut parts) = (in_block[0].0 as usize, Vec::new());
             let mut rest = blocks[block].clone();
+            if rest.len() == in_block.len() && in_block[0].1 == in_block[rest.len() - 1].1 {
+                continue;
+            }
             for alike in in_block.chunk_by(|a, b| a.1 == b.1) {
                 for (&(.., node), place) in alike.iter().zip(rest.start..) {
                     let other = members[place as usize];
