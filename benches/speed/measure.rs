@@ -10,6 +10,8 @@ use wait4::Wait4;
 /// A contender's runs stop once they have taken this long, or at this number.
 const BUDGET: Duration = Duration::from_secs(2);
 const RUNS: usize = 11;
+/// Below this, a contender runs three times whatever the budget.
+const SLOW: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy)]
 pub struct Cost {
@@ -106,7 +108,9 @@ pub fn race<const N: usize>(contenders: [&Contender; N]) -> [Cost; N] {
     let mut runs = [const { Vec::<Cost>::new() }; N];
     for _ in 0..RUNS {
         for (contender, runs) in contenders.iter().zip(&mut runs) {
-            if runs.iter().map(|run| run.seconds).sum::<f64>() < BUDGET.as_secs_f64() {
+            let needs_more =
+                runs.len() < 3 && runs.first().is_some_and(|run| run.seconds < SLOW.as_secs_f64());
+            if needs_more || runs.iter().map(|run| run.seconds).sum::<f64>() < BUDGET.as_secs_f64() {
                 runs.push(contender.run());
             }
         }
