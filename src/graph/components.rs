@@ -1,6 +1,10 @@
 //! Strongly connected components, by Tarjan's algorithm with an explicit stack.
 
 use crate::ids::{Groups, NONE};
+use std::cmp::Reverse;
+
+/// Branches with fewer components in a row than this all count as equally short.
+const SHORT: u32 = 64;
 
 pub struct Components {
     /// The vertices, component by component in topological order. Within a component they are in
@@ -13,6 +17,41 @@ pub struct Components {
 impl Components {
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[u32]> {
         self.starts.windows(2).map(|ends| &self.order[ends[0] as usize..ends[1] as usize])
+    }
+
+    /// Another topological order, in which a dead end comes right after the branch to it, and not
+    /// after all that the other branch leads to.
+    pub fn with_short_branches_first(&self, successors: &Groups) -> Self {
+        let (count, mut of_vertex) = (self.starts.len() - 1, vec![0; self.order.len()]);
+        for (members, component) in self.iter().zip(0..) {
+            members.iter().for_each(|&vertex| of_vertex[vertex as usize] = component as u32);
+        }
+        let members = |at: usize| &self.order[self.starts[at] as usize..self.starts[at + 1] as usize];
+        let onward = |at: usize| {
+            let all = members(at).iter().flat_map(|&vertex| successors.get(vertex as usize));
+            all.map(|&next| of_vertex[next as usize] as usize).filter(move |&next| next != at)
+        };
+        let (mut heights, mut awaited) = (vec![0u32; count], vec![0u32; count]);
+        for at in (0..count).rev() {
+            for next in onward(at) {
+                heights[at] = heights[at].max(heights[next] + 1);
+                awaited[next] += 1;
+            }
+        }
+        let mut ready: Vec<_> = (0..count).rev().filter(|&at| awaited[at] == 0).collect();
+        let (mut order, mut starts) = (Vec::with_capacity(self.order.len()), vec![0]);
+        while let Some(at) = ready.pop() {
+            order.extend(members(at));
+            starts.push(order.len() as u32);
+            let older = ready.len();
+            for next in onward(at) {
+                awaited[next] -= 1;
+                ready.extend((awaited[next] == 0).then_some(next));
+            }
+            // Those of like length keep the order of the text, and so of the facts in memory.
+            ready[older..].sort_unstable_by_key(|&next| Reverse(((heights[next] / SHORT + 1).ilog2(), next)));
+        }
+        Self { order, starts }
     }
 }
 
@@ -68,4 +107,18 @@ struct Frame {
     visit: u32,
     left: u32,
     finished: u32,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dead_end_follows_its_branch() {
+        // Each even vertex leads on to the next, and to an odd one that leads nowhere.
+        let edges = (0..500u32).flat_map(|at| [(2 * at, 2 * at + 2), (2 * at, 2 * at + 1)]);
+        let successors = Groups::new(1001, edges);
+        let order = components(&successors, Some(0)).with_short_branches_first(&successors).order;
+        assert_eq!(order[..800], Vec::from_iter(0..800));
+    }
 }

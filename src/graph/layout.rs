@@ -87,7 +87,7 @@ impl Layout {
     pub fn new(graph: &Graph) -> Self {
         let chains = Chains::new(graph);
         let successors = Groups::new(chains.heads.len(), chains.links.iter().copied());
-        let found = components(&successors, Some(chains.of_entry));
+        let found = components(&successors, Some(chains.of_entry)).with_short_branches_first(&successors);
 
         let (mut node_at, mut edge_at) =
             (Vec::with_capacity(chains.points), Vec::with_capacity(chains.points));
