@@ -112,10 +112,8 @@ impl Route {
     }
 }
 
-/// Whether `next` would multiply a table of this many rows that it has no variable of.
-pub fn should_set_aside(next: &Formula, bound: &Vars, rows: usize, tuning: Tuning) -> bool {
-    !next.free.is_empty()
-        && !next.free.intersects(bound)
-        && !bound.is_empty()
-        && tuning.join_allowance.is_none_or(|allowed| rows.saturating_mul(rows) / 16 > allowed)
+/// Whether a cross product of this many rows, each with about `fan_out` others, is worth avoiding.
+pub fn should_set_aside(tuning: Tuning, rows: usize, fan_out: f64) -> bool {
+    let product = rows.saturating_mul(rows.max(fan_out as usize));
+    tuning.join_allowance.is_none_or(|allowed| rows >= 8 && product > allowed)
 }

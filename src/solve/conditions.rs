@@ -117,9 +117,7 @@ impl Solver<'_, '_> {
             let part = if decides { parts.remove(at) } else { parts[at] };
             let before = table.vars.len();
             table = match decides {
-                true if should_set_aside(part, &table.bound(), table.len(), self.plan.tuning) => {
-                    self.apart(part, &mut parts, table)?
-                }
+                true if self.multiplies(part, &table) => self.apart(part, &mut parts, table)?,
                 true => match (sample, &part.kind) {
                     (Some(most), Kind::Atom(relation, arguments)) if !part.free.is_subset(&table.bound()) => {
                         let (found, were_all) = self.scan(*relation, arguments, table, most)?;
@@ -145,13 +143,28 @@ impl Solver<'_, '_> {
         Ok((if table.bound().is_subset(keep) { table } else { table.project(keep) }, is_whole))
     }
 
+    /// Whether `next` would make a large cross product: what it shares with the table does not vary there.
+    fn multiplies(&mut self, next: &Formula, table: &Table) -> bool {
+        let bound = table.bound();
+        !next.free.is_subset(&bound)
+            && !bound.is_subset(&next.free)
+            && !next.free.intersection(&bound).iter().any(|var| table.varies(var))
+            && should_set_aside(
+                self.plan.tuning,
+                table.len(),
+                self.estimator.fan_out(next, &bound, &mut self.relations),
+            )
+    }
+
     /// In place of a cross product with `aside`, starts afresh at `first`, and goes on with what is tied to
-    /// that until the two tables share a variable.
+    /// that until the two tables share another variable.
     fn apart(&mut self, first: &Formula, parts: &mut Vec<&Formula>, aside: Table) -> Solved {
-        let mut table = self.eval(first, Table::unit())?;
-        while !table.is_empty() && !table.bound().intersects(&aside.bound()) {
+        let others = aside.bound().difference(&first.free);
+        let mut table = self.eval(first, aside.project(&first.free))?;
+        while !table.is_empty() && !table.bound().intersects(&others) {
             let is_tied = |part: &&Formula| {
-                part.free.intersects(&table.bound()) && self.estimator.binder.is_ready(part, &table.bound())
+                part.free.intersects(&table.bound().difference(&aside.bound()))
+                    && self.estimator.binder.is_ready(part, &table.bound())
             };
             let tied: Vec<_> = parts.iter().copied().filter(is_tied).collect();
             let Some((at, true)) = self.estimator.choose(&tied, &table.bound(), &mut self.relations) else {

@@ -62,6 +62,11 @@ impl Table {
         self.vars.iter().position(|&own| own == var)
     }
 
+    /// Whether two rows have different values for `var`.
+    pub fn varies(&self, var: Var) -> bool {
+        self.column(var).is_some_and(|at| self.rows.iter().any(|row| row[at] != self.rows.row(0)[at]))
+    }
+
     /// The columns of those of `vars` that the table has.
     pub fn columns(&self, vars: impl IntoIterator<Item = Var>) -> Columns {
         vars.into_iter().filter_map(|var| self.column(var)).collect()
