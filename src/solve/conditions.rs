@@ -117,7 +117,9 @@ impl Solver<'_, '_> {
             let part = if decides { parts.remove(at) } else { parts[at] };
             let before = table.vars.len();
             table = match decides {
-                true if self.multiplies(part, &table) => self.apart(part, &mut parts, table)?,
+                true if sample.is_none() && self.multiplies(part, &table) => {
+                    self.apart(part, &mut parts, table)?
+                }
                 true => match (sample, &part.kind) {
                     (Some(most), Kind::Atom(relation, arguments)) if !part.free.is_subset(&table.bound()) => {
                         let (found, were_all) = self.scan(*relation, arguments, table, most)?;

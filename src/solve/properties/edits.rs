@@ -144,11 +144,12 @@ fn a_question_does_not_pay_for_other_uses_of_its_variable() {
 
 #[test]
 fn a_test_does_not_pair_each_use_with_every_other() {
-    let text = format!("{}0: y := y\n", "x := x\n".repeat(20_000));
     let program = Program::compile("select $n where use($x) at $n, not (use($x) at $_m, $_m != $n)").unwrap();
-    let graph = crate::Reader::new().read_str("f.tac", &text).unwrap().remove(0);
-    let answers = program.query("query").unwrap().run(&graph).unwrap();
-    assert_eq!(answers.iter().map(|row| row.values()).collect::<Vec<_>>(), [[Term::from(0)]]);
+    for (last, lone_uses) in [("y := y", 1), ("skip", 0)] {
+        let text = "x := x\n".repeat(20_000) + last;
+        let graph = crate::Reader::new().read_str("f.tac", &text).unwrap().remove(0);
+        assert_eq!(program.query("query").unwrap().run(&graph).unwrap().len(), lone_uses);
+    }
 }
 
 #[test]

@@ -79,7 +79,9 @@ fn check(seed: u64, model: &Model, example: &Example) -> Option<Checked> {
     for tuning in tunings() {
         let (mut query, mut trace) = (program.query("query").unwrap(), Trace::new(true));
         query.tuning = tuning;
-        let answers = query.run_traced(&graph, &mut trace).unwrap();
+        let answers = query
+            .run_traced(&graph, &mut trace)
+            .unwrap_or_else(|error| panic!("seed {seed}, {tuning:?}\n{error}"));
         let rows: BTreeSet<_> = answers.iter().map(|row| row.to_string()).collect();
         let wrong: Vec<_> =
             rows.symmetric_difference(&expected).take(5).map(|row| (row, rows.contains(row))).collect();
