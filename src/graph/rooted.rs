@@ -55,6 +55,11 @@ impl Rooted {
 
     /// The nodes that `from` lead to, breadth first.
     pub fn reached(&self, from: impl IntoIterator<Item = u32>) -> Vec<u32> {
+        self.reached_by(from, |_| true)
+    }
+
+    /// The same, through only the branches whose places are `open`.
+    pub fn reached_by(&self, from: impl IntoIterator<Item = u32>, open: impl Fn(usize) -> bool) -> Vec<u32> {
         let mut seen = vec![false; self.nodes()];
         let (mut all, mut next): (Vec<_>, _) = (
             from.into_iter().filter(|&node| !std::mem::replace(&mut seen[node as usize], true)).collect(),
@@ -62,9 +67,9 @@ impl Rooted {
         );
         while let Some(&node) = all.get(next) {
             all.extend(
-                self.of(node)
-                    .iter()
-                    .map(|own| own.target)
+                self.range(node)
+                    .filter(|&at| open(at))
+                    .map(|at| self.branches[at].target)
                     .filter(|&target| !std::mem::replace(&mut seen[target as usize], true)),
             );
             next += 1;

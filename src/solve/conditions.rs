@@ -24,8 +24,8 @@ impl Solver<'_, '_> {
                 self.with_patience(usize::MAX, |solver| solver.call(*rule, arguments, table))
             }
             Kind::Not(body) => self.not(body, table),
-            Kind::And(_, parts) => {
-                self.on_own_columns(formula, table, |solver, table| solver.and(formula, parts, table))
+            Kind::And(locals, parts) => {
+                self.on_own_columns(formula, table, |solver, table| solver.and(formula, locals, parts, table))
             }
             Kind::Or(parts) => self.on_own_columns(formula, table, |solver, table| {
                 let vars = solver.estimator.binder.binds(formula, &table.bound());
@@ -73,10 +73,10 @@ impl Solver<'_, '_> {
 
     /// A conjunction that only tests its rows needs one way to hold, so it first tries a few matches of
     /// an atom. `use($x) at $_m, $_m != $n` would otherwise pair each use of a variable with every other.
-    fn and(&mut self, whole: &Formula, parts: &[Formula], table: Table) -> Solved {
+    fn and(&mut self, whole: &Formula, locals: &Vars, parts: &[Formula], table: Table) -> Solved {
         let (parts, keep): (Vec<_>, _) = (parts.iter().collect(), &whole.free);
         let only_tests = !whole.costly && !keep.is_empty() && keep.is_subset(&table.bound());
-        let Some(most) = self.plan.tuning.sample.filter(|_| only_tests) else {
+        let Some(most) = self.plan.tuning.sample.filter(|_| only_tests && !locals.is_empty()) else {
             return self.conjunction(parts, keep, table, Some(whole));
         };
         let (proven, is_whole) =

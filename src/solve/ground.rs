@@ -98,7 +98,8 @@ impl Solver<'_, '_> {
         let (graph, route) = (self.graph, Route::for_pruning(of.path, guard, &candidates.bound()));
         let (nfa, mut steps) = (route.automaton_up_to(of.path, guard), Vec::new());
         for (candidate, row) in candidates.rows.iter().enumerate() {
-            let mut probe = self.probe(of.formula, of.path, Table::one(candidates.vars.clone(), row))?;
+            let mut probe =
+                self.probe(of.formula, of.path, Table::one(candidates.vars.clone(), row.iter().copied()))?;
             let origin = self.nodes_at(&probe, route.origin).expect("the origin is bound");
             let mut waiting: Vec<_> = origin.into_iter().map(|node| (node, 0)).collect();
             let mut seen = FxHashSet::default();

@@ -83,7 +83,7 @@ impl Solver<'_, '_> {
         let mut found = Table::empty(table.vars.iter().copied().chain(open));
         let table = table.project(&formula.free).select(&table.vars);
         for row in table.rows.iter() {
-            let mut probe = self.probe(formula, path, Table::one(table.vars.clone(), row))?;
+            let mut probe = self.probe(formula, path, Table::one(table.vars.clone(), row.iter().copied()))?;
             let route = Route::for_one(path, &table.bound());
             let ends = match self.decide(&mut probe, route, formula, reach) {
                 Err(Stop::States(span)) if span == formula.span && open.is_none() => {

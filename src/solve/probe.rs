@@ -105,7 +105,6 @@ impl Solver<'_, '_> {
             Err(Stop::Impatient) => return Ok(false),
             holds => holds?,
         };
-
         self.mark(probe, leaf, &holds);
         Ok(true)
     }

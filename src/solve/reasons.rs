@@ -81,8 +81,10 @@ impl<'a> Explainer<'a> {
         given: &[(usize, Term)],
     ) -> Result<(Option<Vec<Term>>, Vec<Reason>)> {
         let rule = &self.solver.plan.queries[query];
-        let mut table = Table::empty(given.iter().map(|(column, _)| rule.parameters[*column]));
-        table.rows.push(given.iter().map(|(_, value)| self.solver.terms.intern(value)));
+        let table = Table::one(
+            given.iter().map(|(column, _)| rule.parameters[*column]),
+            given.iter().map(|(_, value)| self.solver.terms.intern(value)),
+        );
         let answer = self.decide(rule, table).map_err(|stop| self.solver.refusal(stop))?;
         Ok((answer, std::mem::take(&mut self.reasons)))
     }
@@ -147,8 +149,7 @@ impl<'a> Explainer<'a> {
                 .build(row.rows.row(0), &mut self.solver.terms)
         };
         let values = given().map(|(_, argument)| value(argument)).collect::<Option<Vec<_>>>()?;
-        let mut table = Table::empty(given().map(|(parameter, _)| *parameter));
-        table.rows.push(values);
+        let table = Table::one(given().map(|(parameter, _)| *parameter), values);
         (self.reasons.len() < MOST_REASONS).then_some((table, Within { rule, depth: within.depth + 1 }))
     }
 

@@ -149,8 +149,7 @@ impl Solver<'_, '_> {
         substitution: &[TermId],
     ) -> Solved<Vec<(EdgeId, Vec<TermId>)>> {
         let given = || search.vars.iter().zip(substitution).filter(|(_, value)| **value != TermId::NONE);
-        let mut table = Table::empty(given().map(|(var, _)| *var));
-        table.rows.push(given().map(|(_, value)| *value));
+        let table = Table::one(given().map(|(var, _)| *var), given().map(|(_, value)| *value));
         let table = self.eval(&Formula::is_step(search.path.edge, search.path.node, guard.span), table)?;
         let found = self.eval(guard, table)?;
         let step = |row: &[TermId]| {

@@ -79,8 +79,10 @@ impl<'p> Session<'p> {
     pub fn answers(&mut self, prepared: &mut Prepared, given: &[(usize, TermId)]) -> Result<Rows> {
         self.with_solver(prepared, |mut solver| {
             let rule = &solver.plan.queries[0];
-            let mut table = Table::empty(given.iter().map(|&(column, _)| rule.parameters[column]));
-            table.rows.push(given.iter().map(|&(_, value)| value));
+            let table = Table::one(
+                given.iter().map(|&(column, _)| rule.parameters[column]),
+                given.iter().map(|&(_, value)| value),
+            );
             (solver.answers(rule, table).map_err(|stop| solver.refusal(stop)), solver)
         })
     }

@@ -35,15 +35,15 @@ impl Table {
         Self { vars: vars.into_iter().collect(), rows }
     }
 
-    pub fn one(vars: impl IntoIterator<Item = Var>, row: &[TermId]) -> Self {
+    pub fn one(vars: impl IntoIterator<Item = Var>, row: impl IntoIterator<Item = TermId>) -> Self {
         let mut one = Self::empty(vars);
-        one.rows.push(row.iter().copied());
+        one.rows.push(row);
         one
     }
 
     /// The one substitution that binds nothing.
     pub fn unit() -> Self {
-        Self::one([], &[])
+        Self::one([], [])
     }
 
     pub fn len(&self) -> usize {

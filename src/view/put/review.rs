@@ -135,17 +135,10 @@ impl Task<'_> {
             return None;
         }
         let edited = &self.edited;
-        let mut is_shown: Vec<_> = edits.nodes.iter().map(|&own| own != NONE).collect();
-        let mut waiting: Vec<_> =
-            (0..edited.nodes() as u32).filter(|&node| is_shown[node as usize]).collect();
-        while let Some(node) = waiting.pop() {
-            let kept = edited.range(node).filter(|&edge| !lost.contains(&(edge as u32)));
-            let targets = kept.map(|edge| edited.branches[edge].target);
-            waiting
-                .extend(targets.filter(|&target| !std::mem::replace(&mut is_shown[target as usize], true)));
-        }
+        let in_view = (0..edited.nodes() as u32).filter(|&node| edits.nodes[node as usize] != NONE);
+        let shown = FxHashSet::from_iter(edited.reached_by(in_view, |edge| !lost.contains(&(edge as u32))));
         let source = |edge: u32| self.edited_graph.edges[edited.branches[edge as usize].id as usize].source;
-        intent.written.iter().copied().find(|&edge| !is_shown[source(edge).index()])
+        intent.written.iter().copied().find(|&edge| !shown.contains(&source(edge).number()))
     }
 
     /// Refuses changes that lose an edge that is to stay, or show one that nothing accounts for.
