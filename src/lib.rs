@@ -54,41 +54,31 @@
 // Some internals serve only the command line.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod answers;
+mod api;
 mod automaton;
+mod base;
 #[cfg(feature = "cli")]
 mod cli;
-mod diagnostic;
-mod editor;
-mod explanation;
-mod finding;
 mod format;
 mod graph;
-mod ids;
-mod input;
-mod limits;
 mod plan;
-mod program;
-mod put_text;
-mod reader;
 #[cfg(feature = "cli")]
 mod report;
 mod rewrite;
 mod solve;
-mod stack;
 mod syntax;
 mod term;
 mod view;
 
-pub use answers::{Answers, Row};
-pub use diagnostic::{Diagnostic, Error, Result};
-pub use editor::Editor;
-pub use explanation::Explanation;
-pub use finding::Finding;
+pub use api::answers::{Answers, Row};
+pub use api::editor::Editor;
+pub use api::explanation::Explanation;
+pub use api::finding::Finding;
+pub use api::program::{Program, Query, Strategy};
+pub use api::reader::Reader;
+pub use base::diagnostic::{Diagnostic, Error, Result};
 pub use format::Format;
 pub use graph::{Branches, EdgeId, Graph, GraphBuilder, NodeId};
-pub use program::{Program, Query, Strategy};
-pub use reader::Reader;
 pub use rewrite::Rewritten;
 pub use solve::{Reason, Witness};
 pub use syntax::ast::Severity;

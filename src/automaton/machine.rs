@@ -4,8 +4,8 @@
 //! subset construction, only the subsets that the graph really leads to are ever built.
 
 use super::Nfa;
-use crate::ids::{Id, IdSet, NONE, id_type};
-use crate::limits;
+use crate::base::ids::{Id, IdSet, NONE, id_type};
+use crate::base::limits;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! The nondeterministic automaton of a pattern: Glushkov's, with like states merged.
 
 use super::Pattern;
-use crate::ids::{IdSet, NONE};
+use crate::base::ids::{IdSet, NONE};
 use rustc_hash::FxHashMap;
 
 /// State 0 is the start. There are no empty transitions.

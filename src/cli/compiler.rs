@@ -1,6 +1,6 @@
 //! C, C++ and bitcode become LLVM IR through the user's own clang and `llvm-dis`.
 
-use crate::diagnostic::{Error, Fault, Result, Source, Span};
+use crate::base::diagnostic::{Error, Fault, Result, Source, Span};
 use crate::format::{check_json, decode, read_source};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -4,7 +4,7 @@ use super::Status;
 use super::graphs::Kind;
 use super::inputs::Inputs;
 use super::output::Output;
-use crate::diagnostic::{Result, printable};
+use crate::base::diagnostic::{Result, printable};
 use crate::graph::Branches;
 use std::path::PathBuf;
 

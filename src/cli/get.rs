@@ -5,7 +5,7 @@ use super::graphs::{GraphFormat, GraphOutput, Kind};
 use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, report};
 use super::patterns::Patterns;
-use crate::diagnostic::{Result, printable};
+use crate::base::diagnostic::{Result, printable};
 use crate::graph::{Branches, Graph};
 use crate::view::{Stage, View};
 

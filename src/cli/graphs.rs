@@ -3,7 +3,7 @@
 use super::Status;
 use super::output::{Output, format_of};
 use super::totals::Totals;
-use crate::diagnostic::{Error, Result};
+use crate::base::diagnostic::{Error, Result};
 use crate::format::{Format, join_graphs, write_graph};
 use crate::graph::{Branches, Graph};
 use crate::report::picture::{Detail, draw_flow, draw_labelled, write_dot, write_svg};

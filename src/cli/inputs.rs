@@ -2,11 +2,11 @@
 
 use super::compiler::{Unit, is_bitcode, is_database, is_source, read_database};
 use super::totals::Totals;
-use crate::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::api::input::Input;
+use crate::api::reader::Reader;
+use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::{Format, decode, is_fact_directory, read_source};
 use crate::graph::{Graph, demangled};
-use crate::input::Input;
-use crate::reader::Reader;
 use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::Read;
@@ -290,7 +290,7 @@ pub fn standard_input() -> Result<Source> {
         return Err(Error::new("standard input can be read only once"));
     }
     let mut bytes = Vec::new();
-    let read = std::io::stdin().take(crate::limits::INPUT_BYTES + 1).read_to_end(&mut bytes);
+    let read = std::io::stdin().take(crate::base::limits::INPUT_BYTES + 1).read_to_end(&mut bytes);
     read.map_err(|cause| Error::new(format!("cannot read standard input: {cause}")))?;
     decode("-".into(), bytes)
 }

@@ -2,9 +2,9 @@
 
 use super::Status;
 use super::output::Output;
-use crate::diagnostic::Result;
+use crate::api::program::Program;
+use crate::base::diagnostic::Result;
 use crate::plan::{PACKS, pack};
-use crate::program::Program;
 use crate::report::TextTable;
 
 #[derive(clap::Args)]

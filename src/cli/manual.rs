@@ -2,7 +2,7 @@
 
 use super::Status;
 use super::output::Output;
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
 use clap::CommandFactory;
 
 pub fn completions(shell: clap_complete::Shell) -> Result<Status> {

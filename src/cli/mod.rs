@@ -19,7 +19,7 @@ mod sources;
 mod test;
 mod totals;
 
-use crate::diagnostic::{Error, Result};
+use crate::base::diagnostic::{Error, Result};
 use crate::plan::Tuning;
 use clap::{Parser, Subcommand};
 use std::num::NonZeroUsize;
@@ -174,8 +174,8 @@ fn run(arguments: Arguments) -> Result<Status> {
     let threads = arguments.jobs.map_or(0, |jobs| jobs.get().min(1024));
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
-        .stack_size(crate::stack::SIZE)
-        .start_handler(|_| crate::stack::mark_deep())
+        .stack_size(crate::base::stack::SIZE)
+        .start_handler(|_| crate::base::stack::mark_deep())
         .build();
     pool.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?.install(|| {
         match arguments.command {

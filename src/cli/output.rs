@@ -1,7 +1,7 @@
 //! Where results and messages go. A file is written whole or not at all.
 
 use super::Status;
-use crate::diagnostic::{Error, Result, Source, is_unprintable};
+use crate::base::diagnostic::{Error, Result, Source, is_unprintable};
 use indicatif::ProgressBar;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};

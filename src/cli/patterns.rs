@@ -1,9 +1,9 @@
 //! The PATTERNS argument: a file, a built-in pack, or `-e TEXT`.
 
-use crate::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::api::program::Program;
+use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::{Format, read_source};
 use crate::plan::pack_source;
-use crate::program::Program;
 use crate::view::View;
 use std::path::{Path, PathBuf};
 

@@ -5,10 +5,10 @@ use super::graphs::Kind;
 use super::inputs::{Inputs, standard_input};
 use super::output::{Destination, report};
 use super::patterns::Patterns;
-use crate::diagnostic::{Error, Result};
+use crate::api::input::read_whole;
+use crate::api::reader::Reader;
+use crate::base::diagnostic::{Error, Result};
 use crate::format::{Format, read_source};
-use crate::input::read_whole;
-use crate::reader::Reader;
 use std::path::Path;
 
 #[derive(clap::Args)]

@@ -4,7 +4,7 @@ use super::inputs::{InputFormat, Inputs};
 use super::output::{Destination, format_of, report};
 use super::patterns::Patterns;
 use super::{Solving, Status};
-use crate::diagnostic::{Error, Result, Source};
+use crate::base::diagnostic::{Error, Result, Source};
 use crate::format::{Format, convert};
 use crate::graph::Graph;
 use crate::plan::Known;
@@ -77,8 +77,9 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         }
     }
     if arguments.solving.stats {
-        let table =
-            uses.iter().map(|(name, count)| format!("{}\t{count}\n", crate::diagnostic::printable(name)));
+        let table = uses
+            .iter()
+            .map(|(name, count)| format!("{}\t{count}\n", crate::base::diagnostic::printable(name)));
         _ = TextTable(table.collect()).write(&mut std::io::stderr(), "", |_| true);
     }
     Ok(status)

@@ -4,7 +4,7 @@ use super::Status;
 use super::graphs::{GraphFormat, GraphOutput, Kind};
 use super::inputs::{Inputs, Opened, Work};
 use super::output::Output;
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
 use crate::graph::Graph;
 use std::path::PathBuf;
 

@@ -20,7 +20,7 @@ fn split(text: &str) -> Lines {
 
 /// Source text is only shown, so bytes of an unknown code page need not stop anything.
 pub fn read_lines(path: &Path) -> Option<Lines> {
-    path.metadata().ok().filter(|own| own.is_file() && own.len() <= crate::limits::INPUT_BYTES)?;
+    path.metadata().ok().filter(|own| own.is_file() && own.len() <= crate::base::limits::INPUT_BYTES)?;
     let ascii = |byte: &u8| if byte.is_ascii() { char::from(*byte) } else { '?' };
     let text = read_source(path)
         .map(|source| source.text)

@@ -5,11 +5,11 @@ use super::check::Checker;
 use super::inputs::{Inputs, Opened, Work, find};
 use super::output::{Output, report};
 use super::sources::{directive, is_ignored, read_lines};
-use crate::diagnostic::{Error, Result, printable, quoted};
+use crate::api::program::Program;
+use crate::api::reader::Reader;
+use crate::base::diagnostic::{Error, Result, printable, quoted};
 use crate::graph::Graph;
 use crate::plan::Tuning;
-use crate::program::Program;
-use crate::reader::Reader;
 use crate::syntax::ast::Purpose;
 use std::path::{Path, PathBuf};
 

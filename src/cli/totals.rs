@@ -2,9 +2,9 @@
 
 use super::Status;
 use super::output::report;
-use crate::diagnostic::Error;
+use crate::api::program::Program;
+use crate::base::diagnostic::Error;
 use crate::plan::Known;
-use crate::program::Program;
 use crate::report::write_stats;
 use crate::solve::Trace;
 use std::time::Duration;

@@ -2,10 +2,10 @@
 
 use super::splice::Splicer;
 use super::{label, text::lines};
-use crate::diagnostic::{Error, Fault, Result, Source, Span};
+use crate::base::diagnostic::{Error, Fault, Result, Source, Span};
+use crate::base::ids::Id;
+use crate::base::limits;
 use crate::graph::{Branches, Changes, Graph, GraphBuilder, NodeId, Rooted, Weight};
-use crate::ids::Id;
-use crate::limits;
 use crate::term::{TermId, Terms};
 use std::fmt::Write;
 

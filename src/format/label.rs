@@ -26,7 +26,7 @@ pub fn text(label: TermId, terms: &Terms) -> String {
         !name.is_empty()
             && name.trim() == name
             && !name.ends_with([')', ']', '"'])
-            && !name.contains(crate::diagnostic::is_unprintable)
+            && !name.contains(crate::base::diagnostic::is_unprintable)
             && Number::parse(name).is_none()
     };
     match terms.shape(label) {

@@ -26,7 +26,7 @@ pub use text::{decode, encode, read_source};
 pub use writing::{convert, instruction_text, opcode, write_changes, write_graph, write_revisions};
 pub use yaml::check_json;
 
-use crate::diagnostic::{Error, Result, Source};
+use crate::base::diagnostic::{Error, Result, Source};
 use crate::graph::{Branches, Graph, Level};
 use rustc_hash::FxHashSet;
 use std::path::Path;

@@ -1,8 +1,8 @@
 //! One three-address statement, as `.tac` files and flow graph files write it.
 
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::limits;
 use crate::graph::{GraphBuilder, NodeId};
-use crate::limits;
 use crate::term::{Number, Term};
 
 type Parsed<T> = Result<T, Fault>;

@@ -1,7 +1,7 @@
 //! The one place where bytes become text.
 
-use crate::diagnostic::{Error, Fault, Result, Saved, Source, Span};
-use crate::limits;
+use crate::base::diagnostic::{Error, Fault, Result, Saved, Source, Span};
+use crate::base::limits;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use rayon::prelude::*;
 use std::fs::File;

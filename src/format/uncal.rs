@@ -1,8 +1,8 @@
 //! A graph as one flat UnCAL expression. Reading one takes the evaluator of views.
 
-use crate::diagnostic::{Error, Result};
+use crate::base::diagnostic::{Error, Result};
+use crate::base::limits;
 use crate::graph::{Branches, Graph, Rooted, Weight};
-use crate::limits;
 use crate::term::{Terms, is_name_part};
 
 /// A balanced tree of `mix` over these weighted graphs.

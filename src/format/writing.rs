@@ -2,7 +2,7 @@
 
 use super::revision::{Instruction, Revision};
 use super::{Format, aut, bril, document, dot, flowgraph, graphs_of, tac, uncal};
-use crate::diagnostic::{Error, Result, Source};
+use crate::base::diagnostic::{Error, Result, Source};
 use crate::graph::{Branches, Changes, Graph};
 
 /// An instruction as the format writes it, if it can.

@@ -1,7 +1,7 @@
 //! YAML and JSON as a tree with spans. Scalars stay as they were typed.
 
-use crate::diagnostic::{Fault, Span};
-use crate::limits;
+use crate::base::diagnostic::{Fault, Span};
+use crate::base::limits;
 use granit_parser::{Event, Parser, ScalarStyle, StructureStyle};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;

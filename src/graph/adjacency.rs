@@ -1,7 +1,7 @@
 //! Each node's edges, for searches that go from node to node.
 
 use super::{Direction, Edge, EdgeId, Graph, NodeId};
-use crate::ids::Id;
+use crate::base::ids::Id;
 use smallvec::SmallVec;
 
 #[derive(Clone, Debug, Default)]

@@ -1,9 +1,9 @@
 //! Building a graph, from a tool's own IR or in a reader.
 
 use super::{Branches, Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
-use crate::diagnostic::{Error, Result, quoted};
-use crate::ids::{Id, IdSet};
-use crate::limits;
+use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::ids::{Id, IdSet};
+use crate::base::limits;
 use crate::term::{Arithmetic, Shape, Term, TermId, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -1,7 +1,7 @@
 //! Changes to a graph's labelled edges, as `put` finds them and writers carry them out.
 
 use super::{EdgeId, Graph, GraphBuilder, Level, NodeId, Rows};
-use crate::ids::{Id, NONE};
+use crate::base::ids::{Id, NONE};
 use crate::term::{Shape, Term, TermId};
 use std::collections::{BTreeMap, BTreeSet};
 

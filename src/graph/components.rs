@@ -1,6 +1,6 @@
 //! Strongly connected components, by Tarjan's algorithm with an explicit stack.
 
-use crate::ids::{Groups, NONE};
+use crate::base::ids::{Groups, NONE};
 use std::cmp::Reverse;
 
 /// Branches with fewer components in a row than this all count as equally short.

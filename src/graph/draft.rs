@@ -4,7 +4,7 @@
 //! questions stay good. Such a graph has no layout: it is searched, and never walked in lanes.
 
 use super::{Direction, Edge, EdgeId, Graph, GraphBuilder, Level, NodeId, Reach, Rows};
-use crate::ids::Id;
+use crate::base::ids::Id;
 use crate::term::{Shape, TermId};
 use smallvec::SmallVec;
 

@@ -7,7 +7,7 @@
 //! within one component.
 
 use super::{EdgeId, Graph, NodeId, components};
-use crate::ids::{Groups, Id, IdSet, NONE};
+use crate::base::ids::{Groups, Id, IdSet, NONE};
 use std::ops::Range;
 use std::sync::OnceLock;
 

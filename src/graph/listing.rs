@@ -1,7 +1,7 @@
 //! A graph's facts by the place that they sit on, for writing them out.
 
 use super::{Direction, EdgeId, Graph, Level, NodeId};
-use crate::ids::Id;
+use crate::base::ids::Id;
 use crate::term::{Term, TermId};
 
 pub struct Listing {

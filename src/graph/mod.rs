@@ -31,7 +31,7 @@ pub use rows::Rows;
 pub use weight::Weight;
 pub use wording::demangled;
 
-use crate::ids::{Id, id_type};
+use crate::base::ids::{Id, id_type};
 use crate::term::{Arithmetic, Term, TermId, Terms};
 use names::NodeNames;
 use rustc_hash::FxHashMap;

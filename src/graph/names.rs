@@ -1,7 +1,7 @@
 //! The two-way map between nodes and the terms that name them.
 
 use super::{NodeId, Rows};
-use crate::ids::{Id, NONE};
+use crate::base::ids::{Id, NONE};
 use crate::term::TermId;
 use rustc_hash::FxHashMap;
 

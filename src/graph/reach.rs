@@ -4,7 +4,7 @@
 //! the rank of the last place that matters, and the loss of an edge is mended rank by rank.
 
 use super::{Direction, Edge, Graph, NodeId, components};
-use crate::ids::{Groups, Id};
+use crate::base::ids::{Groups, Id};
 use std::collections::BinaryHeap;
 
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! A graph as views see it: a root, and for each node a row of labelled branches.
 
 use super::{Branches, EdgeId, Graph, Level, Weight};
-use crate::diagnostic::{Error, Result, quoted};
-use crate::ids::{Groups, Id};
+use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::ids::{Groups, Id};
 use crate::term::{Shape, TermId, Terms};
 use std::ops::Range;
 

@@ -5,9 +5,9 @@
 //! schema, the position is a pair of ordinary variables and only stored relations remain.
 
 use crate::automaton::Pattern;
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
+use crate::base::ids::{IdSet, id_type};
 use crate::graph::Level;
-use crate::ids::{IdSet, id_type};
 pub use crate::syntax::ast::{Comparison, Quantifier};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -6,7 +6,7 @@
 use super::formula::{Formula, Kind, Path, Relation, Template, Vars, free_in};
 use super::simplify::or;
 use super::{Plan, Tuning};
-use crate::ids::IdSet;
+use crate::base::ids::IdSet;
 use std::sync::{Arc, PoisonError};
 
 #[derive(Debug)]

@@ -28,8 +28,8 @@ pub use specialise::{Plan, specialise};
 pub use tuning::Tuning;
 pub use vocabulary::{Known, check_built_ins};
 
-use crate::diagnostic::{Fault, Result, Source, Span};
-use crate::ids::{Id, IdSet};
+use crate::base::diagnostic::{Fault, Result, Source, Span};
+use crate::base::ids::{Id, IdSet};
 use crate::syntax::ast::{Atom, Declaration, Purpose};
 use crate::term::Term;
 use formula::{ConstantId, Formula, Kind, PredicateId, Relation, Rule, Var};

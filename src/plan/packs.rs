@@ -1,6 +1,6 @@
 //! The pattern files that are compiled into the library.
 
-use crate::diagnostic::{Error, Source, quoted};
+use crate::base::diagnostic::{Error, Source, quoted};
 
 macro_rules! packs {
     ($($name:literal)*) => {
@@ -16,7 +16,7 @@ pub const PACKS: &[(&str, &str)] =
 pub fn pack(name: &str) -> Result<&'static str, String> {
     let names = || PACKS.iter().map(|&(name, _)| name);
     let found = PACKS.iter().find(|&&(own, _)| own == name).map(|&(_, text)| text);
-    found.ok_or_else(|| match crate::diagnostic::nearest(name, names()) {
+    found.ok_or_else(|| match crate::base::diagnostic::nearest(name, names()) {
         Some(near) => format!("did you mean `{near}`?"),
         None => format!("the built-in packs are {}", names().collect::<Vec<_>>().join(", ")),
     })

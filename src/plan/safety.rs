@@ -3,8 +3,8 @@
 use super::binding::Binder;
 use super::formula::{Formula, Kind, Quantifier, Relation, Rule, Var, Vars};
 use super::{Clause, Predicate, Query, Variable};
-use crate::diagnostic::{Fault, Span, nearest};
-use crate::ids::Id;
+use crate::base::diagnostic::{Fault, Span, nearest};
+use crate::base::ids::Id;
 use crate::syntax::ast::{Expr, ExprKind, Purpose};
 
 pub fn check(predicates: &[Predicate], rules: &[Rule], queries: &[Query], faults: &mut Vec<Fault>) {

@@ -2,8 +2,8 @@
 
 use super::formula::{Formula, Kind, PredicateId, Relation};
 use super::{Compiled, Query, Tuning};
+use crate::base::ids::{Id, IdSet};
 use crate::graph::{Graph, Level, Rows};
-use crate::ids::{Id, IdSet};
 use crate::term::Shape;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

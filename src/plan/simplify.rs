@@ -5,8 +5,8 @@
 
 use super::formula::{Formula, Kind, Path, Quantifier, Template, Var, Vars, free_in, map_all};
 use crate::automaton::Pattern;
-use crate::diagnostic::Span;
-use crate::ids::Id;
+use crate::base::diagnostic::Span;
+use crate::base::ids::Id;
 
 /// The conjunction, flattened so that the join order is free across `at` and inlined rules.
 pub fn and(mut locals: Vars, parts: impl IntoIterator<Item = Formula>, span: Span) -> Formula {

@@ -1,9 +1,9 @@
 //! The files of a program, with their imports followed. One range of offsets spans them all.
 
 use super::packs::pack;
-use crate::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span, quoted};
+use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span, quoted};
+use crate::base::limits;
 use crate::format::read_source;
-use crate::limits;
 use crate::syntax::ast::{Declaration, Name, Purpose};
 use crate::syntax::{parse_file, parse_view, words};
 use rustc_hash::FxHashSet;

@@ -7,9 +7,9 @@ use super::guards::Leaves;
 use super::scope::only_in_last_step;
 use super::simplify::{self, and, not, or};
 use super::{Binder, Compiled, Query, Schema, Tuning, Variable};
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
+use crate::base::ids::Id;
 use crate::graph::Level;
-use crate::ids::Id;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, RwLock};
 

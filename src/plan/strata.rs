@@ -2,10 +2,10 @@
 
 use super::formula::{Formula, Kind, PredicateId, Relation};
 use super::{Clause, Predicate};
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
+use crate::base::ids::{Groups, Id, NONE};
+use crate::base::limits;
 use crate::graph::components;
-use crate::ids::{Groups, Id, NONE};
-use crate::limits;
 use std::collections::VecDeque;
 
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! A program's predicates against those that its inputs have.
 
 use super::{BUILT_IN, Compiled};
-use crate::diagnostic::{Diagnostic, Fault, Result, nearest, quoted};
+use crate::base::diagnostic::{Diagnostic, Fault, Result, nearest, quoted};
 use crate::format::VOCABULARY;
 use crate::graph::{Graph, Level};
 use crate::term::Shape;

@@ -3,8 +3,8 @@
 use super::TextTable;
 use super::rows::json;
 use super::steps::remarks;
-use crate::diagnostic::printable;
-use crate::explanation::Explanation;
+use crate::api::explanation::Explanation;
+use crate::base::diagnostic::printable;
 use crate::graph::{Graph, Listing};
 use crate::solve::{Reason, Witness};
 use crate::term::Term;
@@ -71,8 +71,9 @@ fn steps(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
             .file
             .filter(|_| origin.line > 0)
             .map(|file| format!("  // {}:{}", graph.terms.name(file), origin.line));
-        let label =
-            at.checked_sub(1).and_then(|step| listing.labels[crate::ids::Id::index(path.edges()[step])]);
+        let label = at
+            .checked_sub(1)
+            .and_then(|step| listing.labels[crate::base::ids::Id::index(path.edges()[step])]);
         let label = label.map(|label| format!("-{}-> ", graph.terms.text(label))).unwrap_or_default();
         let text = label + &listing.node_text(graph, node) + &place.unwrap_or_default();
         table += &format!("{}\t{}\n", printable(&text), printable(&own.join("; ")));

@@ -1,8 +1,8 @@
 //! A graph with its facts, for people to read.
 
-use crate::diagnostic::printable;
+use crate::base::diagnostic::printable;
+use crate::base::ids::{Groups, Id};
 use crate::graph::{Graph, Listing, NodeId, joined};
-use crate::ids::{Groups, Id};
 
 pub fn write_graph(graph: &Graph) -> String {
     let (listing, terms) = (Listing::new(graph), &graph.terms);

@@ -1,7 +1,7 @@
 //! A query's rows in the machine formats, and as the cells of a table.
 
-use crate::answers::Answers;
-use crate::diagnostic::is_unprintable;
+use crate::api::answers::Answers;
+use crate::base::diagnostic::is_unprintable;
 use crate::term::{Shape, Term, TermId, Terms, write_quoted};
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! `--stats`: where the time went, and which plan ran and why.
 
 use super::TextTable;
-use crate::diagnostic::{Span, printable, quoted};
+use crate::base::diagnostic::{Span, printable, quoted};
 use crate::plan::Sources;
 use crate::solve::{Phase, Trace};
 use std::io::{self, Write};

@@ -1,8 +1,8 @@
 //! What is worth saying about the steps of a witness.
 
-use crate::diagnostic::quoted;
+use crate::base::diagnostic::quoted;
+use crate::base::ids::Id;
 use crate::graph::{Direction, EdgeId, Graph, Listing};
-use crate::ids::Id;
 use crate::solve::Witness;
 use crate::term::Term;
 

@@ -1,10 +1,10 @@
 //! Carries out `replace`, `delete` and `insert` on a graph, and keeps its facts true to its statements.
 
-use crate::diagnostic::{Fault, Result, quoted};
+use crate::base::diagnostic::{Fault, Result, quoted};
+use crate::base::ids::Id;
+use crate::base::limits;
 use crate::format::{Format, Instruction, Onward, Revision, Slot, instruction_text, opcode};
 use crate::graph::{Direction, EdgeId, Graph, NodeId, Origin, Owner};
-use crate::ids::Id;
-use crate::limits;
 use crate::plan::{Compiled, Query};
 use crate::solve::Session;
 use crate::syntax::ast::{Action, Expr, ExprKind, Purpose, Verb};

@@ -4,12 +4,12 @@
 //! the graph as it is by then, so two rewrites that spoil each other are never both applied.
 
 use super::actions::Rewriter;
-use crate::diagnostic::{Error, Result, quoted};
+use crate::api::program::Program;
+use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::limits;
 use crate::format::{Format, Revision};
 use crate::graph::{Direction, Graph, NodeId, Owner};
-use crate::limits;
 use crate::plan::Tuning;
-use crate::program::Program;
 use crate::solve::{Prepared, Trace, solve};
 use crate::syntax::ast::{Purpose, Verb};
 use crate::term::TermId;

@@ -5,11 +5,11 @@ mod fixpoint;
 
 pub use actions::Rewriter;
 
-use crate::diagnostic::{Error, Result, Source};
+use crate::api::program::Program;
+use crate::base::diagnostic::{Error, Result, Source};
 use crate::format::{Format, decode, graphs_of, write_revisions};
 use crate::graph::Graph;
 use crate::plan::Tuning;
-use crate::program::Program;
 use crate::syntax::ast::Purpose;
 use rayon::prelude::*;
 

@@ -1,7 +1,7 @@
 //! Hash indexes over rows. They hold row numbers only, and follow rows that are appended.
 
+use crate::base::ids::NONE;
 use crate::graph::Rows;
-use crate::ids::NONE;
 use crate::term::TermId;
 use smallvec::SmallVec;
 

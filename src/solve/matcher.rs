@@ -1,6 +1,6 @@
 //! Terms with variables, compiled against the columns of one table.
 
-use crate::ids::Id;
+use crate::base::ids::Id;
 use crate::plan::formula::{Template, Var};
 use crate::term::{Shape, TermId, Terms};
 use smallvec::SmallVec;

@@ -31,9 +31,9 @@ pub use session::{Prepared, Session};
 pub use trace::{Phase, Trace};
 pub use witness::Witness;
 
-use crate::diagnostic::{Error, Fault, Result, Span, quoted};
+use crate::base::diagnostic::{Error, Fault, Result, Span, quoted};
+use crate::base::limits;
 use crate::graph::{Graph, Reach, Rows};
-use crate::limits;
 use crate::plan::formula::{Rule, Vars};
 use crate::plan::{Compiled, Estimator, Plan};
 use crate::term::{TermId, Terms};

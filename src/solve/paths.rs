@@ -4,8 +4,8 @@ use super::lanes::{Goal, Walk};
 use super::table::{Table, check_size};
 use super::{Solved, Solver, Stop};
 use crate::automaton::Nfa;
+use crate::base::ids::IdSet;
 use crate::graph::{NodeId, Rows};
-use crate::ids::IdSet;
 use crate::plan::Route;
 use crate::plan::formula::{End, Formula, Kind, Path, Quantifier, Relation, Var, Vars};
 

@@ -6,8 +6,8 @@
 use super::table::Table;
 use super::{Solved, Solver, Stop};
 use crate::automaton::Nfa;
+use crate::base::ids::IdSet;
 use crate::graph::{Direction, EdgeId, NodeId};
-use crate::ids::IdSet;
 use crate::plan::formula::{End, Formula, Path};
 use crate::plan::guards::Leaves;
 use crate::term::TermId;

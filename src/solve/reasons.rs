@@ -2,9 +2,9 @@
 
 use super::table::Table;
 use super::{Solved, Solver, Trace, Witness, sorting};
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
 use crate::graph::Graph;
-use crate::ids::Id;
 use crate::plan::formula::{Formula, Kind, Path, Quantifier, Relation, Rule, Var, Vars};
 use crate::plan::{Compiled, Plan};
 use crate::term::{Term, Terms};

@@ -3,8 +3,8 @@
 use super::index::{Columns, Index, RowSet, hash};
 use super::matcher::{Constants, Matcher};
 use super::table::{Table, TooLarge, check_size};
+use crate::base::ids::{Id, IdSet};
 use crate::graph::{Graph, Rows};
-use crate::ids::{Id, IdSet};
 use crate::plan::formula::{Relation, Template, vars_of};
 use crate::plan::{Compiled, Sizes};
 use crate::term::{TermId, Terms};

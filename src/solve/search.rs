@@ -3,9 +3,9 @@
 use super::probe::Probe;
 use super::{Solved, Solver, Stop};
 use crate::automaton::{Machine, Nfa, Overflow};
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
+use crate::base::limits;
 use crate::graph::{Direction, EdgeId, NodeId};
-use crate::limits;
 use crate::plan::Route;
 use rustc_hash::FxHashSet;
 

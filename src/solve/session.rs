@@ -5,7 +5,7 @@ use super::reasons::{Explainer, Reason};
 use super::relations::Indexes;
 use super::table::Table;
 use super::{Solver, Trace};
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
 use crate::graph::{Draft, Graph, Rows};
 use crate::plan::formula::{Formula, Kind, Relation};
 use crate::plan::{self, Compiled, Estimates, Plan, Query, Schema, Tuning};

@@ -1,8 +1,8 @@
 //! Tables of substitutions, and relational algebra on them.
 
 use super::index::{Columns, Index, RowSet, pick};
+use crate::base::limits;
 use crate::graph::Rows;
-use crate::limits;
 use crate::plan::formula::{Var, Vars};
 use crate::term::TermId;
 use smallvec::SmallVec;

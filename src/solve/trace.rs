@@ -1,6 +1,6 @@
 //! What a run did and how long it took, for `--stats`. It records nothing unless it is switched on.
 
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 use crate::graph::Direction;
 use crate::plan::Route;
 use rustc_hash::FxHashMap;

@@ -4,8 +4,8 @@ use super::probe::Probe;
 use super::search::Trail;
 use super::{Solved, Solver};
 use crate::automaton::Nfa;
+use crate::base::ids::{IdSet, NONE};
 use crate::graph::{Direction, EdgeId, Graph, NodeId};
-use crate::ids::{IdSet, NONE};
 use crate::plan::formula::Kind;
 use crate::term::Term;
 

@@ -1,6 +1,6 @@
 //! The syntax tree of a pattern file, as written.
 
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 use crate::term::Number;
 
 #[derive(Clone, Debug)]

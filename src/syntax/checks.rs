@@ -3,7 +3,7 @@
 use super::ast::{Declaration, Name, Piece, Purpose, Severity};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
 use crate::term::is_name_part;
 
 const FORM: &str = "a check is `check name: warning \"{$x} is wrong\" at $n where conditions`";

@@ -3,7 +3,7 @@
 use super::ast::{Atom, Comparison, Condition, ConditionKind, ExprKind, Name};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 
 impl Parser<'_> {
     pub(super) fn conditions(&mut self) -> Parsed<Condition> {

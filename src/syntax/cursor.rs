@@ -1,8 +1,8 @@
 //! The parser's place among the tokens. The grammar is in the modules beside this one.
 
 use super::lexer::{Kind, Token, tokens};
-use crate::diagnostic::{Fault, Span, quoted};
-use crate::limits;
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::limits;
 
 pub type Parsed<T> = Result<T, Fault>;
 

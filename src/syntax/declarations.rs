@@ -3,8 +3,8 @@
 use super::ast::{Condition, ConditionKind, Declaration, Name, Purpose};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::Fault;
-use crate::limits;
+use crate::base::diagnostic::Fault;
+use crate::base::limits;
 
 /// The declarations that parse, and a fault for each that does not. Spans are moved up by `base`.
 pub fn parse_file(text: &str, base: usize) -> (Vec<Declaration>, Vec<Fault>) {

@@ -1,6 +1,6 @@
 //! Splits a pattern file into tokens.
 
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
 use crate::term::{is_name_part, is_name_start};
 
 #[derive(Clone, Debug, PartialEq)]

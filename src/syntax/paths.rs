@@ -3,7 +3,7 @@
 use super::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, PathExpr, Quantifier, Target};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 
 const FORM: &str = "a path condition is `all { pattern : $n } in $entry`";
 

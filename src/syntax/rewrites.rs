@@ -3,7 +3,7 @@
 use super::ast::{Action, Declaration, Expr, ExprKind, Name, Purpose, Verb};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 
 const FORM: &str = "the actions are `replace $n with S`, `delete $n`, and `insert S before $n` or `after $n`";
 

@@ -3,7 +3,7 @@
 use super::ast::{Atom, Expr, ExprKind};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::diagnostic::{Error, Fault, Source};
+use crate::base::diagnostic::{Error, Fault, Source};
 use crate::term::{Number, RESERVED, Term};
 
 impl Parser<'_> {

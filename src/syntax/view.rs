@@ -1,7 +1,7 @@
 //! The syntax tree of a view. UnQL, UnCAL and FUnCAL share it: each stage only has fewer forms.
 
 use super::ast::{Condition, Expr, Name, PathExpr};
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 
 #[derive(Clone, Debug)]
 pub struct View {

@@ -4,8 +4,8 @@ use super::ast::{Condition, Expr, ExprKind, Name, PathExpr};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
 use super::view::{Conditions, Edit, Form, Function, OPERATORS, View};
-use crate::diagnostic::Fault;
-use crate::limits;
+use crate::base::diagnostic::Fault;
+use crate::base::limits;
 
 const FORMS: &str = "a graph is like `{}`, `{label: e}`, `$g`, `e U e`, `rec(…)(…)` or `select … where …`";
 const SFUN: &str = "a structural function is `sfun f({a: $g}) = e | f({$l: $g}) = e`";

@@ -1,7 +1,7 @@
 //! The order that rows are printed in. It depends on the terms alone, never on their ids.
 
 use super::{Shape, TermId, Terms, number};
-use crate::ids::IdSet;
+use crate::base::ids::IdSet;
 use std::cmp::Ordering;
 
 /// Orders two numbers by value; `None` if either is not a number.

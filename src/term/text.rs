@@ -1,7 +1,7 @@
 //! The canonical text of a term.
 
 use super::{Shape, TermId, Terms};
-use crate::diagnostic::is_unprintable;
+use crate::base::diagnostic::is_unprintable;
 use std::fmt::Write;
 
 /// Words that need quotes to be symbols.

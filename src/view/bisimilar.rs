@@ -1,11 +1,11 @@
 //! Bisimilarity by partition refinement, the quotient, and a difference between two graphs.
 
 use super::kinds::Likeness;
-use crate::diagnostic::quoted;
+use crate::base::diagnostic::quoted;
+use crate::base::ids::{Groups, IdSet, NONE};
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
-use crate::ids::{Groups, IdSet, NONE};
 use crate::term::{TermId, Terms};
 use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};

@@ -1,6 +1,6 @@
 //! Constructors of the views and conditions that translation makes, all at one place in the text.
 
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 use crate::syntax::ast::{Atom, Condition, ConditionKind, Expr, ExprKind};
 use crate::syntax::view::{Conditions, Form, View};
 

@@ -2,7 +2,7 @@
 
 use super::scope::Mentions;
 use super::unql::Made;
-use crate::diagnostic::{Fault, Span, nearest};
+use crate::base::diagnostic::{Fault, Span, nearest};
 use crate::graph::Weight;
 use crate::syntax::ast::{Comparison, Condition, ConditionKind, Declaration, Expr, ExprKind, Name, Purpose};
 use crate::syntax::view::{Form, Operator, View};

@@ -1,10 +1,10 @@
 //! What the library offers on graphs as views see them: their steps, bisimilarity, and the quotient.
 
 use super::bisimilar::{difference, quotient};
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
 use crate::format::{Format, write_graph};
 use crate::graph::{Branches, Graph, GraphBuilder, Level, NodeId, Rooted, Weight};
-use crate::ids::Id;
 use crate::term::{Term, TermId, Terms};
 
 pub fn to_builder(

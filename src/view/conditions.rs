@@ -6,7 +6,7 @@
 use super::build::At;
 use super::scope::{Mentions, guards};
 use super::unql::{Made, Then, Translator};
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 use crate::syntax::ast::{Branch, Comparison, Condition, ConditionKind, Expr, ExprKind, Quantifier, Target};
 use crate::syntax::view::{Conditions, Form, View};
 

@@ -3,11 +3,11 @@
 use super::code::{Op, Query};
 use super::machine::{Context, Env, Machine, Value, mix};
 use super::trace::Provenance;
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Graph, NodeId};
-use crate::ids::Id;
 use crate::plan::{self, Compiled, Schema, Tuning};
 use crate::solve::{Prepared, Session, Trace, solve};
 use crate::term::Term;

@@ -4,12 +4,12 @@ use super::bisimilar::classes;
 use super::kinds::{Region, Unbounded};
 use super::machine::{Context, Machine, Node, Recipe, Way, mix};
 use super::trace::{Cause, Origin};
-use crate::diagnostic::{Error, Result};
+use crate::base::diagnostic::{Error, Result};
+use crate::base::ids::NONE;
+use crate::base::limits;
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
-use crate::ids::NONE;
-use crate::limits;
 use crate::term::TermId;
 use rustc_hash::FxHashMap;
 

@@ -6,10 +6,10 @@
 
 use super::code::{Code, Op, Operation, Template, Test};
 use super::unql::Made;
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
+use crate::base::ids::Groups;
+use crate::base::limits;
 use crate::graph::components;
-use crate::ids::Groups;
-use crate::limits;
 use crate::syntax::view::Operator;
 use std::cell::RefCell;
 use std::rc::Rc;

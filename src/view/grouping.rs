@@ -3,7 +3,7 @@
 use super::build::At;
 use super::scope::Mentions;
 use super::unql::{Made, Translator};
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 use crate::syntax::ast::{Comparison, ConditionKind, Name};
 use crate::syntax::view::{Conditions, Form, Operator, View};
 

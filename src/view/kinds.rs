@@ -1,9 +1,9 @@
 //! The four kinds of branch: how each eliminates ε-edges, and when two rows of branches are alike.
 
+use crate::base::ids::Groups;
+use crate::base::limits;
 use crate::graph::Weight;
 use crate::graph::{Branches, components};
-use crate::ids::Groups;
-use crate::limits;
 use crate::term::TermId;
 use std::collections::BTreeMap;
 

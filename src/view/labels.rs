@@ -3,8 +3,8 @@
 use super::code::{Template, Test};
 use super::machine::{Env, Machine, Value};
 use super::trace::Provenance;
-use crate::diagnostic::Result;
-use crate::limits;
+use crate::base::diagnostic::Result;
+use crate::base::limits;
 use crate::term::{Shape, TermId, compare_numbers};
 use rustc_hash::FxHashSet;
 

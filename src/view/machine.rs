@@ -9,12 +9,12 @@
 use super::code::{Code, Op, Operation};
 use super::engine::Engine;
 use super::trace::{Cause, Causes, Provenance};
-use crate::diagnostic::{Error, Fault, Result, Span};
+use crate::base::diagnostic::{Error, Fault, Result, Span};
+use crate::base::ids::NONE;
+use crate::base::limits;
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Rooted, Rows};
-use crate::ids::NONE;
-use crate::limits;
 use crate::plan::Sources;
 use crate::syntax::view::Operator;
 use crate::term::{TermId, Terms};

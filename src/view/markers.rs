@@ -5,7 +5,7 @@
 
 use super::build::At;
 use super::unql::Made;
-use crate::diagnostic::{Fault, nearest};
+use crate::base::diagnostic::{Fault, nearest};
 use crate::syntax::view::{Conditions, Form, Operator, View};
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -336,7 +336,7 @@ impl Lowering {
         };
         let mut all: Vec<_> = order.into_iter().map(each).collect();
         let tuple = if all.len() == 1 { all.remove(0) } else { at.view(Form::Several(all)) };
-        if bound.len() > crate::limits::NESTING {
+        if bound.len() > crate::base::limits::NESTING {
             return Err(Fault::too_deep(at.0));
         }
         Ok(bound.into_iter().fold(tuple, |body, (name, value)| at.view(Form::Let(name, value, body))))

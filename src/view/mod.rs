@@ -31,11 +31,11 @@ mod unql;
 pub use get::{read_uncal, relabel_uncal};
 pub use put::{Outcome, Refusal, statements};
 
-use crate::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::base::stack::deep;
 use crate::format::read_source;
 use crate::graph::{Graph, Level};
 use crate::plan::{self, Compiled, Sources};
-use crate::stack::deep;
 use crate::syntax::ast::{Declaration, Name};
 use crate::syntax::view as syntax;
 use crate::term::{Shape, Terms};
@@ -123,7 +123,7 @@ impl View {
         for declaration in declarations {
             match declaration {
                 Declaration::View { name, .. } if views.iter().any(|own| own.0.text == name.text) => {
-                    return Err(sources.error(vec![crate::diagnostic::Fault::new(
+                    return Err(sources.error(vec![crate::base::diagnostic::Fault::new(
                         name.span,
                         format!("there already is a view named {}", quoted(&name.text)),
                     )]));

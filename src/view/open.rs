@@ -3,9 +3,9 @@
 use super::code::{Op, Operation};
 use super::machine::{Context, Env, Machine, Node, Recipe, UNOPENED, Value, Way, mix};
 use super::trace::Provenance;
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
+use crate::base::limits;
 use crate::graph::{Branches, Weight};
-use crate::limits;
 use crate::syntax::view::Operator;
 use crate::term::TermId;
 use std::ops::Range;

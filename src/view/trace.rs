@@ -1,6 +1,6 @@
 //! Where the edges of a view came from.
 
-use crate::ids::{IdSet, NONE};
+use crate::base::ids::{IdSet, NONE};
 
 /// Where a label came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -4,8 +4,8 @@
 
 use super::build::At;
 use super::scope::Mentions;
-use crate::diagnostic::{Fault, Span, nearest, quoted};
-use crate::limits;
+use crate::base::diagnostic::{Fault, Span, nearest, quoted};
+use crate::base::limits;
 use crate::syntax::ast::{Expr, ExprKind, Name};
 use crate::syntax::view::{Form, Function, View};
 use std::rc::Rc;

@@ -2,7 +2,7 @@
 
 use super::operations::{character, character_text};
 use super::{Function, Item, Module, Operation};
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
 use crate::format::yaml::{self, Node, Value};
 use serde_json::json;
 

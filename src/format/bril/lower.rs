@@ -2,9 +2,9 @@
 
 use super::operations::statement;
 use super::{Function, Item};
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::ids::Id;
 use crate::graph::{GraphBuilder, NodeId, Origin};
-use crate::ids::Id;
 use crate::term::Term;
 use rustc_hash::FxHashMap;
 

@@ -10,7 +10,7 @@ pub use json::is_likely as is_likely_json;
 pub use operations::raise;
 pub use write::{convert, write};
 
-use crate::diagnostic::{Result, Source, Span};
+use crate::base::diagnostic::{Result, Source, Span};
 use crate::graph::Graph;
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,8 +1,8 @@
 //! Bril's text form.
 
 use super::{Function, Item, Module, Operation};
-use crate::diagnostic::{Fault, Span, quoted};
-use crate::limits;
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::limits;
 use std::fmt;
 
 type Parsed<T> = Result<T, Fault>;

@@ -1,7 +1,7 @@
 //! Writes the changes to a program into its Bril text or JSON.
 
 use super::{Function, Item, Operation, is_json, json, parse, raise, text};
-use crate::diagnostic::{Error, Result, Source, quoted};
+use crate::base::diagnostic::{Error, Result, Source, quoted};
 use crate::format::revision::{Onward, Revision, fresh_names};
 use crate::format::splice::Splicer;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -2,11 +2,11 @@
 
 use super::links::{Tree, is_reference};
 use super::tree::{Unfolding, key_text, scalar_text};
-use crate::diagnostic::{Fault, Result};
+use crate::base::diagnostic::{Fault, Result};
+use crate::base::ids::Id;
 use crate::format::splice::Splicer;
 use crate::format::yaml::{self, Node, Value};
 use crate::graph::{Changes, Graph};
-use crate::ids::Id;
 use crate::term::{Number, TermId, Terms};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,8 +1,8 @@
 //! A document's tree while it is read, and the links that make a graph of it.
 
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::ids::Id;
 use crate::graph::{Branches, EdgeId, GraphBuilder, NodeId};
-use crate::ids::Id;
 use crate::term::{TermId, Terms};
 use rustc_hash::FxHashMap;
 

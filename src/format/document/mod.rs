@@ -7,7 +7,7 @@ mod xml;
 mod xml_writer;
 
 use super::Format;
-use crate::diagnostic::{Result, Source};
+use crate::base::diagnostic::{Result, Source};
 use crate::graph::{Branches, Changes, Graph, Rooted};
 use crate::term::Terms;
 use tree::Unfolding;

@@ -1,10 +1,10 @@
 //! A graph unfolded into a tree, and that as JSON or YAML.
 
 use super::links::{is_id, is_reference};
-use crate::diagnostic::{Error, Result, quoted};
+use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::limits;
 use crate::format::flowgraph::scalar;
 use crate::graph::{Branch, Rooted, Weight};
-use crate::limits;
 use crate::term::{Shape, TermId, Terms};
 
 pub enum Value {

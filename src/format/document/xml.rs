@@ -1,8 +1,8 @@
 //! Reading XML. Nothing outside the file is ever fetched.
 
 use super::links::Tree;
-use crate::diagnostic::{Fault, Span, quoted};
-use crate::limits;
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::limits;
 use quick_xml::escape::{resolve_predefined_entity, unescape, unescape_with};
 use quick_xml::events::{BytesStart, Event};
 use rustc_hash::FxHashMap;

@@ -3,10 +3,10 @@
 use super::links::is_reference;
 use super::tree::Unfolding;
 use super::xml::{self, Place, is_name};
-use crate::diagnostic::{Error, Result, Span, is_unprintable, quoted};
+use crate::base::diagnostic::{Error, Result, Span, is_unprintable, quoted};
+use crate::base::ids::Id;
 use crate::format::splice::Splicer;
 use crate::graph::{Changes, Graph};
-use crate::ids::Id;
 use crate::term::TermId;
 use std::collections::BTreeMap;
 

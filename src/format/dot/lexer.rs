@@ -1,6 +1,6 @@
 //! The tokens of DOT, one at a time.
 
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
 use std::borrow::Cow;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,11 +2,11 @@
 
 use super::lexer::{Kind, Lexer, Token, plain_edge};
 use super::text::unescaped;
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
+use crate::base::ids::Id;
+use crate::base::limits;
 use crate::format::label;
 use crate::graph::{Branches, GraphBuilder, NodeId, Weight};
-use crate::ids::Id;
-use crate::limits;
 use crate::term::{Term, TermId};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};

@@ -1,9 +1,9 @@
 //! From the outlines of a DOT file to graphs.
 
 use super::parse::{Outline, outlines};
-use crate::diagnostic::{Result, Source};
+use crate::base::diagnostic::{Result, Source};
+use crate::base::ids::Id;
 use crate::graph::{Graph, Level, NodeId};
-use crate::ids::Id;
 use crate::term::{Shape, TermId};
 
 pub fn read(source: &Source, stem: &str) -> Result<Vec<Graph>> {

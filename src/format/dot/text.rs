@@ -1,7 +1,7 @@
 //! The escapes of DOT's strings.
 
 use super::lexer::{Kind, Token};
-use crate::diagnostic::is_unprintable;
+use crate::base::diagnostic::is_unprintable;
 use std::borrow::Cow;
 
 /// A text for between double quotes. Graphviz would act on a backslash or an entity.

@@ -2,10 +2,10 @@
 
 use super::parse::{Outline, outlines};
 use super::write::{label_value, write_name};
-use crate::diagnostic::{Result, Source, Span};
+use crate::base::diagnostic::{Result, Source, Span};
+use crate::base::ids::Id;
 use crate::format::splice::Splicer;
 use crate::graph::{Changes, Graph, NodeId};
-use crate::ids::Id;
 use crate::term::{Term, Terms};
 use std::collections::BTreeMap;
 

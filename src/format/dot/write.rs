@@ -1,10 +1,10 @@
 //! A graph's labelled steps as DOT.
 
 use super::text::escaped;
-use crate::diagnostic::Result;
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
 use crate::format::label;
 use crate::graph::{Branches, EdgeId, Graph, Rooted, Weight};
-use crate::ids::Id;
 use crate::term::{Shape, TermId, Terms};
 use std::fmt::Write;
 

@@ -4,9 +4,9 @@ mod table;
 
 use super::Wanted;
 use super::text::{read_source, too_large};
-use crate::diagnostic::{Error, Fault, Result, Span};
+use crate::base::diagnostic::{Error, Fault, Result, Span};
+use crate::base::limits;
 use crate::graph::{Edge, Graph, GraphBuilder, Level, NodeId, Rows};
-use crate::limits;
 use crate::term::Terms;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -1,6 +1,6 @@
 //! One fact file as rows, however it was saved: with tabs or as CSV, with or without a header.
 
-use crate::diagnostic::{Fault, Result, Source, Span, quoted};
+use crate::base::diagnostic::{Fault, Result, Source, Span, quoted};
 use crate::format::text::lines;
 use crate::graph::Rows;
 use crate::term::{TermId, Terms};

@@ -1,10 +1,10 @@
 //! From a YAML or JSON tree to graphs.
 
-use crate::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
+use crate::base::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
+use crate::base::ids::Id;
 use crate::format::statement::{Flow, Scanner};
 use crate::format::yaml::{self, Node, Value};
 use crate::graph::{Branches, Graph, GraphBuilder, NodeId, Origin};
-use crate::ids::Id;
 use crate::syntax::parse_term;
 use crate::term::{Number, Term};
 
@@ -103,7 +103,7 @@ impl Reader {
     /// Reads every item, so that one run reports the faults of several.
     fn each<T>(&mut self, items: impl IntoIterator<Item = T>, read: impl Fn(&mut Self, T) -> Read<()>) {
         for item in items {
-            if self.faults.len() < crate::limits::ERRORS
+            if self.faults.len() < crate::base::limits::ERRORS
                 && let Err(fault) = read(self, item)
             {
                 self.faults.push(fault);

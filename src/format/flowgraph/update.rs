@@ -2,7 +2,7 @@
 
 use super::read::{read, roots};
 use super::write::{Parts, write_graphs};
-use crate::diagnostic::{Result, Source};
+use crate::base::diagnostic::{Result, Source};
 use crate::format::splice::Splicer;
 use crate::format::yaml::{self, Node, Value};
 use crate::graph::Graph;

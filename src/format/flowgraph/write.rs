@@ -1,8 +1,8 @@
 //! Writes a graph as a flow graph file that reads back the same.
 
+use crate::base::ids::Id;
 use crate::format::statement::{Flow, Scanner};
 use crate::graph::{Graph, Listing, NodeId};
-use crate::ids::Id;
 use crate::term::{Term, TermId, is_name_part, write_quoted};
 
 /// A graph's parts as values in YAML's flow style, or in JSON.

@@ -1,7 +1,7 @@
 //! Debug info: source locations, and the names of variables and members.
 
 use super::lexer::unescaped;
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 use crate::format::text::lines;
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;

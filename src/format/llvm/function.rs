@@ -2,7 +2,7 @@
 
 use super::instruction::{Form, TERMINATORS, Value};
 use super::lexer::{Kind, Tokens};
-use crate::diagnostic::{Fault, Span, quoted};
+use crate::base::diagnostic::{Fault, Span, quoted};
 use std::borrow::Cow;
 use std::ops::Range;
 

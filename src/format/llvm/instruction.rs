@@ -1,7 +1,7 @@
 //! What one instruction does, as far as the facts tell instructions apart.
 
 use super::lexer::{Kind, Tokens};
-use crate::diagnostic::Fault;
+use crate::base::diagnostic::Fault;
 use smallvec::SmallVec;
 use std::ops::Range;
 

@@ -1,6 +1,6 @@
 //! The tokens of one function, with brackets paired and local names numbered.
 
-use crate::diagnostic::{Fault, Span};
+use crate::base::diagnostic::{Fault, Span};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
 use std::ops::Range;

@@ -14,7 +14,7 @@ mod slots;
 mod summaries;
 
 use super::Wanted;
-use crate::diagnostic::{Fault, Result, Source, Span};
+use crate::base::diagnostic::{Fault, Result, Source, Span};
 use crate::graph::Graph;
 use debug::Metadata;
 use function::Function;

@@ -5,8 +5,8 @@ use super::function::Function;
 use super::instruction::Form;
 use super::lexer::unescaped;
 use super::summaries::callee;
+use crate::base::ids::{Id, IdSet};
 use crate::graph::{GraphBuilder, NodeId, Origin, demangled};
-use crate::ids::{Id, IdSet};
 use crate::term::Term;
 
 /// Without debug info, a node's line is that of the IR itself.

@@ -5,7 +5,7 @@
 
 use super::function::{Function, Instruction};
 use super::instruction::{Form, Value};
-use crate::ids::IdSet;
+use crate::base::ids::IdSet;
 use rustc_hash::FxHashMap;
 
 pub struct Slots {

@@ -1,10 +1,10 @@
 //! From three-address text to its graph.
 
-use crate::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
+use crate::base::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
+use crate::base::ids::Id;
 use crate::format::statement::{Flow, Scanner};
 use crate::format::text::lines;
 use crate::graph::{Graph, GraphBuilder, NodeId, Origin};
-use crate::ids::Id;
 use crate::term::{Shape, Term};
 
 /// Whether the first line with any text is a statement.
@@ -129,7 +129,7 @@ impl<'a> Reader<'a> {
     fn labelled(&mut self, label: &str) -> Option<NodeId> {
         let name = self.builder.terms.word(label);
         let node = self.builder.names.node(name);
-        if node.is_none() && self.faults.len() < crate::limits::ERRORS {
+        if node.is_none() && self.faults.len() < crate::base::limits::ERRORS {
             let labels = self.builder.names.rows().iter().map(|row| self.builder.terms.name(row[0]));
             let hint = match nearest(label, labels.filter(|label| !label.is_empty())) {
                 Some(near) => format!("did you mean `{near}`?"),

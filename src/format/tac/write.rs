@@ -1,6 +1,6 @@
 //! Writes the changes to a program into its three-address text.
 
-use crate::diagnostic::Span;
+use crate::base::diagnostic::Span;
 use crate::format::revision::{Instruction, Onward, Placed, Revision, fresh_names};
 use crate::format::splice::Splicer;
 use crate::format::statement::{Flow, OPERATORS, Scanner};

@@ -10,9 +10,9 @@ pub use text::write_text;
 
 use super::picture::{Detail, draw_flow, write_svg};
 use super::steps::remarks;
-use crate::finding::Finding;
+use crate::api::finding::Finding;
+use crate::base::ids::Id;
 use crate::graph::{Graph, Listing, NodeId};
-use crate::ids::Id;
 use std::sync::Arc;
 
 /// A source text, by line.

@@ -2,7 +2,7 @@
 
 use super::{Located, Place};
 use crate::Severity;
-use crate::diagnostic::{printable, quoted};
+use crate::base::diagnostic::{printable, quoted};
 use crate::graph::demangled;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
@@ -31,7 +31,7 @@ pub fn write_text(located: &Located, renderer: &Renderer) -> String {
         let (first, last) = (numbers().min().unwrap_or(1), numbers().max().unwrap_or(1));
         // Each unprintable character becomes as many marks as it has bytes, so that columns stay right.
         let safe = |c: char| {
-            if c != '\t' && crate::diagnostic::is_unprintable(c) {
+            if c != '\t' && crate::base::diagnostic::is_unprintable(c) {
                 "?".repeat(c.len_utf8())
             } else {
                 c.into()

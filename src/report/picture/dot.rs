@@ -1,7 +1,7 @@
 //! A drawing as DOT.
 
 use super::{Drawing, Emphasis};
-use crate::diagnostic::printable;
+use crate::base::diagnostic::printable;
 
 fn label(text: &str) -> String {
     crate::format::dot_escaped(&printable(text)).into()

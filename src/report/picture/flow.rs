@@ -1,8 +1,8 @@
 //! The drawing of a flow graph, with a path in it.
 
 use super::{Arrow, Drawing, Emphasis, Frame};
+use crate::base::ids::{Id, IdSet};
 use crate::graph::{Direction, EdgeId, Graph, Listing, NodeId, demangled};
-use crate::ids::{Id, IdSet};
 use crate::solve::Witness;
 
 /// How much one box holds.

@@ -1,8 +1,8 @@
 //! The drawing of a graph whose edges have all the labels, as a view's do.
 
 use super::{Arrow, Drawing, Emphasis, Frame};
+use crate::base::ids::Id;
 use crate::graph::{Graph, Listing};
-use crate::ids::Id;
 use crate::term::Term;
 
 /// Where edges are traced, each shows its origin, and its colour says whether it can be edited.

@@ -1,7 +1,7 @@
 //! Places boxes in layers from the top down, by Sugiyama's method.
 
+use crate::base::ids::Groups;
 use crate::graph::components;
-use crate::ids::Groups;
 
 const GAP: f64 = 18.0;
 /// Past this many bends in all, a long arrow gets only the bend that holds its label.

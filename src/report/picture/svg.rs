@@ -2,7 +2,7 @@
 
 use super::layers::{Item, place};
 use super::{Arrow, Drawing, Emphasis};
-use crate::diagnostic::printable;
+use crate::base::diagnostic::printable;
 use std::fmt::Write;
 use unicode_width::UnicodeWidthStr;
 

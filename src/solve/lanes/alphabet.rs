@@ -3,7 +3,7 @@
 use super::Walk;
 use super::marks::Marks;
 use crate::automaton::{Machine, Symbol};
-use crate::ids::IdSet;
+use crate::base::ids::IdSet;
 use crate::plan::formula::{End, Quantifier};
 use crate::plan::guards::{Leaves, Test};
 use rustc_hash::FxHashMap;

@@ -5,7 +5,7 @@ use super::job::{Job, Observed};
 use super::marks::Role;
 use super::mask::Mask;
 use crate::automaton::Symbol;
-use crate::ids::NONE;
+use crate::base::ids::NONE;
 use std::ops::Range;
 
 /// A point that is marked for some of the block's lanes.

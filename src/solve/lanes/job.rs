@@ -2,8 +2,8 @@
 
 use super::marks::{Marks, Role};
 use super::{Goal, Walk};
+use crate::base::ids::IdSet;
 use crate::graph::{Course, Direction, Graph, Layout};
-use crate::ids::IdSet;
 use crate::plan::Tuning;
 use crate::plan::formula::{End, Quantifier};
 

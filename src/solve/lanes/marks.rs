@@ -1,8 +1,8 @@
 //! Works out each leaf of the guards once, as the points at which it holds for each key.
 
 use super::{Goal, Walk};
+use crate::base::ids::{Groups, IdSet, NONE};
 use crate::graph::{Direction, EdgeId};
-use crate::ids::{Groups, IdSet, NONE};
 use crate::plan::formula::{Formula, Kind, Var, Vars};
 use crate::plan::guards::Leaves;
 use crate::solve::index::{RowSet, pick};

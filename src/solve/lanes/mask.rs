@@ -1,6 +1,6 @@
 //! A set of a block's lanes. The loops have a fixed length, so they compile to vector instructions.
 
-use crate::ids::ones;
+use crate::base::ids::ones;
 use std::ops::{BitAnd, BitOr, BitOrAssign};
 
 #[derive(Clone, Copy, Debug)]

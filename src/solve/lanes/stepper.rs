@@ -7,7 +7,7 @@ use super::mask::Mask;
 use super::states::{Finder, States};
 use super::walker::Halt;
 use crate::automaton::Symbol;
-use crate::ids::NONE;
+use crate::base::ids::NONE;
 use crate::plan::formula::Quantifier;
 use crate::solve::table::check_size;
 use std::ops::Range;

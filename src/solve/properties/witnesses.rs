@@ -3,7 +3,7 @@
 use super::generate::Generator;
 use super::model::{Condition, Example, Model};
 use super::{compile, oracle};
-use crate::ids::Id;
+use crate::base::ids::Id;
 use crate::{Explanation, Program, Term};
 
 /// Values for the selected variables: those of an answer, or random ones.

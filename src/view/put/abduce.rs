@@ -5,7 +5,7 @@
 
 use super::edits::{Added, Edits, Joint};
 use super::{Seen, Task};
-use crate::limits;
+use crate::base::limits;
 use crate::term::TermId;
 use crate::view::machine::{Machine, Node, Recipe, Value, Way};
 use std::ops::ControlFlow::{self, Break, Continue};

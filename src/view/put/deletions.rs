@@ -2,8 +2,8 @@
 
 use super::edits::Edits;
 use super::{Refusal, Seen, Task};
+use crate::base::ids::{IdSet, NONE};
 use crate::graph::Changes;
-use crate::ids::{IdSet, NONE};
 use crate::view::trace::Origin;
 use rustc_hash::FxHashSet;
 

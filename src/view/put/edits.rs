@@ -1,8 +1,8 @@
 //! How an edited view differs from a view, node by node of the same name.
 
 use super::{Seen, Task};
+use crate::base::ids::NONE;
 use crate::graph::{Branch, Branches, Rooted};
-use crate::ids::NONE;
 use crate::view::bisimilar::classes;
 use crate::view::names::Key;
 use rustc_hash::{FxHashMap, FxHashSet};

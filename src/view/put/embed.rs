@@ -7,9 +7,9 @@
 use super::abduce::Sketch;
 use super::edits::{Added, Joint};
 use super::{Seen, Task};
+use crate::base::ids::NONE;
+use crate::base::limits;
 use crate::graph::{Branches, Changes, Insertion, Rooted};
-use crate::ids::NONE;
-use crate::limits;
 use crate::term::TermId;
 use crate::view::machine::Node;
 use rustc_hash::{FxHashMap, FxHashSet};

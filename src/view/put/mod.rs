@@ -16,9 +16,9 @@ use super::extract::Extracted;
 use super::machine::Machine;
 use super::names::{Key, generated, key};
 use super::{Translated, View};
-use crate::diagnostic::{Error, Result, printable};
+use crate::base::diagnostic::{Error, Result, printable};
+use crate::base::limits;
 use crate::graph::{Branches, Changes, Graph, Rooted};
-use crate::limits;
 use crate::term::Terms;
 use review::{Intent, Review};
 use std::cell::OnceCell;
@@ -91,7 +91,7 @@ impl View {
     /// # Errors
     /// The inner error refuses an edit. The outer one is as for [`get`](Self::get), or for another `kind`.
     pub fn put(&self, source: &Graph, edited: &Graph, kind: Branches) -> Result<Result<Graph, Refusal>> {
-        let changes = crate::stack::deep(|| self.changes(source, edited, kind, false))?;
+        let changes = crate::base::stack::deep(|| self.changes(source, edited, kind, false))?;
         Ok(changes.and_then(|changes| statements::changed(source, &changes).map(|own| own.0)))
     }
 

@@ -3,7 +3,7 @@
 use super::edits::Edits;
 use super::review::{Intent, Review};
 use super::{Outcome, Refusal, Seen, Task};
-use crate::diagnostic::quoted;
+use crate::base::diagnostic::quoted;
 use crate::graph::Changes;
 use crate::term::{TermId, Terms};
 use crate::view::trace::Provenance;

@@ -2,10 +2,10 @@
 
 use super::edits::Edits;
 use super::{Outcome, Refusal, Seen, Task, abduce, deletions, embed};
-use crate::diagnostic::quoted;
+use crate::base::diagnostic::quoted;
+use crate::base::ids::{Id, NONE};
+use crate::base::limits;
 use crate::graph::{Changes, NodeId};
-use crate::ids::{Id, NONE};
-use crate::limits;
 use crate::term::TermId;
 use crate::view::names::Key;
 use crate::view::trace::{Origin, Provenance};

@@ -1,10 +1,10 @@
 //! Changes to programs, where the label of a step is the statement that it leads to.
 
 use super::Refusal;
-use crate::diagnostic::{Source, quoted};
+use crate::base::diagnostic::{Source, quoted};
+use crate::base::ids::{Id, IdSet};
 use crate::format::{Format, Revision};
 use crate::graph::{Changes, EdgeId, Graph, NodeId};
-use crate::ids::{Id, IdSet};
 use crate::rewrite::Rewriter;
 use crate::term::{Term, Terms};
 use std::collections::BTreeMap;

@@ -1,10 +1,10 @@
 //! `put` on the text of a source, which keeps all that is not edited.
 
-use crate::diagnostic::{Error, Result, Source, quoted};
+use crate::api::input::read_whole;
+use crate::api::reader::Reader;
+use crate::base::diagnostic::{Error, Result, Source, quoted};
 use crate::format::{Format, Wanted, decode, write_changes, write_revisions};
 use crate::graph::{Branches, Graph};
-use crate::input::read_whole;
-use crate::reader::Reader;
 use crate::view::{Outcome, Refusal, View, relabel_uncal, statements};
 
 impl View {
@@ -22,7 +22,7 @@ impl View {
         edited: &Graph,
         kind: Branches,
     ) -> Result<Result<String, Refusal>> {
-        crate::stack::deep(|| {
+        crate::base::stack::deep(|| {
             self.put_source(
                 &decode(name.into(), text.into())?,
                 reader,

@@ -1,10 +1,10 @@
 //! A side-condition checker for a compiler pass: ask, edit the graph, and ask again.
 
-use crate::diagnostic::{Error, Result, quoted};
-use crate::explanation::Explanation;
+use crate::api::explanation::Explanation;
+use crate::api::program::{Program, Query};
+use crate::base::diagnostic::{Error, Result, quoted};
 use crate::graph::{Direction, EdgeId, Graph, NodeId, Owner};
 use crate::plan::Tuning;
-use crate::program::{Program, Query};
 use crate::solve::{Prepared, Session};
 use crate::term::{Term, TermId};
 use rustc_hash::FxHashMap;
@@ -246,7 +246,7 @@ impl<'p> Editor<'p> {
     }
 
     fn intern(&mut self, term: &Term) -> Result<TermId> {
-        if term.is_deeper_than(2 * crate::limits::NESTING) {
+        if term.is_deeper_than(2 * crate::base::limits::NESTING) {
             return Err(Error::new("a term is nested too deeply"));
         }
         Ok(self.session.draft.graph.terms.intern(term))

@@ -1,6 +1,6 @@
 //! Opening an input in any format.
 
-use crate::diagnostic::{Result, Source};
+use crate::base::diagnostic::{Result, Source};
 use crate::format::{Format, Module, Wanted, graphs_of, read_facts, read_source, stem};
 use crate::graph::Graph;
 use crate::view::read_uncal;
@@ -58,7 +58,9 @@ impl Input {
 /// The graphs of a text in any format but LLVM's. UnCAL is read by running it.
 pub fn read_whole(source: &Source, format: Format, wanted: &Wanted) -> Result<Vec<Graph>> {
     match format {
-        Format::Uncal => Ok(vec![crate::stack::deep(|| read_uncal(source, &stem(source), wanted.branches))?]),
+        Format::Uncal => {
+            Ok(vec![crate::base::stack::deep(|| read_uncal(source, &stem(source), wanted.branches))?])
+        }
         _ => graphs_of(source, format, wanted),
     }
 }

@@ -1,6 +1,6 @@
 //! Errors and warnings that show their place in a source text.
 
-use crate::limits;
+use crate::base::limits;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::borrow::Cow;
 use std::fmt;

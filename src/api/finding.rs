@@ -1,10 +1,10 @@
 //! Running a program's `check` declarations.
 
-use crate::diagnostic::{Error, Result, quoted};
+use crate::api::program::Program;
+use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::ids::Id;
 use crate::graph::{Graph, NodeId};
-use crate::ids::Id;
 use crate::plan::{self, Tuning};
-use crate::program::Program;
 use crate::solve::{Explainer, Trace, Witness, solve};
 use crate::syntax::ast::{Piece, Purpose, Severity};
 use crate::term::Term;

@@ -27,7 +27,7 @@ macro_rules! id_type {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(u32);
 
-        impl $crate::ids::Id for $name {
+        impl $crate::base::ids::Id for $name {
             #[inline]
             fn new(index: usize) -> Self {
                 Self(index as u32)

@@ -1,11 +1,11 @@
 //! Why some bindings are an answer of a query, or why they are not.
 
-use crate::diagnostic::{Error, Result, nearest, quoted};
+use crate::api::program::Query;
+use crate::base::diagnostic::{Error, Result, nearest, quoted};
+use crate::base::ids::Id;
 use crate::graph::Graph;
-use crate::ids::Id;
 use crate::plan::formula::Var;
 use crate::plan::{self, Schema, Tuning};
-use crate::program::Query;
 use crate::solve::{Explainer, Reason, Trace, Witness};
 use crate::term::Term;
 use std::borrow::Cow;
@@ -99,7 +99,7 @@ impl Query<'_> {
             if given.iter().any(|&(other, _)| other == column) {
                 return Err(Error::new(format!("`${name}` is bound twice")));
             }
-            if value.is_deeper_than(2 * crate::limits::NESTING) {
+            if value.is_deeper_than(2 * crate::base::limits::NESTING) {
                 return Err(Error::new(format!("the value of `${name}` is nested too deeply")));
             }
             given.push((column, value.clone()));

@@ -1,7 +1,7 @@
 //! A compiled pattern file, and running its queries.
 
-use crate::answers::Answers;
-use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::api::answers::Answers;
+use crate::base::diagnostic::{Diagnostic, Result, Source};
 use crate::format::read_source;
 use crate::graph::Graph;
 use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};

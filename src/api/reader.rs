@@ -1,10 +1,10 @@
 //! Reading graphs from files and text.
 
-use crate::diagnostic::Result;
+use crate::api::input::Input;
+use crate::api::program::Program;
+use crate::base::diagnostic::Result;
 use crate::format::{Format, Wanted, decode};
 use crate::graph::{Branches, Graph};
-use crate::input::Input;
-use crate::program::Program;
 use rayon::prelude::*;
 use std::path::Path;
 
