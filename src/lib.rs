@@ -76,12 +76,12 @@ pub use api::explanation::Explanation;
 pub use api::finding::Finding;
 pub use api::program::{Program, Query, Strategy};
 pub use api::reader::Reader;
-pub use base::diagnostic::{Diagnostic, Error, Result};
+pub use base::budget::Budget;
+pub use base::diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use format::Format;
 pub use graph::{Branches, EdgeId, Graph, GraphBuilder, NodeId};
 pub use rewrite::Rewritten;
 pub use solve::{Reason, Witness};
-pub use syntax::ast::Severity;
 pub use term::{Number, Term};
 pub use view::{Refusal, Stage, View};
 

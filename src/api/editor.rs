@@ -87,7 +87,7 @@ impl<'p> Editor<'p> {
         explains: bool,
     ) -> Result<(&mut Session<'p>, &mut Prepared, Vec<(usize, Term)>)> {
         if !std::ptr::eq(query.program, self.program) {
-            return Err(Error::new(format!(
+            return Err(Error::input(format!(
                 "the query {} is not of this editor's program",
                 quoted(query.name())
             )));
@@ -140,7 +140,7 @@ impl<'p> Editor<'p> {
         self.known(Owner::Node(node))?;
         let draft = &mut self.session.draft;
         if node == draft.graph.entry {
-            return Err(Error::new("the entry cannot be removed"));
+            return Err(Error::input("the entry cannot be removed"));
         }
         let mut others: Vec<_> =
             draft.graph.neighbours(node, Direction::Forward).filter(|&next| next != node).collect();
@@ -218,10 +218,10 @@ impl<'p> Editor<'p> {
     fn known(&self, owner: Owner) -> Result<()> {
         match owner {
             Owner::Node(node) if !self.session.draft.has_node(node) => {
-                Err(Error::new("the graph does not have this node"))
+                Err(Error::input("the graph does not have this node"))
             }
             Owner::Edge(edge) if !self.session.draft.has_edge(edge) => {
-                Err(Error::new("the graph does not have this edge"))
+                Err(Error::input("the graph does not have this edge"))
             }
             _ => Ok(()),
         }
@@ -230,7 +230,7 @@ impl<'p> Editor<'p> {
     fn fact(&mut self, owner: Owner, fact: Term) -> Result<TermId> {
         self.known(owner)?;
         match fact {
-            Term::Number(_) | Term::List(_) => Err(Error::new("a fact is a symbol or a compound")),
+            Term::Number(_) | Term::List(_) => Err(Error::input("a fact is a symbol or a compound")),
             _ => self.intern(&fact),
         }
     }
@@ -239,7 +239,7 @@ impl<'p> Editor<'p> {
         let id = self.intern(&name)?;
         match self.session.draft.graph.names.node(id) {
             Some(_) => {
-                Err(Error::new(format!("there already is a node named {}", quoted(&name.to_string()))))
+                Err(Error::input(format!("there already is a node named {}", quoted(&name.to_string()))))
             }
             None => Ok(id),
         }
@@ -247,7 +247,7 @@ impl<'p> Editor<'p> {
 
     fn intern(&mut self, term: &Term) -> Result<TermId> {
         if term.is_deeper_than(2 * crate::base::limits::NESTING) {
-            return Err(Error::new("a term is nested too deeply"));
+            return Err(Error::limit("a term is nested too deeply"));
         }
         Ok(self.session.draft.graph.terms.intern(term))
     }

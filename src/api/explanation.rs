@@ -91,16 +91,16 @@ impl Query<'_> {
                     };
                     let message =
                         format!("{} has no variable {}", quoted(self.name()), quoted(&format!("${name}")));
-                    return Err(Error::new(message).hint(hint));
+                    return Err(Error::input(message).hint(hint));
                 };
                 query = Cow::Owned(query.selecting(&[Var::new(var)]));
             }
             let column = query.columns.iter().position(|column| column == name).expect("it is selected now");
             if given.iter().any(|&(other, _)| other == column) {
-                return Err(Error::new(format!("`${name}` is bound twice")));
+                return Err(Error::input(format!("`${name}` is bound twice")));
             }
             if value.is_deeper_than(2 * crate::base::limits::NESTING) {
-                return Err(Error::new(format!("the value of `${name}` is nested too deeply")));
+                return Err(Error::limit(format!("the value of `${name}` is nested too deeply")));
             }
             given.push((column, value.clone()));
         }

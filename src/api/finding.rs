@@ -117,7 +117,7 @@ impl Program {
             for row in rows.iter() {
                 let at = graph.names.node(row[0]).ok_or_else(|| {
                     let (name, value) = (quoted(&check.name), quoted(&terms.text(row[0])));
-                    Error::new(format!(
+                    Error::input(format!(
                         "the check {name} is at {value}, which is no node of {}",
                         quoted(graph.name())
                     ))

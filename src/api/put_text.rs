@@ -50,7 +50,7 @@ impl View {
         let graphs = read_whole(source, format, &wanted)?;
         let index = graphs.iter().position(|graph| graphs.len() == 1 || is_chosen(graph.name()));
         let index = index.ok_or_else(|| {
-            Error::new(format!("{} has no graph named {}", source.name, quoted(edited.name())))
+            Error::input(format!("{} has no graph named {}", source.name, quoted(edited.name())))
                 .hint("choose one with `--graph`")
         })?;
         // A stamped view that names no kind was made under sets.

@@ -36,17 +36,66 @@ impl Span {
     }
 }
 
-/// A fault at a place in a text that the finder need not know the name of.
+/// What went wrong, for callers that treat failures differently.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The text of a pattern file or a view does not compile.
+    Syntax,
+    /// A graph, a file or an argument is malformed, or does not fit what was asked of it.
+    Input,
+    /// The work would pass one of the fixed limits, or the memory of a [`Budget`](crate::Budget).
+    Limit,
+    /// [`Budget::cancel`](crate::Budget::cancel) was called.
+    Cancelled,
+    /// The system refused to read or write a file, or to start a thread or a process.
+    Io,
+}
+
+/// How grave a [`Finding`](crate::Finding) or a [`Diagnostic`] is. It prints as it is written in a `check`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Severity {
+    /// `error`.
+    Error,
+    /// `warning`.
+    Warning,
+    /// `note`.
+    Note,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Error => "error",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        })
+    }
+}
+
+/// A problem at a span of a text. [`Source::diagnose`] adds the file's name and the line.
 #[derive(Clone, Debug)]
 pub struct Fault {
+    pub kind: ErrorKind,
     pub span: Span,
     pub message: String,
     pub hint: Option<String>,
 }
 
 impl Fault {
+    /// A fault of the kind [`ErrorKind::Input`].
     pub fn new(span: Span, message: impl Into<String>) -> Self {
-        Self { span, message: message.into(), hint: None }
+        Self { kind: ErrorKind::Input, span, message: message.into(), hint: None }
+    }
+
+    pub fn limit(span: Span, message: impl Into<String>) -> Self {
+        Self { kind: ErrorKind::Limit, ..Self::new(span, message) }
+    }
+
+    /// Malformed text is a syntax error where it is that of a pattern file or a view.
+    pub fn in_program_text(self) -> Self {
+        if self.kind == ErrorKind::Input { Self { kind: ErrorKind::Syntax, ..self } } else { self }
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
@@ -54,7 +103,7 @@ impl Fault {
     }
 
     pub fn too_deep(span: Span) -> Self {
-        Self::new(span, format!("this is nested more than {} levels deep", limits::NESTING))
+        Self::limit(span, format!("this is nested more than {} levels deep", limits::NESTING))
             .hint("split it into smaller parts")
     }
 }
@@ -97,6 +146,7 @@ impl Source {
         let to = boundary(text, line_end.min(start + 2 * CONTEXT));
         let end = boundary(text, (fault.span.end as usize).clamp(start, to));
         let excerpt = Excerpt {
+            range: start..boundary(text, (fault.span.end as usize).max(start)),
             line: self.line(fault.span),
             column: text[line_start..start].chars().count() + 1,
             text: text[from..to].to_owned(),
@@ -107,7 +157,7 @@ impl Source {
             file: Some(self.name.clone()),
             excerpt: Some(excerpt),
             hint: fault.hint,
-            ..Diagnostic::new(fault.message)
+            ..Diagnostic::new(fault.kind, fault.message)
         }
     }
 
@@ -123,6 +173,8 @@ fn boundary(text: &str, at: usize) -> usize {
 
 #[derive(Clone, Debug)]
 struct Excerpt {
+    /// In the whole text, where `marked` is in `text`.
+    range: Range<usize>,
     line: usize,
     column: usize,
     text: String,
@@ -133,7 +185,8 @@ struct Excerpt {
 /// One error or warning. It prints with its source line, its cause and a hint.
 #[derive(Clone, Debug)]
 pub struct Diagnostic {
-    warning: bool,
+    kind: ErrorKind,
+    severity: Severity,
     message: String,
     file: Option<String>,
     excerpt: Option<Excerpt>,
@@ -143,12 +196,35 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
-    fn new(message: String) -> Self {
-        Self { warning: false, message, file: None, excerpt: None, hint: None, quotation: None }
+    fn new(kind: ErrorKind, message: String) -> Self {
+        Self {
+            kind,
+            severity: Severity::Error,
+            message,
+            file: None,
+            excerpt: None,
+            hint: None,
+            quotation: None,
+        }
     }
 
     pub(crate) fn into_warning(self) -> Self {
-        Self { warning: true, ..self }
+        Self { severity: Severity::Warning, ..self }
+    }
+
+    /// Whether it is an error or a warning.
+    pub fn severity(&self) -> Severity {
+        self.severity
+    }
+
+    /// What to do about it, if there is advice. Its wording may change between releases.
+    pub fn hint(&self) -> Option<&str> {
+        self.hint.as_deref()
+    }
+
+    /// The bytes that it marks, in the text as UTF-8 with no byte-order mark.
+    pub fn range(&self) -> Option<Range<usize>> {
+        self.excerpt.as_ref().map(|excerpt| excerpt.range.clone())
     }
 
     /// The cause, in one line. Its wording may change between releases.
@@ -174,7 +250,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let level = if self.warning { Level::WARNING } else { Level::ERROR };
+        let level = if self.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(printable(&self.message)));
         let file = printable(self.file.as_deref().unwrap_or_default());
         if let Some(excerpt) = &self.excerpt {
@@ -213,8 +289,25 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { diagnostics: vec![Diagnostic::new(message.into())] }
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { diagnostics: vec![Diagnostic::new(kind, message.into())] }
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn limit(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Limit, message)
+    }
+
+    pub(crate) fn io(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Io, message)
+    }
+
+    /// What went wrong. Where there are several faults, this is the kind of the first.
+    pub fn kind(&self) -> ErrorKind {
+        self.diagnostics[0].kind
     }
 
     pub(crate) fn of(diagnostics: Vec<Diagnostic>) -> Self {

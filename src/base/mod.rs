@@ -1,5 +1,6 @@
-//! What every other module builds on: dense ids, limits, errors, and deep stacks.
+//! What every other module builds on: dense ids, limits and budgets, errors, and deep stacks.
 
+pub mod budget;
 pub mod diagnostic;
 pub mod ids;
 pub mod limits;

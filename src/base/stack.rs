@@ -17,10 +17,13 @@ pub fn deep<T: Send>(work: impl FnOnce() -> crate::Result<T> + Send) -> crate::R
     if IS_DEEP.get() {
         return work();
     }
+    let budget = super::budget::carry();
     std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(SIZE).spawn_scoped(scope, || (mark_deep(), work()).1);
-        let thread = thread.map_err(|cause| crate::Error::new(format!("cannot start a thread: {cause}")))?;
+        let thread = std::thread::Builder::new().stack_size(SIZE).spawn_scoped(scope, move || {
+            mark_deep();
+            budget.run(work)
+        });
+        let thread = thread.map_err(|cause| crate::Error::io(format!("cannot start a thread: {cause}")))?;
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }

@@ -95,19 +95,19 @@ impl Unit {
     fn output(&self, command: &mut Command, hint: &str) -> Result<Source> {
         let (name, program) = (self.path.display().to_string(), command.get_program().display().to_string());
         if name != "-" {
-            self.path.metadata().map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+            self.path.metadata().map_err(|cause| Error::io(format!("cannot read {name}: {cause}")))?;
         }
         if let Some(directory) = self.directory.as_ref().filter(|directory| !directory.is_dir()) {
-            return Err(Error::new(format!(
+            return Err(Error::input(format!(
                 "cannot compile {name}: there is no directory {}",
                 directory.display()
             )));
         }
         let done = command.stdin(if name == "-" { Stdio::inherit() } else { Stdio::null() }).output();
         let done =
-            done.map_err(|cause| Error::new(format!("cannot run {program} for {name}: {cause}")).hint(hint))?;
+            done.map_err(|cause| Error::io(format!("cannot run {program} for {name}: {cause}")).hint(hint))?;
         if !done.status.success() {
-            return Err(Error::new(format!("{program} cannot read {name}"))
+            return Err(Error::input(format!("{program} cannot read {name}"))
                 .quoting(&String::from_utf8_lossy(&done.stderr)));
         }
         decode(name, done.stdout)

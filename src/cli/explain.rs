@@ -64,7 +64,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let name = queries[0].name();
     if let Some(other) = queries.iter().find(|other| other.name() != name) {
         let error =
-            Error::new(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
+            Error::input(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
         return Err(error.hint("choose one with `--name`"));
     }
     let graph = arguments.inputs.one_graph(arguments.patterns.inputs(), crate::Reader::new())?.0;

@@ -90,7 +90,7 @@ impl GraphFormat {
             Self::YamlDocument => output.text(&graphs.join("---\n"))?,
             _ if graphs.is_empty() => {}
             _ => {
-                return Err(Error::new(format!(
+                return Err(Error::input(format!(
                     "a file in this format holds one graph, and there are {}",
                     graphs.len()
                 ))

@@ -130,7 +130,7 @@ impl Inputs {
             let before = units.len();
             match find(path, self.from, &mut units) {
                 Ok(()) if units.len() > before => {}
-                Ok(()) => totals.fail(&Error::new(format!("{} holds no inputs", path.display()))),
+                Ok(()) => totals.fail(&Error::input(format!("{} holds no inputs", path.display()))),
                 Err(error) => totals.fail(&error),
             }
         }
@@ -178,7 +178,7 @@ impl Inputs {
         let mut units = Vec::new();
         paths.iter().try_for_each(|path| find(path, self.from, &mut units))?;
         if units.is_empty() {
-            Err(Error::new(format!("{} holds no inputs", paths[0].display())))
+            Err(Error::input(format!("{} holds no inputs", paths[0].display())))
         } else {
             Ok(units)
         }
@@ -213,7 +213,7 @@ impl Inputs {
     pub fn one_graph(&self, paths: &[PathBuf], reader: Reader) -> Result<(Graph, Opened)> {
         let (units, mut near) = (self.units(paths)?, None);
         let [unit] = &units[..] else {
-            return Err(Error::new(format!("this command takes one input, and there are {}", units.len())));
+            return Err(Error::input(format!("this command takes one input, and there are {}", units.len())));
         };
         let opened = self.open(unit, &reader, true)?;
         let mut chosen = self.chosen(&opened.input, &mut near);
@@ -227,7 +227,7 @@ impl Inputs {
             _ => {
                 let names: Vec<_> =
                     chosen.iter().take(8).map(|&index| quoted(opened.input.names()[index])).collect();
-                let error = Error::new(format!(
+                let error = Error::input(format!(
                     "this command takes one graph, and {} has {}",
                     opened.name(),
                     chosen.len()
@@ -249,7 +249,7 @@ impl Inputs {
         let hint = near.map_or("a function's name is its symbol, without `@`".into(), |near| {
             format!("did you mean `{near}`?")
         });
-        Error::new(format!(
+        Error::input(format!(
             "no input has a graph named {}",
             quoted(self.graph.as_deref().unwrap_or_default())
         ))
@@ -287,11 +287,11 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
 pub fn standard_input() -> Result<Source> {
     static TAKEN: AtomicBool = AtomicBool::new(false);
     if TAKEN.swap(true, Ordering::Relaxed) {
-        return Err(Error::new("standard input can be read only once"));
+        return Err(Error::input("standard input can be read only once"));
     }
     let mut bytes = Vec::new();
     let read = std::io::stdin().take(crate::base::limits::INPUT_BYTES + 1).read_to_end(&mut bytes);
-    read.map_err(|cause| Error::new(format!("cannot read standard input: {cause}")))?;
+    read.map_err(|cause| Error::io(format!("cannot read standard input: {cause}")))?;
     decode("-".into(), bytes)
 }
 
@@ -318,7 +318,7 @@ pub fn find(path: &Path, from: Option<InputFormat>, found: &mut Vec<Unit>) -> Re
         found.push(Unit::new(path));
         return Ok(());
     }
-    let unreadable = |cause| Error::new(format!("cannot search {}: {cause}", path.display()));
+    let unreadable = |cause| Error::io(format!("cannot search {}: {cause}", path.display()));
     let mut entries =
         path.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>).map_err(unreadable)?;
     entries.sort_by_key(std::fs::DirEntry::file_name);

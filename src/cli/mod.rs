@@ -165,7 +165,7 @@ fn run(arguments: Arguments) -> Result<Status> {
         std::thread::spawn(move || {
             std::thread::sleep(limit);
             output::abort(
-                &Error::new(format!("timed out after {} s; the output is incomplete", limit.as_secs_f64())),
+                &Error::input(format!("timed out after {} s; the output is incomplete", limit.as_secs_f64())),
                 Status::Failed as i32,
             );
         });
@@ -177,7 +177,7 @@ fn run(arguments: Arguments) -> Result<Status> {
         .stack_size(crate::base::stack::SIZE)
         .start_handler(|_| crate::base::stack::mark_deep())
         .build();
-    pool.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?.install(|| {
+    pool.map_err(|cause| Error::io(format!("cannot start threads: {cause}")))?.install(|| {
         match arguments.command {
             Command::Query(arguments) => query::run(arguments),
             Command::Check(arguments) => check::run(arguments),

@@ -94,7 +94,7 @@ impl Output {
             let path = path.canonicalize().unwrap_or_else(|_| path.into());
             let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
             // It fails only if there is a handler already. Until here, a signal has nothing to tidy.
-            _ = ctrlc::set_handler(|| abort(&Error::new("interrupted"), INTERRUPTED));
+            _ = ctrlc::set_handler(|| abort(&Error::input("interrupted"), INTERRUPTED));
             let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
             let file = tempfile::Builder::new()
                 .prefix(".allpaths")
@@ -105,7 +105,7 @@ impl Output {
                 .try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
             Ok(open(Box::new(file.as_file().try_clone()?), Some((file, path))))
         };
-        create().map_err(|cause| Error::new(format!("cannot write {}: {cause}", path.display())))
+        create().map_err(|cause| Error::io(format!("cannot write {}: {cause}", path.display())))
     }
 
     pub fn takes_colour(&self) -> bool {
@@ -126,7 +126,7 @@ impl Output {
         write(&mut self.writer).map_err(|cause| match cause.kind() {
             // The reader has all that it wants, as `head` has.
             io::ErrorKind::BrokenPipe => std::process::exit(Status::Done as i32),
-            _ => Error::new(format!("cannot write the output: {cause}")),
+            _ => Error::io(format!("cannot write the output: {cause}")),
         })
     }
 
@@ -135,13 +135,13 @@ impl Output {
         self.with(|out| out.flush())?;
         let Some((file, path)) = self.pending else { return Ok(status) };
         if status == Status::Failed {
-            return Err(Error::new(format!(
+            return Err(Error::input(format!(
                 "{} was not written, since it would be incomplete",
                 path.display()
             )));
         }
         file.persist(&path)
-            .map_err(|cause| Error::new(format!("cannot write {}: {}", path.display(), cause.error)))?;
+            .map_err(|cause| Error::io(format!("cannot write {}: {}", path.display(), cause.error)))?;
         Ok(status)
     }
 }
@@ -173,7 +173,7 @@ impl Destination {
     /// `text` is the new text of `source`, which was read from `path`.
     pub fn deliver(&self, path: &Path, source: &Source, text: &str) -> Result<()> {
         if self.in_place && path == Path::new("-") {
-            return Err(Error::new("standard input cannot be changed in place"));
+            return Err(Error::input("standard input cannot be changed in place"));
         } else if self.takes_several() && text == source.text {
             return Ok(());
         }

@@ -24,7 +24,7 @@ pub struct Patterns {
 impl Patterns {
     pub fn expect_inputs(&self) -> Result<()> {
         let none = || {
-            Error::new("there is no input")
+            Error::input("there is no input")
                 .hint("name the patterns and then the inputs: `std:cse program.ll`")
         };
         if self.inputs().is_empty() { Err(none()) } else { Ok(()) }
@@ -41,7 +41,7 @@ impl Patterns {
                 if super::inputs::is_input(path, None)
                     && Format::of_extension(path) != Some(Format::Uncal) =>
             {
-                Err(Error::new(format!("{} is an input, not a pattern file", path.display()))
+                Err(Error::input(format!("{} is an input, not a pattern file", path.display()))
                     .hint("name the patterns first"))
             }
             (None, _) => Ok((read_source(path)?, Some(path))),
@@ -65,7 +65,7 @@ impl Patterns {
     pub fn select<'n, T>(&self, kind: &str, mut all: Vec<T>, name: impl Fn(&T) -> &'n str) -> Result<Vec<T>> {
         if all.is_empty() {
             let hint = "each command runs the declarations of its own kind, and a file of rules is for others to import";
-            return Err(Error::new(format!("these patterns have no {kind}")).hint(hint));
+            return Err(Error::input(format!("these patterns have no {kind}")).hint(hint));
         }
         if let Some(wanted) = &self.name {
             if !all.iter().any(|one| name(one) == wanted) {
@@ -77,7 +77,7 @@ impl Patterns {
                         format!("the names are {}", names.join(", "))
                     }
                 };
-                return Err(Error::new(format!("there is no {kind} named {}", quoted(wanted))).hint(hint));
+                return Err(Error::input(format!("there is no {kind} named {}", quoted(wanted))).hint(hint));
             }
             all.retain(|one| name(one) == wanted);
         }

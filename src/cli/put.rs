@@ -26,7 +26,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<Status> {
     let (view, inputs) = (arguments.view.view()?, &arguments.inputs);
     let [path, edited] = arguments.view.inputs() else {
-        return Err(Error::new("`put` takes a view, its input and the edited graph")
+        return Err(Error::input("`put` takes a view, its input and the edited graph")
             .hint("`allpaths put view.unql model.json edited.dot`"));
     };
     let (source, format) = inputs.writable(&super::compiler::Unit::new(path))?;
@@ -36,7 +36,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
             read_whole(&edited, format, &arguments.kind.reader().wanted)?
         }
         _ => {
-            return Err(Error::new("this format does not keep the names of a view's nodes")
+            return Err(Error::input("this format does not keep the names of a view's nodes")
                 .in_file(&edited.name)
                 .hint("edit a view as DOT, or as a flow graph in YAML or JSON"));
         }

@@ -121,7 +121,7 @@ impl Printer {
             let [query] = queries else {
                 let names: Vec<_> = queries.iter().map(Query::name).collect();
                 let error =
-                    Error::new(format!("TSV and CSV hold one query, and there are {}", names.join(", ")));
+                    Error::input(format!("TSV and CSV hold one query, and there are {}", names.join(", ")));
                 return Err(error.hint("choose one with `--name`, or use `--format jsonl`"));
             };
             output.text(&format.header(query.variables()))?;

@@ -34,7 +34,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         .select("rewrite", program.rewrites(), |&rule| &program.compiled.queries[rule].name)?;
     let units = arguments.inputs.units(arguments.patterns.inputs())?;
     if units.len() > 1 && !arguments.destination.takes_several() {
-        return Err(Error::new(format!("there are {} inputs and one output", units.len()))
+        return Err(Error::input(format!("there are {} inputs and one output", units.len()))
             .hint("use `--in-place` or `--diff`"));
     }
     let known = Mutex::new((Known::default(), 0));

@@ -112,7 +112,7 @@ fn try_sample(
             Ok(())
         })?;
     if totals.failed {
-        return Err(Error::new(format!("{} was not tested", sample.display())));
+        return Err(Error::input(format!("{} was not tested", sample.display())));
     }
     let (mut expected, mut complaints, mut met) = (expectations(lines), Vec::new(), 0);
     // The marks that say most go first, so that a bare one does not take their findings.
@@ -160,7 +160,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         for sample in files {
             let lines = read_lines(&sample).unwrap_or_default();
             let unnamed = || {
-                let error = Error::new(format!(
+                let error = Error::input(format!(
                     "{} is unreadable, or does not say which patterns it tests",
                     sample.display()
                 ));
@@ -191,7 +191,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         if samples == before {
             let hint =
                 "a sample has a comment `allpaths-test: PATTERNS`, or the stem of a pattern file beside it";
-            return Err(Error::new(format!("there are no samples for {}", path.display())).hint(hint));
+            return Err(Error::input(format!("there are no samples for {}", path.display())).hint(hint));
         }
     }
     output.text(&format!(

@@ -86,7 +86,7 @@ pub fn write(graph: &Graph, kind: Branches) -> Result<String> {
         for own in rooted.of(node) {
             if own.weight != even {
                 return Err(
-                    Error::new("the Aldebaran format has no weights").hint("write DOT, YAML or UnCAL")
+                    Error::input("the Aldebaran format has no weights").hint("write DOT, YAML or UnCAL")
                 );
             }
             _ = writeln!(out, "({node}, \"{}\", {})", label::text(own.label, &terms), own.target);

@@ -93,7 +93,7 @@ impl Format {
             Some(format) => Ok(format),
             None => {
                 let hint = "use an extension such as .tac, .yaml, .json, .dot or .ll, or name the format with `--from`";
-                Err(Error::new("cannot tell the format of this input").hint(hint).in_file(&source.name))
+                Err(Error::input("cannot tell the format of this input").hint(hint).in_file(&source.name))
             }
         }
     }
@@ -221,7 +221,7 @@ pub fn graphs_of(source: &Source, format: Format, wanted: &Wanted) -> Result<Vec
             document::read(source, &stem, format, wanted.links)
         }
         Format::Llvm | Format::Uncal => unreachable!("`Input` reads these"),
-        Format::Facts => Err(Error::new("facts are read from a directory").hint("name the directory")),
+        Format::Facts => Err(Error::input("facts are read from a directory").hint("name the directory")),
     };
     graphs.map_err(|error| error.in_file(&source.name))
 }

@@ -26,7 +26,7 @@ pub fn read_source(path: &Path) -> Result<Source> {
     };
     match read() {
         Ok(bytes) => decode(name, bytes),
-        Err(cause) => Err(Error::new(format!("cannot read {name}: {cause}"))),
+        Err(cause) => Err(Error::io(format!("cannot read {name}: {cause}"))),
     }
 }
 
@@ -51,7 +51,7 @@ pub fn too_large() -> String {
 /// look like a Western language.
 pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     if bytes.len() as u64 > limits::INPUT_BYTES {
-        return Err(Error::new(format!("cannot read {name}: {}", too_large())));
+        return Err(Error::limit(format!("cannot read {name}: {}", too_large())));
     }
     let (encoding, mark) = match (Encoding::for_bom(&bytes), &bytes[..]) {
         (Some(marked), _) => marked,
@@ -68,7 +68,7 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     if encoding != UTF_8 {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
         bytes = text
-            .ok_or_else(|| Error::new("this file begins as UTF-16, but is not").in_file(&name))?
+            .ok_or_else(|| Error::input("this file begins as UTF-16, but is not").in_file(&name))?
             .into_owned()
             .into();
     }
@@ -76,7 +76,7 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     bytes.drain(..3 * bytes.chunks(3).take_while(|own| *own == "\u{feff}".as_bytes()).count());
     if memchr::memchr(0, &bytes).is_some() {
         let hint = "save it as UTF-8; LLVM bitcode needs the extension .bc";
-        return Err(Error::new("this is not a text file: it has NUL bytes").in_file(&name).hint(hint));
+        return Err(Error::input("this is not a text file: it has NUL bytes").in_file(&name).hint(hint));
     }
     if memchr::memchr(b'\n', &bytes).is_none() {
         saved.ends_lines_with_cr = bytes.contains(&b'\r');
@@ -137,7 +137,7 @@ pub fn encode(text: &str, source: &Source) -> Result<Vec<u8>> {
         }
         Some(encoding) => match encoding.encode(&text) {
             (bytes, _, false) => Ok(bytes.into()),
-            _ => Err(Error::new(format!("the new text has a character that {} lacks", encoding.name()))
+            _ => Err(Error::input(format!("the new text has a character that {} lacks", encoding.name()))
                 .in_file(&source.name)
                 .hint("save the file as UTF-8")),
         },

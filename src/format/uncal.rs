@@ -45,7 +45,7 @@ pub fn write(graph: &Graph, kind: Branches) -> Result<String> {
                 let count: usize = weight.to_string().parse().unwrap_or(usize::MAX);
                 copies = count.saturating_add(copies);
                 if copies > limits::VIEW_EDGES {
-                    return Err(Error::new("these counts are too large to spell out in UnCAL")
+                    return Err(Error::input("these counts are too large to spell out in UnCAL")
                         .hint("write DOT or YAML"));
                 }
                 counted.extend(std::iter::repeat_n(edge, count));

@@ -49,7 +49,7 @@ pub fn convert(source: &Source, from: Format, to: Format) -> Result<String> {
         (_, Format::Yaml | Format::Json) => {
             Ok(flowgraph::write_graphs(&graphs_of(source, from, &Default::default())?, to == Format::Json))
         }
-        _ => Err(Error::new(format!("{} cannot be written in that format", source.name))
+        _ => Err(Error::input(format!("{} cannot be written in that format", source.name))
             .hint("it can be written in its own, or as YAML or JSON")),
     }
 }
@@ -63,7 +63,7 @@ pub fn write_graph(graph: &Graph, format: Format, kind: Branches) -> Result<Stri
         Format::Uncal => uncal::write(graph, kind),
         Format::JsonDocument | Format::YamlDocument | Format::Xml => document::write(graph, format, kind),
         Format::Tac | Format::Bril | Format::Llvm | Format::Facts => {
-            Err(Error::new("this format holds programs, and not any graph"))
+            Err(Error::input("this format holds programs, and not any graph"))
         }
     }
 }

@@ -123,7 +123,7 @@ impl GraphBuilder {
             .or(repeats_owner(&self.facts.statements).then_some("a node has two statements"))
             .or(repeats_owner(&self.facts.labels).then_some("an edge has two labels"));
         if let Some(mistake) = mistake {
-            return Err(Error::new(format!("cannot build the graph {}: {mistake}", quoted(&self.name))));
+            return Err(Error::input(format!("cannot build the graph {}: {mistake}", quoted(&self.name))));
         }
         let exits = self.exits.unwrap_or_else(|| {
             let sources: IdSet<NodeId> = self.edges.iter().map(|edge| edge.source).collect();

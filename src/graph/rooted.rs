@@ -87,7 +87,7 @@ impl Rooted {
                 own.finite().map_or(kind == Branches::Bag, |own| kind != Branches::Bag || own.is_integer())
             };
             let unfit = || {
-                Error::new(format!(
+                Error::input(format!(
                     "an edge of {} has the weight {}, which is no {}",
                     quoted(graph.name()),
                     quoted(&text),

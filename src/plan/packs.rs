@@ -23,6 +23,6 @@ pub fn pack(name: &str) -> Result<&'static str, String> {
 }
 
 pub fn pack_source(name: &str) -> crate::Result<Source> {
-    let unknown = |hint| Error::new(format!("there is no built-in pack {}", quoted(name))).hint(hint);
+    let unknown = |hint| Error::input(format!("there is no built-in pack {}", quoted(name))).hint(hint);
     Ok(Source::new(name, pack(name).map_err(unknown)?))
 }

@@ -83,7 +83,7 @@ impl Sources {
 
     pub fn diagnose(&self, fault: Fault) -> Diagnostic {
         let (source, span) = self.locate(fault.span);
-        source.diagnose(Fault { span, ..fault })
+        source.diagnose(Fault { span, ..fault.in_program_text() })
     }
 
     /// All the faults as one error, in the order of the text.

@@ -191,7 +191,7 @@ impl Fixpoint<'_> {
             .collect();
         names.dedup();
         let graph = quoted(self.rewriter.session.draft.graph.name());
-        Error::new(format!(
+        Error::input(format!(
             "the rewrites of {graph} do not settle: after {} applications, these still apply: {}",
             self.applied(),
             names.join(", ")

@@ -94,5 +94,5 @@ impl Program {
 
 pub fn no_writer(name: &str) -> Error {
     let hint = "`rewrite` takes three-address text, Bril and flow graph files, and `put` also graphs and documents; `show --format yaml` makes one of any input";
-    Error::new(format!("{name} is in a format that has no writer")).hint(hint)
+    Error::input(format!("{name} is in a format that has no writer")).hint(hint)
 }

@@ -1,5 +1,6 @@
 //! The syntax tree of a pattern file, as written.
 
+pub use crate::base::diagnostic::Severity;
 use crate::base::diagnostic::Span;
 use crate::term::Number;
 
@@ -176,28 +177,6 @@ pub enum Verb {
     Delete,
     InsertBefore,
     InsertAfter,
-}
-
-/// How grave a [`Finding`](crate::Finding) is. It prints as it is written in a `check`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Severity {
-    /// `error`.
-    Error,
-    /// `warning`.
-    Warning,
-    /// `note`.
-    Note,
-}
-
-impl std::fmt::Display for Severity {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Error => "error",
-            Self::Warning => "warning",
-            Self::Note => "note",
-        })
-    }
 }
 
 /// A part of a check's message.

@@ -145,9 +145,8 @@ fn evaluate_closed(
     let (kind, view, mut nothing) =
         (kind.unwrap_or(written), View::parse(source.clone(), None)?, GraphBuilder::new(name));
     if view.views.is_empty() || is_view {
-        return Err(
-            Error::new("this is a view, and no graph: it is not one closed expression").in_file(&source.name)
-        );
+        return Err(Error::input("this is a view, and no graph: it is not one closed expression")
+            .in_file(&source.name));
     }
     nothing.node("db");
     let nothing = nothing.build()?;

@@ -141,7 +141,7 @@ impl View {
             |own: &(Name, _)| name.map_or(self.sources.is_in_root(own.0.span), |name| own.0.text == name);
         self.chosen = self.views.iter().rposition(is_chosen).ok_or_else(|| {
             let near = name.and_then(|name| nearest(name, self.views.iter().map(|own| own.0.text.as_str())));
-            let error = Error::new(name.map_or("this file has no view".into(), |name| {
+            let error = Error::input(name.map_or("this file has no view".into(), |name| {
                 format!("there is no view named {}", quoted(name))
             }));
             error.hint(near.map_or("a view is one expression, or `view name: expression.`".into(), |near| {

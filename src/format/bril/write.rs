@@ -42,7 +42,7 @@ pub fn convert(source: &Source, to_json: bool) -> Result<String> {
     match (is_json(&source.text), to_json) {
         (true, true) | (false, false) => Ok(source.text.clone()),
         _ if module.has_more => {
-            Err(Error::new("imports and structures are not carried between Bril's two forms")
+            Err(Error::input("imports and structures are not carried between Bril's two forms")
                 .in_file(&source.name))
         }
         (false, true) => Ok(json::print(&module.functions)),
@@ -156,7 +156,7 @@ fn typed(
     let is_untyped = old.is_some_and(|old| old.dest.is_some() && old.of_type.is_none());
     let of_type = of_type
         .or(is_untyped.then(String::new))
-        .ok_or_else(|| Error::new(format!("the type of {} is unknown", quoted(&new.to_string()))))?;
+        .ok_or_else(|| Error::input(format!("the type of {} is unknown", quoted(&new.to_string()))))?;
     new.of_type = Some(of_type).filter(|own| !own.is_empty());
     types.extend(new.of_type.clone().filter(|_| !types.contains_key(&dest)).map(|own| (dest, own)));
     Ok(new)

@@ -22,7 +22,7 @@ pub struct Unfolding<'a> {
 impl<'a> Unfolding<'a> {
     pub fn new(graph: &'a Rooted, terms: &'a Terms<'a>) -> Result<Self> {
         if graph.branches.iter().any(|own| own.weight != Weight::One) {
-            return Err(Error::new("a document has no weights").hint("write DOT, YAML or UnCAL"));
+            return Err(Error::input("a document has no weights").hint("write DOT, YAML or UnCAL"));
         }
         Ok(Self { graph, terms, size: 0 })
     }
@@ -39,7 +39,7 @@ impl<'a> Unfolding<'a> {
             }
             _ => return Ok(self.graph.of(node)),
         };
-        Err(Error::new(format!("a document is a tree, and this graph {cause}"))
+        Err(Error::input(format!("a document is a tree, and this graph {cause}"))
             .hint("write DOT, YAML or UnCAL; in a document, only `idref` may lead back"))
     }
 
@@ -97,7 +97,7 @@ impl<'a> Unfolding<'a> {
     pub fn check_keys(&self, node: u32) -> Result<()> {
         let mut seen = rustc_hash::FxHashSet::default();
         self.graph.of(node).iter().find(|own| !seen.insert(own.label)).map_or(Ok(()), |twice| {
-            let error = Error::new(format!(
+            let error = Error::input(format!(
                 "a map would have the key {} twice",
                 quoted(&self.terms.bare(twice.label))
             ));

@@ -11,7 +11,7 @@ use crate::term::TermId;
 use std::collections::BTreeMap;
 
 fn unfit(label: &str, what: &str) -> Error {
-    Error::new(format!("XML cannot hold the label {} as {what}", quoted(label)))
+    Error::input(format!("XML cannot hold the label {} as {what}", quoted(label)))
 }
 
 fn escaped(text: &str) -> Result<String> {
@@ -84,7 +84,7 @@ pub fn document(new: &mut Unfolding) -> Result<String> {
         [only] if is_name(new.terms.name(only.label)) => {
             Ok(content(new, (only.label, only.target), false, ("\n", 0))? + "\n")
         }
-        _ => Err(Error::new("an XML document has one root element")
+        _ => Err(Error::input("an XML document has one root element")
             .hint("put the view below one edge: `{root: …}`")),
     }
 }

@@ -42,9 +42,9 @@ fn list(directory: &Path) -> std::io::Result<BTreeMap<String, PathBuf>> {
 pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
     let name = directory.display().to_string();
     let files =
-        list(directory).map_err(|cause| Error::new(format!("cannot read the directory {name}: {cause}")))?;
+        list(directory).map_err(|cause| Error::io(format!("cannot read the directory {name}: {cause}")))?;
     let Some(edges) = EDGES.into_iter().find(|&edges| files.contains_key(edges)) else {
-        let error = Error::new("this fact directory has no edges").in_file(&name);
+        let error = Error::input("this fact directory has no edges").in_file(&name);
         return Err(error.hint("put them in edge.facts or cfg_edge.facts"));
     };
     let is_structure = |relation: &str| relation == edges || ["entry", "exit", "node"].contains(&relation);
@@ -52,7 +52,7 @@ pub fn read(directory: &Path, wanted: &Wanted) -> Result<Graph> {
         files.into_iter().partition(|(relation, _)| is_structure(relation) || wanted.has(relation));
     if needed.values().filter_map(|path| Some(path.metadata().ok()?.len())).sum::<u64>() > limits::INPUT_BYTES
     {
-        return Err(Error::new(format!("cannot read {name}: {}", too_large())));
+        return Err(Error::limit(format!("cannot read {name}: {}", too_large())));
     }
 
     let own_name = directory.canonicalize().ok().and_then(|path| Some(path.file_name()?.to_owned()));
@@ -145,7 +145,7 @@ fn structure(
     if let Some(entries) = nodes("entry", &mut builder)? {
         if entries.is_empty() || entries.iter().any(|&entry| entry != entries[0]) {
             let error =
-                Error::new(format!("a graph has one entry, and this file has {} rows", entries.len()));
+                Error::input(format!("a graph has one entry, and this file has {} rows", entries.len()));
             let hint = "add one node with an edge to each entry";
             return Err(error.in_file(&files["entry"].display().to_string()).hint(hint));
         }

@@ -115,7 +115,7 @@ impl<'a> Task<'a> {
         is_program: bool,
     ) -> Result<Self> {
         if kind.is_weighted() {
-            return Err(Error::new(format!(
+            return Err(Error::input(format!(
                 "`put` works under `set` and `list`, and not under `{}`",
                 kind.name()
             )));
