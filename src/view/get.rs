@@ -1,16 +1,16 @@
 //! Running a view.
 
-use super::compare::to_builder;
-use super::engine::Engine;
-use super::extract::Extracted;
-use super::machine::Machine;
-use super::trace::Provenance;
 use super::{Translated, View};
 use crate::base::diagnostic::{Error, Result, Source, Span};
 use crate::base::ids::{Id, NONE};
 use crate::base::stack::deep;
 use crate::graph::{Branches, Graph, GraphBuilder, Rooted};
 use crate::term::{Term, TermId, Terms};
+use crate::view::compare::graphs::to_builder;
+use crate::view::evaluate::evaluator::Machine;
+use crate::view::evaluate::extract::Extracted;
+use crate::view::evaluate::provenance::Provenance;
+use crate::view::evaluate::queries::Engine;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 

@@ -3,30 +3,14 @@
 //! UnQL becomes UnCAL (`unql`), that becomes FUnCAL (`markers`), which is typed (`generations`) and
 //! evaluated lazily (`machine`).
 
-mod bisimilar;
-mod build;
-mod code;
 mod compare;
-mod conditions;
-mod engine;
-mod extract;
-mod generations;
+mod evaluate;
 mod get;
-mod grouping;
-mod kinds;
-mod labels;
-mod machine;
-mod markers;
-mod names;
-mod open;
-mod patterns;
-mod print;
 #[cfg(test)]
 mod properties;
 mod put;
-mod scope;
-mod trace;
-mod unql;
+mod translate;
+mod typing;
 
 pub use get::{read_uncal, relabel_uncal};
 pub use put::{Outcome, Refusal, statements};
@@ -39,7 +23,10 @@ use crate::plan::{self, Compiled, Sources};
 use crate::syntax::ast::{Declaration, Name};
 use crate::syntax::view as syntax;
 use crate::term::{Shape, Terms};
+use evaluate::names;
 use std::path::Path;
+use translate::{markers, print, unql};
+use typing::{code, generations};
 
 /// Whether a name is one that `get` makes up.
 pub fn is_generated(name: &str) -> bool {

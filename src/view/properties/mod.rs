@@ -209,7 +209,7 @@ fn partition_refinement_is_the_plain_fixpoint() {
             .for_each(|edge| edge.0 = "a".into());
         let graph = model.build();
         let rooted = Rooted::new(&graph, kind, &mut Terms::over(&graph.terms)).unwrap();
-        let classes = super::bisimilar::classes(&rooted, kind);
+        let classes = crate::view::compare::bisimilarity::classes(&rooted, kind);
         let firsts: Vec<_> =
             classes.iter().map(|own| classes.iter().position(|other| other == own).unwrap()).collect();
         assert_eq!(firsts, plain_classes(&rooted, kind), "{model:?}");

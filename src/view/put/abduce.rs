@@ -7,7 +7,7 @@ use super::edits::{Added, Edits, Joint};
 use super::{Seen, Task};
 use crate::base::limits;
 use crate::term::TermId;
-use crate::view::machine::{Machine, Node, Recipe, Value, Way};
+use crate::view::evaluate::evaluator::{Machine, Node, Recipe, Value, Way};
 use std::ops::ControlFlow::{self, Break, Continue};
 
 /// Supposed edges between nodes of the input and unknown ones. Goals are nodes of the [`Joint`] graph.

@@ -4,7 +4,7 @@ use super::edits::Edits;
 use super::{Refusal, Seen, Task};
 use crate::base::ids::{IdSet, NONE};
 use crate::graph::Changes;
-use crate::view::trace::Origin;
+use crate::view::evaluate::provenance::Origin;
 use rustc_hash::FxHashSet;
 
 /// The source edges that an origin needs, the most apt for deletion first: the one that bears its label,

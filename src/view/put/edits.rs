@@ -3,8 +3,8 @@
 use super::{Seen, Task};
 use crate::base::ids::NONE;
 use crate::graph::{Branch, Branches, Rooted};
-use crate::view::bisimilar::classes;
-use crate::view::names::Key;
+use crate::view::compare::bisimilarity::classes;
+use crate::view::evaluate::names::Key;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::OnceCell;
 use std::hash::Hash;

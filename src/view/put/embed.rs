@@ -11,7 +11,7 @@ use crate::base::ids::NONE;
 use crate::base::limits;
 use crate::graph::{Branches, Changes, Insertion, Rooted};
 use crate::term::TermId;
-use crate::view::machine::Node;
+use crate::view::evaluate::evaluator::Node;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::{Cell, RefCell};
 

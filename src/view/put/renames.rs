@@ -6,7 +6,7 @@ use super::{Outcome, Refusal, Seen, Task};
 use crate::base::diagnostic::quoted;
 use crate::graph::Changes;
 use crate::term::{TermId, Terms};
-use crate::view::trace::Provenance;
+use crate::view::evaluate::provenance::Provenance;
 use std::collections::BTreeSet;
 
 /// `whole` with the smallest change that turns `old` into `new`, where `old` was made from its parts.

@@ -7,8 +7,8 @@ use crate::base::ids::{Id, NONE};
 use crate::base::limits;
 use crate::graph::{Changes, NodeId};
 use crate::term::TermId;
-use crate::view::names::Key;
-use crate::view::trace::{Origin, Provenance};
+use crate::view::evaluate::names::Key;
+use crate::view::evaluate::provenance::{Origin, Provenance};
 use rustc_hash::FxHashSet;
 
 /// The edits, by names and origins that outlast the first view.

@@ -1,9 +1,8 @@
 //! From the heap to a graph with no ε-edges.
 
-use super::bisimilar::classes;
-use super::kinds::{Region, Unbounded};
-use super::machine::{Context, Machine, Node, Recipe, Way, mix};
-use super::trace::{Cause, Origin};
+use super::epsilon::{Region, Unbounded};
+use super::evaluator::{Context, Machine, Node, Recipe, Way, mix};
+use super::provenance::{Cause, Origin};
 use crate::base::diagnostic::{Error, Result};
 use crate::base::ids::NONE;
 use crate::base::limits;
@@ -11,6 +10,7 @@ use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
 use crate::term::TermId;
+use crate::view::compare::bisimilarity::classes;
 use rustc_hash::FxHashMap;
 
 /// A graph with the heap's node for each of its own, and the origins of its branches.

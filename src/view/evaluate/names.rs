@@ -3,11 +3,11 @@
 //! A node of the input keeps its name. Any other is named by a hash of how it came to be, in which the
 //! input's nodes count by their names. So most names outlast an edit of the input.
 
-use super::View;
+use super::evaluator::{Machine, mix};
 use super::extract::Extracted;
-use super::machine::{Machine, mix};
 use crate::graph::Rooted;
 use crate::term::{Shape, TermId, Terms};
+use crate::view::View;
 use rustc_hash::FxHashMap;
 
 /// Stands for a name: the bits of a generated one, or else a term with the top bit set.

@@ -1,11 +1,11 @@
 //! Making labels, and testing them.
 
-use super::code::{Template, Test};
-use super::machine::{Env, Machine, Value};
-use super::trace::Provenance;
+use super::evaluator::{Env, Machine, Value};
+use super::provenance::Provenance;
 use crate::base::diagnostic::Result;
 use crate::base::limits;
 use crate::term::{Shape, TermId, compare_numbers};
+use crate::view::typing::code::{Template, Test};
 use rustc_hash::FxHashSet;
 
 impl Machine<'_> {

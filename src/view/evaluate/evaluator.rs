@@ -6,9 +6,8 @@
 //! Opening a node opens only nodes of older generations, so the native stack is as deep as the view's
 //! type, whatever the graph's depth.
 
-use super::code::{Code, Op, Operation};
-use super::engine::Engine;
-use super::trace::{Cause, Causes, Provenance};
+use super::provenance::{Cause, Causes, Provenance};
+use super::queries::Engine;
 use crate::base::diagnostic::{Error, Fault, Result, Span};
 use crate::base::ids::NONE;
 use crate::base::limits;
@@ -18,6 +17,7 @@ use crate::graph::{Rooted, Rows};
 use crate::plan::Sources;
 use crate::syntax::view::Operator;
 use crate::term::{TermId, Terms};
+use crate::view::typing::code::{Code, Op, Operation};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
 

@@ -2,7 +2,7 @@
 //! automaton, so that a path matches once however many ways the pattern has of reading it.
 
 use super::build::At;
-use super::scope::{Mentions, guards};
+use super::mentions::{Mentions, guards};
 use super::unql::{Made, Then, Translator};
 use crate::automaton::{Machine, Nfa, Pattern};
 use crate::base::diagnostic::{Fault, Span};

@@ -8,7 +8,7 @@ use crate::term::TermId;
 use std::collections::BTreeMap;
 
 impl Branches {
-    pub(super) fn kind(self) -> &'static dyn Kind {
+    pub(crate) fn kind(self) -> &'static dyn Kind {
         match self {
             Self::Set => &Set,
             Self::List => &List,

@@ -5,12 +5,12 @@
 //! generations in place of graphs, so a function gets a type at each of its uses.
 
 use super::code::{Code, Op, Operation, Template, Test};
-use super::unql::Made;
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::Groups;
 use crate::base::limits;
 use crate::graph::components;
 use crate::syntax::view::Operator;
+use crate::view::translate::unql::Made;
 use std::cell::RefCell;
 use std::rc::Rc;
 

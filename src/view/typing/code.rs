@@ -1,12 +1,12 @@
 //! FUnCAL with its variables numbered: what is typed and evaluated.
 
-use super::scope::Mentions;
-use super::unql::Made;
 use crate::base::diagnostic::{Fault, Span, nearest};
 use crate::graph::Weight;
 use crate::syntax::ast::{Comparison, Condition, ConditionKind, Declaration, Expr, ExprKind, Name, Purpose};
 use crate::syntax::view::{Form, Operator, View};
 use crate::term::{TermId, Terms};
+use crate::view::translate::mentions::Mentions;
+use crate::view::translate::unql::Made;
 use regex_automata::meta::Regex;
 
 /// An index of [`Code::ops`].

@@ -3,7 +3,7 @@
 //! `patterns`, `conditions` and `grouping` beside this file do the rest.
 
 use super::build::At;
-use super::scope::Mentions;
+use super::mentions::Mentions;
 use crate::base::diagnostic::{Fault, Span, nearest, quoted};
 use crate::base::limits;
 use crate::syntax::ast::{Expr, ExprKind, Name};

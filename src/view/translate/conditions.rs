@@ -4,7 +4,7 @@
 //! the path engine, as a `query` on the input.
 
 use super::build::At;
-use super::scope::{Mentions, guards};
+use super::mentions::{Mentions, guards};
 use super::unql::{Made, Then, Translator};
 use crate::base::diagnostic::Fault;
 use crate::syntax::ast::{Branch, Comparison, Condition, ConditionKind, Expr, ExprKind, Quantifier, Target};

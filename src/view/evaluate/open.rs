@@ -1,13 +1,13 @@
 //! Opening a node of the [`Machine`]: making its ways, one level deep.
 
-use super::code::{Op, Operation};
-use super::machine::{Context, Env, Machine, Node, Recipe, UNOPENED, Value, Way, mix};
-use super::trace::Provenance;
+use super::evaluator::{Context, Env, Machine, Node, Recipe, UNOPENED, Value, Way, mix};
+use super::provenance::Provenance;
 use crate::base::diagnostic::Result;
 use crate::base::limits;
 use crate::graph::{Branches, Weight};
 use crate::syntax::view::Operator;
 use crate::term::TermId;
+use crate::view::typing::code::{Op, Operation};
 use std::ops::Range;
 
 impl Machine<'_> {

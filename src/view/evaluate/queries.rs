@@ -1,8 +1,7 @@
 //! The conditions that a view hands to the path engine.
 
-use super::code::{Op, Query};
-use super::machine::{Context, Env, Machine, Value, mix};
-use super::trace::Provenance;
+use super::evaluator::{Context, Env, Machine, Value, mix};
+use super::provenance::Provenance;
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::graph::Branches;
@@ -11,6 +10,7 @@ use crate::graph::{Graph, NodeId};
 use crate::plan::{self, Compiled, Schema, Tuning};
 use crate::solve::{Prepared, Session, Trace, solve};
 use crate::term::Term;
+use crate::view::typing::code::{Op, Query};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

@@ -1,12 +1,12 @@
 //! Bisimilarity by partition refinement, the quotient, and a difference between two graphs.
 
-use super::kinds::Likeness;
 use crate::base::diagnostic::quoted;
 use crate::base::ids::{Groups, IdSet, NONE};
 use crate::graph::Branches;
 use crate::graph::Weight;
 use crate::graph::{Branch, Rooted};
 use crate::term::{TermId, Terms};
+use crate::view::evaluate::epsilon::Likeness;
 use hashbrown::HashTable;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::hash::BuildHasher;

@@ -1,6 +1,6 @@
 //! What the library offers on graphs as views see them: their steps, bisimilarity, and the quotient.
 
-use super::bisimilar::{difference, quotient};
+use super::bisimilarity::{difference, quotient};
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::format::{Format, write_graph};

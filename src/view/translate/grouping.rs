@@ -1,7 +1,7 @@
 //! From `group by` to UnCAL with `group`.
 
 use super::build::At;
-use super::scope::Mentions;
+use super::mentions::Mentions;
 use super::unql::{Made, Translator};
 use crate::base::diagnostic::Fault;
 use crate::syntax::ast::{Comparison, ConditionKind, Name};

@@ -1,0 +1,4 @@
+//! Bisimilarity.
+
+pub mod bisimilarity;
+pub mod graphs;

@@ -1,0 +1,4 @@
+//! The types of FUnCAL.
+
+pub mod code;
+pub mod generations;
