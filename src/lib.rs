@@ -48,6 +48,8 @@
 //! [`Program::check`] gives findings with their paths, an [`Editor`] answers a compiler pass's questions
 //! between its edits, and a [`View`] computes graphs from graphs and carries their edits back.
 //!
+//! An [`Error`] has a [kind](ErrorKind) to match on. A [`Budget`] cancels work and bounds its memory.
+//!
 //! The query language is described in `docs/language.md`. Large runs use the current
 //! [rayon](https://docs.rs/rayon) thread pool.
 
@@ -70,7 +72,7 @@ mod syntax;
 mod term;
 mod view;
 
-pub use api::answers::{Answers, Row};
+pub use api::answers::{Answers, AnswersIter, Row};
 pub use api::editor::Editor;
 pub use api::explanation::Explanation;
 pub use api::finding::Finding;

@@ -1,9 +1,12 @@
 //! A side-condition checker for a compiler pass: ask, edit the graph, and ask again.
+//!
+//! This file validates the caller's arguments. The edits are made by `graph::Draft`, and the session
+//! keeps the indexes and derived relations that they leave valid.
 
-use crate::api::explanation::Explanation;
+use crate::api::explanation::{ByColumn, Explanation};
 use crate::api::program::{Program, Query};
 use crate::base::diagnostic::{Error, Result, quoted};
-use crate::graph::{Direction, EdgeId, Graph, NodeId, Owner};
+use crate::graph::{Direction, EdgeId, Graph, MAX_TERM_DEPTH, NodeId, Owner};
 use crate::plan::Tuning;
 use crate::solve::{Prepared, Session};
 use crate::term::{Term, TermId};
@@ -13,7 +16,7 @@ use rustc_hash::FxHashMap;
 ///
 /// A question with values for its variables searches only as far as its answer needs. Indexes,
 /// reachability and what recursive rules derive are kept, and an edit renews only what it can affect.
-/// The ids that the [`GraphBuilder`](crate::GraphBuilder) gave out stay good.
+/// The ids that the [`GraphBuilder`](crate::GraphBuilder) gave out stay valid.
 ///
 /// ```
 /// use allpaths::{Editor, Program, Reader, Term};
@@ -38,7 +41,7 @@ use rustc_hash::FxHashMap;
 pub struct Editor<'p> {
     program: &'p Program,
     pub(crate) session: Session<'p>,
-    /// By declaration, its columns, and whether it is to explain.
+    /// By the declaration's index, its selected variables, and whether it is to explain.
     prepared: FxHashMap<(usize, Vec<String>, bool), Prepared>,
     pub(crate) tuning: Tuning,
 }
@@ -79,13 +82,13 @@ impl<'p> Editor<'p> {
         })
     }
 
-    #[expect(clippy::type_complexity, reason = "three parts that its two callers take apart at once")]
+    /// The session, the prepared form of `query` for these bound variables, and their values by column.
     fn prepare(
         &mut self,
         query: Query,
         bindings: &[(&str, Term)],
         explains: bool,
-    ) -> Result<(&mut Session<'p>, &mut Prepared, Vec<(usize, Term)>)> {
+    ) -> Result<(&mut Session<'p>, &mut Prepared, ByColumn)> {
         if !std::ptr::eq(query.program, self.program) {
             return Err(Error::input(format!(
                 "the query {} is not of this editor's program",
@@ -129,7 +132,7 @@ impl<'p> Editor<'p> {
 
     /// Puts a new node into an edge. A new edge with the old one's facts leads to it.
     pub fn split_edge(&mut self, edge: EdgeId, name: impl Into<Term>) -> Result<NodeId> {
-        self.known(Owner::Edge(edge))?;
+        self.check_exists(Owner::Edge(edge))?;
         let (name, draft) = (self.new_name(name.into())?, &mut self.session.draft);
         Ok(draft.interpose(&[edge], draft.graph.edge(edge).target, name))
     }
@@ -137,7 +140,7 @@ impl<'p> Editor<'p> {
     /// Removes a node other than the entry. If it has just one successor besides itself, new edges with the
     /// same facts lead its predecessors there. Otherwise its edges go with it.
     pub fn remove_node(&mut self, node: NodeId) -> Result<()> {
-        self.known(Owner::Node(node))?;
+        self.check_exists(Owner::Node(node))?;
         let draft = &mut self.session.draft;
         if node == draft.graph.entry {
             return Err(Error::input("the entry cannot be removed"));
@@ -154,24 +157,24 @@ impl<'p> Editor<'p> {
 
     /// Makes a node an exit, or no longer one. Edges do not change that.
     pub fn set_exit(&mut self, node: NodeId, is_exit: bool) -> Result<()> {
-        self.known(Owner::Node(node)).map(|_| self.session.draft.set_exit(node, is_exit))
+        self.check_exists(Owner::Node(node)).map(|_| self.session.draft.set_exit(node, is_exit))
     }
 
     /// Adds an edge.
     pub fn add_edge(&mut self, source: NodeId, target: NodeId) -> Result<EdgeId> {
-        self.known(Owner::Node(source))
-            .and(self.known(Owner::Node(target)))
+        self.check_exists(Owner::Node(source))
+            .and(self.check_exists(Owner::Node(target)))
             .map(|_| self.session.draft.add_edge(source, target))
     }
 
     /// Removes an edge with its facts.
     pub fn remove_edge(&mut self, edge: EdgeId) -> Result<()> {
-        self.known(Owner::Edge(edge)).map(|_| self.session.draft.remove_edge(edge))
+        self.check_exists(Owner::Edge(edge)).map(|_| self.session.draft.remove_edge(edge))
     }
 
     /// Replaces a node's statement, which is also one of its facts.
     pub fn set_statement(&mut self, node: NodeId, statement: impl Into<Term>) -> Result<()> {
-        self.fact(Owner::Node(node), statement.into())
+        self.checked_fact(Owner::Node(node), statement.into())
             .map(|fact| self.session.draft.set_main(Owner::Node(node), fact))
     }
 
@@ -206,7 +209,7 @@ impl<'p> Editor<'p> {
     }
 
     fn set_fact(&mut self, owner: Owner, fact: Term, holds: bool) -> Result<()> {
-        let (fact, draft) = (self.fact(owner, fact)?, &mut self.session.draft);
+        let (fact, draft) = (self.checked_fact(owner, fact)?, &mut self.session.draft);
         if holds {
             draft.add_fact(owner, fact)
         } else {
@@ -215,7 +218,7 @@ impl<'p> Editor<'p> {
         Ok(())
     }
 
-    fn known(&self, owner: Owner) -> Result<()> {
+    fn check_exists(&self, owner: Owner) -> Result<()> {
         match owner {
             Owner::Node(node) if !self.session.draft.has_node(node) => {
                 Err(Error::input("the graph does not have this node"))
@@ -227,8 +230,8 @@ impl<'p> Editor<'p> {
         }
     }
 
-    fn fact(&mut self, owner: Owner, fact: Term) -> Result<TermId> {
-        self.known(owner)?;
+    fn checked_fact(&mut self, owner: Owner, fact: Term) -> Result<TermId> {
+        self.check_exists(owner)?;
         match fact {
             Term::Number(_) | Term::List(_) => Err(Error::input("a fact is a symbol or a compound")),
             _ => self.intern(&fact),
@@ -246,7 +249,7 @@ impl<'p> Editor<'p> {
     }
 
     fn intern(&mut self, term: &Term) -> Result<TermId> {
-        if term.is_deeper_than(2 * crate::base::limits::NESTING) {
+        if term.is_deeper_than(MAX_TERM_DEPTH) {
             return Err(Error::limit("a term is nested too deeply"));
         }
         Ok(self.session.draft.graph.terms.intern(term))

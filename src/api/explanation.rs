@@ -24,8 +24,8 @@ impl Explanation {
         self.answer.is_some()
     }
 
-    /// For an answer, each of its conditions. Otherwise a condition that nothing is left after. The
-    /// reasons inside a rule or a negation follow that condition's own.
+    /// For an answer, one reason for each of its conditions. Otherwise the condition that rules out the
+    /// last candidates. The reasons inside a rule or a negation follow the reason for that condition.
     pub fn reasons(&self) -> &[Reason] {
         &self.reasons
     }
@@ -74,38 +74,43 @@ impl Query<'_> {
     /// The declaration with the bound variables selected too, and the bindings by column.
     pub(crate) fn opened(&self, bindings: &[(&str, Term)]) -> Result<(Cow<'_, plan::Query>, ByColumn)> {
         let mut query = Cow::Borrowed(self.declaration());
-        let mut given: Vec<(usize, Term)> = Vec::new();
+        let mut given = ByColumn::new();
         for (name, value) in bindings {
             let name = name.strip_prefix('$').unwrap_or(name);
-            if !query.columns.iter().any(|column| column == name) {
-                let own = query
-                    .variables
-                    .iter()
-                    .map(|own| own.name.strip_prefix('$').filter(|name| !name.starts_with('_')));
-                let Some(var) = own.clone().position(|own| own == Some(name)) else {
-                    let hint = match nearest(name, own.clone().flatten()).filter(|_| name.len() > 1) {
-                        Some(near) => format!("did you mean `${near}`?"),
-                        None => {
-                            format!("its variables are ${}", own.flatten().collect::<Vec<_>>().join(", $"))
-                        }
-                    };
-                    let message =
-                        format!("{} has no variable {}", quoted(self.name()), quoted(&format!("${name}")));
-                    return Err(Error::input(message).hint(hint));
-                };
-                query = Cow::Owned(query.selecting(&[Var::new(var)]));
-            }
-            let column = query.columns.iter().position(|column| column == name).expect("it is selected now");
+            let column = match query.columns.iter().position(|column| column == name) {
+                Some(column) => column,
+                None => {
+                    query = Cow::Owned(query.selecting(&[self.variable(name)?]));
+                    query.columns.len() - 1
+                }
+            };
             if given.iter().any(|&(other, _)| other == column) {
                 return Err(Error::input(format!("`${name}` is bound twice")));
             }
-            if value.is_deeper_than(2 * crate::base::limits::NESTING) {
+            if value.is_deeper_than(crate::graph::MAX_TERM_DEPTH) {
                 return Err(Error::limit(format!("the value of `${name}` is nested too deeply")));
             }
             given.push((column, value.clone()));
         }
         Ok((query, given))
     }
+
+    /// The variable called `$name`. A local one, such as `$_x`, has no single value to bind.
+    fn variable(&self, name: &str) -> Result<Var> {
+        let variables = self.declaration().variables.iter();
+        let names =
+            variables.map(|variable| variable.name.strip_prefix('$').filter(|name| !name.starts_with('_')));
+        if let Some(index) = names.clone().position(|other| other == Some(name)) {
+            return Ok(Var::new(index));
+        }
+        let hint = match nearest(name, names.clone().flatten()).filter(|_| name.len() > 1) {
+            Some(near) => format!("did you mean `${near}`?"),
+            None => format!("its variables are ${}", names.flatten().collect::<Vec<_>>().join(", $")),
+        };
+        let message = format!("{} has no variable {}", quoted(self.name()), quoted(&format!("${name}")));
+        Err(Error::input(message).hint(hint))
+    }
 }
 
-type ByColumn = Vec<(usize, Term)>;
+/// Values for some of a query's selected variables, each with its column.
+pub(crate) type ByColumn = Vec<(usize, Term)>;

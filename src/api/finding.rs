@@ -1,4 +1,7 @@
-//! Running a program's `check` declarations.
+//! Runs a program's `check` declarations.
+//!
+//! All checks are first solved together for their rows. Only those with rows are then planned again for
+//! explaining, which finds each finding's path. So a clean graph pays nothing for paths.
 
 use crate::api::program::Program;
 use crate::base::diagnostic::{Error, Result, quoted};
@@ -46,7 +49,7 @@ impl Finding {
     /// The value of the node's variable or of one in the message, named with or without its `$`.
     pub fn get(&self, variable: &str) -> Option<&Term> {
         let variable = variable.strip_prefix('$').unwrap_or(variable);
-        self.bindings.iter().find(|(own, _)| own == variable).map(|(_, value)| value)
+        self.bindings.iter().find(|(name, _)| name == variable).map(|(_, value)| value)
     }
 
     /// The offending path, if the check has a path condition with one to show.
@@ -54,7 +57,7 @@ impl Finding {
         self.witness.as_ref()
     }
 
-    /// Words the message with the source names that `graph` has.
+    /// Fills the values into the message, with the source names that `graph` has.
     pub(crate) fn word(&mut self, graph: &Graph) {
         let piece = |piece: &Piece| match piece {
             Piece::Text(text) => text.clone(),
@@ -87,7 +90,7 @@ impl Program {
         self.run_checks(&self.checks(), graph, Tuning::TUNED, &mut Trace::default())
     }
 
-    /// The numbers of the declarations that are checks.
+    /// The indexes of the declarations that are checks.
     pub(crate) fn checks(&self) -> Vec<usize> {
         self.declarations(|purpose| matches!(purpose, Purpose::Check(..)))
     }
@@ -115,17 +118,8 @@ impl Program {
             let check = &program.queries[check];
             let Purpose::Check(severity, pieces) = &check.purpose else { unreachable!("these are checks") };
             for row in rows.iter() {
-                let at = graph.names.node(row[0]).ok_or_else(|| {
-                    let (name, value) = (quoted(&check.name), quoted(&terms.text(row[0])));
-                    Error::input(format!(
-                        "the check {name} is at {value}, which is no node of {}",
-                        quoted(graph.name())
-                    ))
-                    .hint(format!(
-                        "`${}` must stand for a node, as it does after `at` in a condition",
-                        check.columns[0]
-                    ))
-                })?;
+                let not_a_node = || not_a_node(check, &terms.text(row[0]), graph);
+                let at = graph.names.node(row[0]).ok_or_else(not_a_node)?;
                 let values: Vec<_> = row.iter().map(|&value| terms.term(value)).collect();
                 let witness = explainer.path_of(number, &values)?;
                 let bindings = check.columns.iter().cloned().zip(values).collect();
@@ -145,4 +139,10 @@ impl Program {
         findings.sort_by_key(|finding| finding.at.index());
         Ok(findings)
     }
+}
+
+fn not_a_node(check: &plan::Query, value: &str, graph: &Graph) -> Error {
+    let [name, value, graph] = [&check.name, value, graph.name()].map(quoted);
+    Error::input(format!("the check {name} is at {value}, which is no node of {graph}"))
+        .hint(format!("`${}` must stand for a node, as it does after `at` in a condition", check.columns[0]))
 }

@@ -1,8 +1,10 @@
 //! A compiled pattern file, and running its queries.
+//!
+//! A *declaration* here is a query, a check or a rewrite, known by its index in the compiled program.
+//! A run needs a plan for its declarations and the graph's schema. Plans are cached in the program.
 
 use crate::api::answers::Answers;
 use crate::base::diagnostic::{Diagnostic, Result, Source};
-use crate::format::read_source;
 use crate::graph::Graph;
 use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};
 use crate::solve::{Trace, solve};
@@ -32,8 +34,15 @@ impl Strategy {
     }
 }
 
-/// The declarations that are solved together. Graphs that have facts of the same predicates share a plan.
-type PlanKey = ((Vec<usize>, bool), Schema, Tuning);
+/// All that a plan depends on. Graphs that have facts of the same predicates share a plan.
+#[derive(PartialEq, Eq, Hash)]
+struct PlanKey {
+    /// The declarations that are solved together.
+    declarations: Vec<usize>,
+    has_witnesses: bool,
+    schema: Schema,
+    tuning: Tuning,
+}
 
 /// Rules, queries and checks that have been compiled. It is `Sync`, and tied to no graph.
 ///
@@ -60,12 +69,12 @@ impl Program {
         Self::new(Source::new("<query>", text), None)
     }
 
-    /// Reads and compiles a pattern file. Its imports are relative to it.
+    /// Reads and compiles a pattern file, or a folder of them. A file's imports are relative to it.
     ///
     /// # Errors
     /// As for [`compile`](Self::compile), or if the file cannot be read.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::new(read_source(path.as_ref())?, Some(path.as_ref()))
+        Self::new(plan::root_source(path.as_ref())?, Some(path.as_ref()))
     }
 
     /// Compiles a built-in pack, such as `std:cse`.
@@ -87,18 +96,19 @@ impl Program {
             .map(|index| self.as_query(index))
     }
 
-    /// The numbers of the declarations with this kind of purpose.
+    /// The indexes of the declarations whose purpose is wanted.
     pub(crate) fn declarations(&self, is_wanted: impl Fn(&Purpose) -> bool) -> Vec<usize> {
         (0..self.compiled.queries.len())
             .filter(|&index| is_wanted(&self.compiled.queries[index].purpose))
             .collect()
     }
 
-    /// The conditions of any declaration.
+    /// The conditions of any declaration, as a query.
     pub(crate) fn as_query(&self, index: usize) -> Query<'_> {
         Query { program: self, index, tuning: Tuning::TUNED }
     }
 
+    /// The plan that solves these declarations together on `graph`.
     pub(crate) fn plan(&self, declarations: &[usize], graph: &Graph, tuning: Tuning) -> Arc<Plan> {
         let queries: Vec<_> = declarations.iter().map(|&index| &self.compiled.queries[index]).collect();
         self.plan_of((declarations, false), &queries, graph, tuning)
@@ -112,15 +122,12 @@ impl Program {
         graph: &Graph,
         tuning: Tuning,
     ) -> Arc<Plan> {
-        let key = (
-            (declarations.to_vec(), has_witnesses),
-            Schema::of(graph, &self.compiled, queries, tuning),
-            tuning,
-        );
+        let schema = Schema::of(graph, &self.compiled, queries, tuning);
+        let key = PlanKey { declarations: declarations.to_vec(), has_witnesses, schema, tuning };
         if let Some(plan) = self.plans.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
             return plan.clone();
         }
-        let plan = Arc::new(plan::specialise(&self.compiled, queries, &key.1, tuning));
+        let plan = Arc::new(plan::specialise(&self.compiled, queries, &key.schema, tuning));
         self.plans.write().unwrap_or_else(PoisonError::into_inner).entry(key).or_insert(plan).clone()
     }
 
@@ -172,7 +179,7 @@ impl<'p> Query<'p> {
     /// Finds all answers on a graph.
     ///
     /// # Errors
-    /// If the run passes a limit on rows or automaton states, or the graph has facts with the name
+    /// If the run passes a limit or its [`Budget`](crate::Budget), or the graph has facts with the name
     /// of a built-in that the program uses. A run never returns only some of the answers.
     pub fn run<'g>(&self, graph: &'g Graph) -> Result<Answers<'g>>
     where
@@ -189,7 +196,7 @@ impl<'p> Query<'p> {
         plan::check_built_ins(program, graph)?;
         let plan = self.program.plan(&[self.index], graph, self.tuning);
         let (mut rows, terms) = solve(program, &plan, graph, trace)?;
-        Ok(Answers { variables: self.variables(), rows: rows.remove(0), terms })
+        Ok(Answers { variables: self.variables(), graph, rows: rows.remove(0), terms })
     }
 
     pub(crate) fn declaration(&self) -> &'p plan::Query {

@@ -2,6 +2,7 @@
 
 use crate::api::input::Input;
 use crate::api::program::Program;
+use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::format::{Format, Wanted, decode};
 use crate::graph::{Branches, Graph};
@@ -53,10 +54,10 @@ impl Reader {
     #[must_use]
     pub fn only_for(self, program: &Program) -> Self {
         let names = &program.compiled.names;
+        let from_input = || names.predicates.iter().filter(|predicate| predicate.reads_input);
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
-        let predicates =
-            Some(names.predicates.iter().map(|predicate| predicate.name.clone()).chain(built_in).collect());
-        let arities = names.predicates.iter().map(|own| (own.name.clone(), own.arity)).collect();
+        let predicates = Some(from_input().map(|predicate| predicate.name.clone()).chain(built_in).collect());
+        let arities = from_input().map(|predicate| (predicate.name.clone(), predicate.arity)).collect();
         Self {
             wanted: Wanted { predicates, arities, origins: false, layout: names.has_paths, ..self.wanted },
             ..self
@@ -83,7 +84,13 @@ impl Reader {
         if let Input::Graphs(graphs, _) = input {
             return Ok(graphs);
         }
-        let read = |index| input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned);
+        let carried = budget::carry();
+        let read = |index| {
+            carried.run(|| {
+                budget::check()?;
+                input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned)
+            })
+        };
         // Collected in two steps, so that the error is the first in the file.
         (0..input.names().len()).into_par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
     }

@@ -1,10 +1,9 @@
-//! `allpaths list`.
+//! `allpaths list`: the built-in packs, or the text of one.
 
 use super::Status;
 use super::output::Output;
-use crate::api::program::Program;
 use crate::base::diagnostic::Result;
-use crate::plan::{PACKS, pack};
+use crate::plan::{PACKS, pack_source};
 use crate::report::TextTable;
 
 #[derive(clap::Args)]
@@ -16,12 +15,10 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<Status> {
     let mut output = Output::new(None)?;
     if let Some(name) = arguments.pack {
-        Program::builtin(&name)?;
-        output.text(pack(&name).unwrap_or_default())?;
+        output.text(&pack_source(&name)?.text)?;
     } else {
-        let summary = |text: &'static str| text.lines().next().unwrap_or_default().trim_start_matches("// ");
         let table =
-            TextTable(PACKS.iter().map(|&(name, text)| format!("{name}\t{}\n", summary(text))).collect());
+            TextTable(PACKS.iter().map(|pack| format!("{}\t{}\n", pack.name, pack.summary())).collect());
         output.with(|out| table.write(out, "", |_| true))?;
     }
     output.finish(Status::Done)

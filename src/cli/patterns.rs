@@ -1,9 +1,9 @@
-//! The PATTERNS argument: a file, a built-in pack, or `-e TEXT`.
+//! The PATTERNS argument: a file, a folder of pattern files, a built-in pack, or `-e TEXT`.
 
 use crate::api::program::Program;
 use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::{Format, read_source};
-use crate::plan::pack_source;
+use crate::plan::{pack_source, pattern_files, root_source};
 use crate::view::View;
 use std::path::{Path, PathBuf};
 
@@ -37,6 +37,9 @@ impl Patterns {
             (Some(text), _) => Ok((Source::new("<-e>", text), None)),
             (None, Some(pack)) if pack.starts_with("std:") => Ok((pack_source(pack)?, None)),
             (None, Some("-")) => Ok((super::inputs::standard_input()?, None)),
+            (None, _) if pattern_files(path).is_ok_and(|files| !files.is_empty()) => {
+                Ok((root_source(path)?, Some(path)))
+            }
             (None, _)
                 if super::inputs::is_input(path, None)
                     && Format::of_extension(path) != Some(Format::Uncal) =>
@@ -68,7 +71,7 @@ impl Patterns {
             return Err(Error::input(format!("these patterns have no {kind}")).hint(hint));
         }
         if let Some(wanted) = &self.name {
-            if !all.iter().any(|one| name(one) == wanted) {
+            if !all.iter().any(|declaration| name(declaration) == wanted) {
                 let hint = match nearest(wanted, all.iter().map(&name)) {
                     Some(near) => format!("did you mean `{near}`?"),
                     None => {
@@ -79,7 +82,7 @@ impl Patterns {
                 };
                 return Err(Error::input(format!("there is no {kind} named {}", quoted(wanted))).hint(hint));
             }
-            all.retain(|one| name(one) == wanted);
+            all.retain(|declaration| name(declaration) == wanted);
         }
         Ok(all)
     }

@@ -1,11 +1,17 @@
-//! Building a graph, from a tool's own IR or in a reader.
+//! Builds a graph, for a tool's own IR or for a reader.
+//!
+//! No method but `build` fails. The first mistake is recorded, and later calls go on harmlessly.
 
 use super::{Branches, Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
-use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::diagnostic::{Error, ErrorKind, Result, quoted};
 use crate::base::ids::{Id, IdSet};
 use crate::base::limits;
 use crate::term::{Arithmetic, Shape, Term, TermId, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
+
+/// The deepest term that a graph takes. It is well above the limit for text, since readers wrap what
+/// they parse in a few more levels.
+pub const MAX_TERM_DEPTH: usize = 2 * limits::NESTING;
 
 /// Builds a [`Graph`]. Mistakes are reported by [`build`](Self::build).
 ///
@@ -33,7 +39,8 @@ pub struct GraphBuilder {
     entry: Option<NodeId>,
     exits: Option<Vec<NodeId>>,
     origins: Vec<Origin>,
-    mistake: Option<String>,
+    /// The first mistake, which `build` reports.
+    mistake: Option<(ErrorKind, String)>,
 }
 
 impl GraphBuilder {
@@ -51,14 +58,14 @@ impl GraphBuilder {
     /// Adds an edge. Parallel edges are different steps.
     #[inline]
     pub fn edge(&mut self, source: NodeId, target: NodeId) -> EdgeId {
-        self.name_of(source.max(target));
+        self.checked_name(source.max(target));
         self.edges.push(Edge { source, target });
         EdgeId::new(self.edges.len() - 1)
     }
 
     /// Sets the entry. Without this call it is the first node.
     pub fn entry(&mut self, node: NodeId) {
-        self.name_of(node);
+        self.checked_name(node);
         self.entry = Some(node);
     }
 
@@ -66,7 +73,7 @@ impl GraphBuilder {
     pub fn exits(&mut self, nodes: impl IntoIterator<Item = NodeId>) {
         let nodes: IdSet<NodeId> = nodes.into_iter().collect();
         if let Some(last) = nodes.last() {
-            self.name_of(last);
+            self.checked_name(last);
         }
         self.exits = Some(nodes.iter().collect());
     }
@@ -79,19 +86,19 @@ impl GraphBuilder {
 
     /// Adds a fact to a node. Each step into the node sees it.
     pub fn node_fact(&mut self, node: NodeId, fact: impl Into<Term>) {
-        let (name, fact) = (self.name_of(node), self.intern(fact.into()));
+        let (name, fact) = (self.checked_name(node), self.intern(fact.into()));
         self.add_fact(Level::Node, Some(name), fact);
     }
 
     /// Adds a fact to an edge.
     pub fn edge_fact(&mut self, edge: EdgeId, fact: impl Into<Term>) {
-        let (number, fact) = (self.number_of(edge), self.intern(fact.into()));
+        let (number, fact) = (self.checked_number(edge), self.intern(fact.into()));
         self.add_fact(Level::Edge, Some(number), fact);
     }
 
     /// Gives a node its one statement, which `stmt($s)` matches. It is also a fact of the node.
     pub fn statement(&mut self, node: NodeId, statement: impl Into<Term>) {
-        let (name, statement) = (self.name_of(node), self.intern(statement.into()));
+        let (name, statement) = (self.checked_name(node), self.intern(statement.into()));
         self.facts.statements.push([name, statement]);
         self.add_fact(Level::Node, Some(name), statement);
     }
@@ -104,7 +111,7 @@ impl GraphBuilder {
     }
 
     pub(crate) fn set_label(&mut self, edge: EdgeId, label: TermId) {
-        let number = self.number_of(edge);
+        let number = self.checked_number(edge);
         self.facts.labels.push([number, label]);
         if matches!(self.terms.shape(label), Shape::Symbol(_) | Shape::Compound(..)) {
             self.add_fact(Level::Edge, Some(number), label);
@@ -118,12 +125,11 @@ impl GraphBuilder {
     /// labels, a term is nested too deeply, or an id is out of this builder's range.
     pub fn build(self) -> Result<Graph> {
         let nodes = self.names.rows().len();
-        let mistake = (self.mistake.as_deref())
-            .or((nodes == 0).then_some("it has no nodes"))
-            .or(repeats_owner(&self.facts.statements).then_some("a node has two statements"))
-            .or(repeats_owner(&self.facts.labels).then_some("an edge has two labels"));
-        if let Some(mistake) = mistake {
-            return Err(Error::input(format!("cannot build the graph {}: {mistake}", quoted(&self.name))));
+        if let Some((kind, mistake)) = self.first_mistake() {
+            return Err(Error::new(
+                kind,
+                format!("cannot build the graph {}: {mistake}", quoted(&self.name)),
+            ));
         }
         let exits = self.exits.unwrap_or_else(|| {
             let sources: IdSet<NodeId> = self.edges.iter().map(|edge| edge.source).collect();
@@ -142,15 +148,31 @@ impl GraphBuilder {
             layout: Default::default(),
             adjacency: Default::default(),
             edge_rows: Default::default(),
+            listing: Default::default(),
             arithmetic: self.arithmetic,
             branches: self.branches,
         })
+    }
+
+    fn first_mistake(&self) -> Option<(ErrorKind, &str)> {
+        if let Some((kind, mistake)) = &self.mistake {
+            Some((*kind, mistake))
+        } else if self.names.rows().is_empty() {
+            Some((ErrorKind::Input, "it has no nodes"))
+        } else if repeats_owner(&self.facts.statements) {
+            Some((ErrorKind::Input, "a node has two statements"))
+        } else if repeats_owner(&self.facts.labels) {
+            Some((ErrorKind::Input, "an edge has two labels"))
+        } else {
+            None
+        }
     }
 
     pub(crate) fn set_origin(&mut self, node: NodeId, origin: Origin) {
         origin.store(node, &mut self.origins);
     }
 
+    /// `owner` is the node's name or the edge's number, or `None` for a fact of the graph.
     pub(crate) fn add_fact(&mut self, level: Level, owner: Option<TermId>, fact: TermId) {
         let (name, arguments) = match self.terms.shape(fact) {
             Shape::Symbol(_) => (fact, &[][..]),
@@ -166,16 +188,16 @@ impl GraphBuilder {
     }
 
     fn intern(&mut self, term: Term) -> TermId {
-        // Readers wrap a term at the nesting limit in a few more levels.
-        if term.is_deeper_than(2 * limits::NESTING) {
-            self.refuse("a term is nested too deeply".into());
+        if term.is_deeper_than(MAX_TERM_DEPTH) {
+            self.mistake.get_or_insert((ErrorKind::Limit, "a term is nested too deeply".into()));
             return self.terms.symbol("");
         }
         self.terms.intern(&term)
     }
 
+    /// The node's name. Records a mistake if the node is not this builder's.
     #[inline]
-    fn name_of(&mut self, node: NodeId) -> TermId {
+    fn checked_name(&mut self, node: NodeId) -> TermId {
         if node.index() < self.names.rows().len() {
             return self.names.name(node);
         }
@@ -183,7 +205,8 @@ impl GraphBuilder {
         TermId::NONE
     }
 
-    fn number_of(&mut self, edge: EdgeId) -> TermId {
+    /// The edge as it stands in a row. Records a mistake if the edge is not this builder's.
+    fn checked_number(&mut self, edge: EdgeId) -> TermId {
         if edge.index() >= self.edges.len() {
             self.refuse("an edge belongs to another builder".into());
         }
@@ -192,10 +215,11 @@ impl GraphBuilder {
 
     #[cold]
     fn refuse(&mut self, mistake: String) {
-        self.mistake.get_or_insert(mistake);
+        self.mistake.get_or_insert((ErrorKind::Input, mistake));
     }
 }
 
+/// Whether two rows have the same first column. Most readers add rows in order, which needs no set.
 fn repeats_owner(rows: &Rows) -> bool {
     let owners = || rows.iter().map(|row| row[0]);
     !owners().is_sorted_by(|a, b| a < b) && owners().collect::<FxHashSet<_>>().len() < rows.len()

@@ -36,6 +36,7 @@ impl Graph {
         let mut builder = GraphBuilder::new(self.name());
         builder.terms = self.terms.clone();
         builder.names = self.names.clone();
+        builder.facts.new_names.clone_from(&self.facts.new_names);
         builder.source_names.clone_from(&self.source_names);
         (builder.arithmetic, builder.branches) = (self.arithmetic, self.branches);
         builder.entry(self.entry);

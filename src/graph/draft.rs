@@ -40,6 +40,7 @@ impl Draft {
         graph.adjacency();
         graph.edge_rows();
         graph.layout.take();
+        graph.listing.take();
         let (reach, held) = (Reach::new(&graph), Default::default());
         let mut draft =
             Self { graph, reach, held, reshapings: 0, compactions: 0, live_rows: 0, struck_rows: 0 };
@@ -49,8 +50,8 @@ impl Draft {
 
     /// Stores the facts afresh, without the rows that are struck out.
     fn compact(&mut self) {
-        let old = std::mem::take(&mut self.graph.facts);
-        self.graph.facts.unread.clone_from(&old.unread);
+        let empty = self.graph.facts.without_rows();
+        let old = std::mem::replace(&mut self.graph.facts, empty);
         (self.held, self.live_rows, self.struck_rows) = (Default::default(), 0, 0);
         self.compactions += 1;
         let mains = [(Level::Node, None, &old.statements), (Level::Edge, None, &old.labels)];
@@ -282,7 +283,7 @@ impl Draft {
         let (graph, mut builder) = (&self.graph, GraphBuilder::new(self.graph.name()));
         builder.terms = graph.terms.clone();
         builder.source_names.clone_from(&graph.source_names);
-        builder.facts.unread.clone_from(&graph.facts.unread);
+        builder.facts = graph.facts.without_rows();
         let mut nodes = vec![graph.entry; graph.node_count()];
         for node in graph.nodes().filter(|&node| self.has_node(node)) {
             nodes[node.index()] = builder.names.add(graph.names.name(node));

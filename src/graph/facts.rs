@@ -1,4 +1,7 @@
 //! A graph's facts, as one relation for each predicate and level.
+//!
+//! The fact `def(x)` on the node `n` is the row `(n, x)` of the node-level relation `def`. A node stands
+//! in a row as its name, and an edge as its number. Rows may repeat.
 
 use super::Rows;
 use crate::term::TermId;
@@ -37,6 +40,7 @@ impl Relation {
 #[derive(Clone, Debug)]
 pub struct Facts {
     relations: Vec<Relation>,
+    /// The index in `relations`, by name, arity and level.
     by_key: FxHashMap<(TermId, usize, Level), usize>,
     /// (node, statement).
     pub statements: Rows,
@@ -44,6 +48,9 @@ pub struct Facts {
     pub labels: Rows,
     /// Relations that the input has but that were empty or not read, so their arity is unknown.
     pub unread: Vec<String>,
+    /// The facts that the reader made and that are not among the released ones. They give way to a
+    /// program's rule of the same name: see `plan/vocabulary.rs`.
+    pub new_names: Vec<String>,
 }
 
 impl Default for Facts {
@@ -54,11 +61,17 @@ impl Default for Facts {
             statements: Rows::new(2),
             labels: Rows::new(2),
             unread: Vec::new(),
+            new_names: Vec::new(),
         }
     }
 }
 
 impl Facts {
+    /// No rows, but the same knowledge of names. A copy of a graph starts from this.
+    pub fn without_rows(&self) -> Self {
+        Self { unread: self.unread.clone(), new_names: self.new_names.clone(), ..Self::default() }
+    }
+
     pub fn relations(&self) -> &[Relation] {
         &self.relations
     }
@@ -67,6 +80,7 @@ impl Facts {
         self.by_key.get(&(name, arity, level)).map(|&index| &self.relations[index].rows)
     }
 
+    /// The rows of a relation, which is added if it is new.
     #[inline]
     pub fn get_mut(&mut self, name: TermId, arity: usize, level: Level) -> &mut Rows {
         let index = *self.by_key.entry((name, arity, level)).or_insert_with(|| {

@@ -4,6 +4,7 @@ use super::{Direction, EdgeId, Graph, Level, NodeId};
 use crate::base::ids::Id;
 use crate::term::{Term, TermId};
 
+#[derive(Clone)]
 pub struct Listing {
     pub statements: Vec<Option<TermId>>,
     pub labels: Vec<Option<TermId>>,

@@ -7,6 +7,7 @@ mod changes;
 mod components;
 mod draft;
 mod facts;
+mod inspect;
 mod layout;
 mod listing;
 mod names;
@@ -18,7 +19,7 @@ mod wording;
 
 pub use adjacency::Adjacency;
 pub use branches::{Branches, KINDS};
-pub use builder::GraphBuilder;
+pub use builder::{GraphBuilder, MAX_TERM_DEPTH};
 pub use changes::{Changes, Insertion};
 pub use components::components;
 pub use draft::{Draft, Owner};
@@ -38,11 +39,11 @@ use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
 
 id_type! {
-    /// A node of the graph that a [`GraphBuilder`] is building.
+    /// A node of one [`Graph`]. The id that a [`GraphBuilder`] gave out is good for the graph that it builds.
     NodeId
 }
 id_type! {
-    /// An edge of the graph that a [`GraphBuilder`] is building.
+    /// An edge of one [`Graph`]. The id that a [`GraphBuilder`] gave out is good for the graph that it builds.
     EdgeId
 }
 
@@ -90,6 +91,7 @@ pub struct Graph {
     layout: OnceLock<Layout>,
     adjacency: OnceLock<Adjacency>,
     edge_rows: OnceLock<Rows>,
+    listing: OnceLock<Listing>,
     pub(crate) arithmetic: Arithmetic,
     pub(crate) branches: Option<Branches>,
 }
@@ -124,10 +126,6 @@ impl Graph {
     /// The rows (edge, argument) of the edge facts with this name and one argument.
     pub(crate) fn edge_values(&self, name: &str) -> Option<&Rows> {
         self.facts.get(self.terms.find(crate::term::Shape::Symbol(name))?, 1, Level::Edge)
-    }
-
-    pub(crate) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
-        (0..self.node_count()).map(NodeId::new)
     }
 
     pub(crate) fn edge(&self, edge: EdgeId) -> Edge {

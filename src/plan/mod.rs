@@ -1,8 +1,19 @@
-//! From declarations to what the solver runs: names, safety, strata, and every choice of method.
+//! From declarations to what the evaluator runs.
+//!
+//! The first half needs no graph. `imports` loads the files, `modules` and `resolve` turn names into
+//! ids, `strata` orders the rules, and `safety` checks that every variable is bound. The result is a
+//! [`Compiled`] program. The second half specialises that to the predicates that a graph has facts
+//! for, and makes every choice of method. Its result is a [`Plan`].
+//!
+//! A *predicate* is a name with an arity. Each rule or fact in the text is one of its *clauses*.
 
 mod binding;
+mod compile;
 pub mod formula;
 pub mod guards;
+mod imports;
+mod modules;
+mod names;
 mod order;
 mod packs;
 mod resolve;
@@ -18,8 +29,11 @@ mod tuning;
 mod vocabulary;
 
 pub use binding::Binder;
+pub use compile::{assemble, compile};
+pub use imports::{pattern_files, root_source};
+pub use names::Names;
 pub use order::{Estimates, Estimator, Sizes};
-pub use packs::{PACKS, pack, pack_source};
+pub use packs::{PACKS, pack_source};
 pub use resolve::{BUILT_IN, compile_regex};
 pub use route::{Route, ordered_anchors, should_prune, should_set_aside};
 pub use schema::Schema;
@@ -28,18 +42,14 @@ pub use specialise::{Plan, specialise};
 pub use tuning::Tuning;
 pub use vocabulary::{Known, check_built_ins};
 
-use crate::base::diagnostic::{Fault, Result, Source, Span};
+use crate::base::diagnostic::Span;
 use crate::base::ids::{Id, IdSet};
-use crate::syntax::ast::{Atom, Declaration, Purpose};
-use crate::term::Term;
-use formula::{ConstantId, Formula, Kind, PredicateId, Relation, Rule, Var};
-use regex_automata::meta::Regex;
-use resolve::Resolver;
-use rustc_hash::FxHashMap;
+use crate::syntax::ast::{Atom, Purpose};
+use formula::{Formula, Kind, PredicateId, Rule, Var};
 
 #[derive(Clone, Debug)]
 pub struct Variable {
-    /// With its `$`; `_` for a wildcard.
+    /// With its `$`. It is `_` for a wildcard, and empty for one that the compiler made.
     pub name: String,
     pub span: Span,
 }
@@ -57,8 +67,13 @@ pub struct Predicate {
     /// Where it is first mentioned.
     pub span: Span,
     pub clauses: Vec<Clause>,
-    /// Shared by the predicates that are recursive with each other.
+    /// Whether the input's facts of this name count for it. See `vocabulary`.
+    pub reads_input: bool,
+    /// A built-in pack that has private rules of this name, for the warning that it never holds.
+    hidden_by: Option<String>,
+    /// Its strongly connected component in the dependency graph, if that has a cycle.
     recursion: Option<usize>,
+    /// The variables of all its clauses, by [`Var`]. The parameters come first.
     variables: Vec<Variable>,
 }
 
@@ -68,6 +83,7 @@ impl Predicate {
     }
 }
 
+/// A `query`, or the conditions of a check, a rewrite or a view.
 #[derive(Clone, Debug)]
 pub struct Query {
     pub name: String,
@@ -81,21 +97,21 @@ pub struct Query {
 }
 
 impl Query {
-    /// The same query with the variables of its `all` conditions selected too. They have few values for
-    /// an answer, and with them it is quick to ask again.
+    /// The same query, but it also selects the variables of its top-level `all` conditions. An answer
+    /// has few values for them, and once they are known the answer is quick to check again.
     pub fn with_witnesses(&self) -> Self {
-        fn shared(formula: &Formula) -> formula::Vars {
+        fn witness_vars(formula: &Formula) -> formula::Vars {
             match &formula.kind {
                 Kind::Path(path) if path.quantifier == formula::Quantifier::All => {
                     path.shared().difference(&path.ends())
                 }
                 Kind::And(_, parts) => {
-                    parts.iter().map(shared).fold(IdSet::default(), |all, own| all.union(&own))
+                    parts.iter().map(witness_vars).fold(IdSet::default(), |all, vars| all.union(&vars))
                 }
                 _ => IdSet::default(),
             }
         }
-        let (Kind::And(locals, _), vars) = (&self.rule.body.kind, shared(&self.rule.body)) else {
+        let (Kind::And(locals, _), vars) = (&self.rule.body.kind, witness_vars(&self.rule.body)) else {
             return self.clone();
         };
         self.selecting(&vars.intersection(locals).iter().collect::<Vec<_>>())
@@ -111,54 +127,13 @@ impl Query {
     }
 }
 
-/// What the numbers in a program's formulas stand for.
-#[derive(Debug, Default)]
-pub struct Names {
-    pub predicates: Vec<Predicate>,
-    pub constants: Vec<Term>,
-    pub regexes: Vec<Regex>,
-    /// Each use of a built-in.
-    pub built_in: Vec<((&'static str, usize), Span)>,
-    pub has_paths: bool,
-    predicate_ids: FxHashMap<(String, usize), PredicateId>,
-    constant_ids: FxHashMap<Term, ConstantId>,
-}
-
-impl Names {
-    fn predicate(&mut self, atom: &Atom, sources: &Sources) -> PredicateId {
-        let pack = sources.private_to(&atom.name, atom.span);
-        let name = pack.map_or_else(|| atom.name.clone(), |pack| format!("{pack}/{}", atom.name));
-        let arity = atom.arguments.len();
-        *self.predicate_ids.entry((name.clone(), arity)).or_insert_with(|| {
-            let variables = (0..arity).map(|_| Variable { name: String::new(), span: atom.span }).collect();
-            let clauses = Vec::new();
-            self.predicates.push(Predicate {
-                name,
-                arity,
-                span: atom.span,
-                clauses,
-                recursion: None,
-                variables,
-            });
-            PredicateId::new(self.predicates.len() - 1)
-        })
-    }
-
-    fn constant(&mut self, term: Term) -> ConstantId {
-        *self.constant_ids.entry(term).or_insert_with_key(|term| {
-            self.constants.push(term.clone());
-            ConstantId::new(self.constants.len() - 1)
-        })
-    }
-}
-
 /// A program that has passed every check that needs no graph.
 #[derive(Debug)]
 pub struct Compiled {
     pub sources: Sources,
     pub names: Names,
     pub queries: Vec<Query>,
-    /// By predicate.
+    /// By [`PredicateId`]: the disjunction of its clauses.
     rules: Vec<Rule>,
     /// Each predicate after those that it depends on, recursion apart.
     order: Vec<PredicateId>,
@@ -168,107 +143,4 @@ impl Compiled {
     fn variables(&self, predicate: PredicateId) -> &[Variable] {
         &self.names.predicates[predicate.index()].variables
     }
-}
-
-/// Compiles `root`. Its imports are relative to `path`, or else to the working directory.
-pub fn compile(root: Source, path: Option<&std::path::Path>) -> Result<Compiled> {
-    let (sources, declarations) = Sources::load(root, path)?;
-    assemble(sources, declarations)
-}
-
-pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Compiled> {
-    let (mut names, mut queries, mut faults) = (Names::default(), Vec::new(), Vec::new());
-    declarations
-        .into_iter()
-        .for_each(|declaration| declare(declaration, &sources, &mut names, &mut queries, &mut faults));
-    let predicates = &mut names.predicates;
-    let order = strata::stratify(predicates, &mut faults);
-    let mut too_deep = Vec::new();
-    strata::check_depth(predicates, &order, &mut too_deep);
-    if !too_deep.is_empty() {
-        return Err(sources.error(too_deep));
-    }
-
-    let is_call: Vec<_> = predicates.iter().map(|p| !p.clauses.is_empty() && !p.is_recursive()).collect();
-    for query in &mut queries {
-        query.mentions = mentions(&query.rule.body, predicates);
-        query.rule.body = strata::with_calls(&query.rule.body, &is_call);
-    }
-    let clauses = predicates.iter_mut().flat_map(|predicate| &mut predicate.clauses);
-    clauses.for_each(|clause| clause.body = strata::with_calls(&clause.body, &is_call));
-    let rule = |predicate: &Predicate| Rule {
-        parameters: (0..predicate.arity).map(Var::new).collect(),
-        names: Vec::new(),
-        body: Formula::new(
-            Kind::Or(predicate.clauses.iter().map(|c| c.body.clone()).collect()),
-            predicate.span,
-        ),
-    };
-    let rules: Vec<_> = predicates.iter().map(rule).collect();
-    safety::check(predicates, &rules, &queries, &mut faults);
-    if faults.is_empty() {
-        Ok(Compiled { sources, names, queries, rules, order })
-    } else {
-        Err(sources.error(faults))
-    }
-}
-
-fn declare(
-    declaration: Declaration,
-    sources: &Sources,
-    names: &mut Names,
-    queries: &mut Vec<Query>,
-    faults: &mut Vec<Fault>,
-) {
-    match declaration {
-        Declaration::Import(_) => unreachable!("imports are followed when the sources are loaded"),
-        Declaration::View { .. } => {}
-        Declaration::Rule { head, body } => {
-            if BUILT_IN.contains(&(&head.name, head.arguments.len())) {
-                let message = format!("`{}` is built in, so no rule can define it", head.name);
-                return faults.push(Fault::new(head.span, message).hint("choose another name"));
-            }
-            let predicate = names.predicate(&head, sources).index();
-            let mut variables = std::mem::take(&mut names.predicates[predicate].variables);
-            let body = Resolver::new(sources, names, faults, &mut variables).clause(&head, &body);
-            names.predicates[predicate].variables = variables;
-            names.predicates[predicate].clauses.push(Clause { head, body });
-        }
-        Declaration::Query { name, select, body, purpose } => {
-            // Several checks may share a name, as the error and the warning of one kind do.
-            let is_query = |purpose: &Purpose| matches!(purpose, Purpose::Query);
-            if is_query(&purpose)
-                && queries.iter().any(|other| other.name == name.text && is_query(&other.purpose))
-            {
-                let message = format!("there already is a query named `{}`", name.text);
-                faults.push(
-                    Fault::new(name.span, message).hint("give each its own name: `query name: select …`"),
-                );
-            }
-            let mut variables = Vec::new();
-            let rule = Resolver::new(sources, names, faults, &mut variables).query(&select, &body);
-            let columns = select.into_iter().map(|name| name.text).collect();
-            queries.push(Query {
-                name: name.text,
-                columns,
-                mentions: IdSet::default(),
-                variables,
-                purpose,
-                rule,
-            });
-        }
-    }
-}
-
-fn mentions(body: &Formula, predicates: &[Predicate]) -> IdSet<PredicateId> {
-    let (mut found, mut waiting) = (IdSet::default(), vec![body]);
-    while let Some(formula) = waiting.pop() {
-        waiting.extend(formula.kind.children());
-        if let Kind::Atom(Relation::Predicate(predicate), _) = formula.kind
-            && found.insert(predicate)
-        {
-            waiting.extend(predicates[predicate.index()].clauses.iter().map(|clause| &clause.body));
-        }
-    }
-    found
 }

@@ -1,5 +1,8 @@
-//! From the syntax tree to formulas: numbers for predicates, constants and variables, the
-//! built-ins, and UnQL's nested patterns spelled out.
+//! Name resolution: from the syntax tree to [`Formula`]s.
+//!
+//! Predicates, constants and variables become ids, built-ins become their own kinds of formula, and
+//! UnQL's nested patterns become conjunctions of path conditions. Every variable that is not a
+//! parameter gets a quantifier (see `scope`). After a fault, resolution goes on with a placeholder.
 
 use super::formula::*;
 use super::scope::{close_locals, exists};
@@ -49,8 +52,8 @@ impl<'a> Resolver<'a> {
     pub fn query(mut self, select: &[Name], body: &Condition) -> Rule {
         let mut parameters = Vec::new();
         for name in select {
-            let var = self.named(&name.text, name.span);
-            if is_special(&name.text) {
+            let var = self.variable(&name.text, name.span);
+            if is_predefined(&name.text) {
                 let fault = Fault::new(name.span, format!("`${}` cannot be selected", name.text));
                 self.faults.push(fault.hint("select a variable of your own, as in `$n = $entry`"));
             } else if parameters.contains(&var) {
@@ -59,7 +62,7 @@ impl<'a> Resolver<'a> {
             parameters.push(var);
         }
         let body = self.condition(body);
-        Rule { body: self.close(&body, &parameters), parameters, names: Vec::new() }
+        Rule { body: self.quantify(&body, &parameters), parameters, names: Vec::new() }
     }
 
     /// One clause, as a condition on the predicate's parameters, which are its first variables.
@@ -69,7 +72,7 @@ impl<'a> Resolver<'a> {
         for (argument, &parameter) in head.arguments.iter().zip(&parameters) {
             match &argument.kind {
                 ExprKind::Wildcard => {}
-                ExprKind::Variable(name) if !is_special(name) && !self.by_name.contains_key(name) => {
+                ExprKind::Variable(name) if !is_predefined(name) && !self.by_name.contains_key(name) => {
                     self.by_name.insert(name.clone(), parameter);
                     self.variables[parameter.index()].name = format!("${name}");
                 }
@@ -81,10 +84,12 @@ impl<'a> Resolver<'a> {
             }
         }
         parts.push(self.condition(body));
-        self.close(&Formula::new(Kind::And(Vars::default(), parts), head.span), &parameters)
+        self.quantify(&Formula::new(Kind::And(Vars::default(), parts), head.span), &parameters)
     }
 
-    fn close(&self, body: &Formula, parameters: &[Var]) -> Formula {
+    /// Quantifies all free variables but the parameters: each `$_x` in its guard or `not`, the others
+    /// in the body.
+    fn quantify(&self, body: &Formula, parameters: &[Var]) -> Formula {
         let inner = body.free.difference(&parameters.iter().copied().collect());
         let locals = inner.iter().filter(|var| self.variables[var.index()].name.starts_with("$_")).collect();
         exists(&inner, &close_locals(body, &locals))
@@ -115,19 +120,19 @@ impl<'a> Resolver<'a> {
             ConditionKind::Matches(subject, regex) => Kind::Matches(self.term(subject), self.regex(regex)),
             ConditionKind::Path(quantifier, branches, source) => {
                 self.names.has_paths = true;
-                let source = self.end(source, false);
+                let source = self.path_end(source, false);
                 self.branches(*quantifier, branches, source, span)
             }
         };
         self.close_wildcards(Formula::new(kind, span))
     }
 
-    /// `use_node` of a variable that equals `name`.
+    /// Applies `use_node` to a variable that holds the node called `name`.
     fn with_node(&mut self, name: Template, span: Span, use_node: impl FnOnce(Var) -> Formula) -> Kind {
         if let Template::Var(node) = name {
             return use_node(node).kind.clone();
         }
-        let node = self.fresh("_", span);
+        let node = self.fresh_variable("_", span);
         Kind::And(
             Vars::default(),
             vec![Formula::new(Kind::Unify(Template::Var(node), name), span), use_node(node)],
@@ -160,6 +165,7 @@ impl<'a> Resolver<'a> {
         Kind::Atom(relation, arguments)
     }
 
+    /// The conjunction of one path condition for each branch, nested ones included. `{}` is the empty path.
     fn branches(&mut self, quantifier: Quantifier, branches: &[Branch], source: End, span: Span) -> Kind {
         let mut parts = Vec::new();
         let empty_path = branches.is_empty().then(|| Branch {
@@ -171,13 +177,14 @@ impl<'a> Resolver<'a> {
             let pattern = self.pattern(&branch.pattern, &mut guards);
             if guards.len() > limits::GUARDS {
                 let message = format!("this pattern has more than {} steps", limits::GUARDS);
-                self.faults.push(Fault::new(span, message).hint("put the alternatives into a rule or facts"));
+                self.faults
+                    .push(Fault::limit(span, message).hint("put the alternatives into a rule or facts"));
             }
             let target = match &branch.target {
-                Target::Node(node) => self.end(node, true),
-                Target::Nested(_) => End::Var(self.fresh("_", span)),
+                Target::Node(node) => self.path_end(node, true),
+                Target::Nested(_) => End::Var(self.fresh_variable("_", span)),
             };
-            let (node, edge) = (self.fresh("", span), self.fresh("", span));
+            let (node, edge) = (self.fresh_variable("", span), self.fresh_variable("", span));
             parts.push(Kind::Path(Path { quantifier, source, target, pattern, guards, node, edge }));
             if let Target::Nested(inner) = &branch.target {
                 parts.push(self.branches(quantifier, inner, target, span));
@@ -186,7 +193,7 @@ impl<'a> Resolver<'a> {
         Kind::And(Vars::default(), parts.into_iter().map(|kind| Formula::new(kind, span)).collect())
     }
 
-    fn end(&mut self, node: &Expr, is_target: bool) -> End {
+    fn path_end(&mut self, node: &Expr, is_target: bool) -> End {
         match &node.kind {
             ExprKind::Wildcard if is_target => End::Anywhere,
             ExprKind::Variable(name) if is_target && name == "exit" => End::Exits,
@@ -197,6 +204,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
+    /// The pattern over the indexes of its guards, which are appended to `guards`.
     fn pattern(&mut self, pattern: &PathExpr, guards: &mut Vec<Formula>) -> Pattern {
         match pattern {
             PathExpr::Guard(guard) => {
@@ -228,8 +236,8 @@ impl<'a> Resolver<'a> {
                 self.faults.push(fault.hint("`some { () : $exit } in $n` says that `$n` is an exit"));
                 Template::Entry
             }
-            ExprKind::Variable(name) if is_special(name) => Template::Entry,
-            ExprKind::Variable(name) => Template::Var(self.named(name, expr.span)),
+            ExprKind::Variable(name) if is_predefined(name) => Template::Entry,
+            ExprKind::Variable(name) => Template::Var(self.variable(name, expr.span)),
             ExprKind::Compound(functor, arguments) => {
                 let arguments = all(arguments);
                 Template::Compound(self.names.constant(functor.as_str().into()), arguments)
@@ -237,10 +245,12 @@ impl<'a> Resolver<'a> {
             ExprKind::List(items, rest) => {
                 Template::List(all(items), rest.as_ref().map(|rest| Box::new(self.term(rest))))
             }
-            ExprKind::Wildcard | ExprKind::Number(_) => Template::Var(self.fresh("_", expr.span)),
+            ExprKind::Wildcard => Template::Var(self.fresh_variable("_", expr.span)),
+            ExprKind::Number(_) => unreachable!("a number is ground"),
         }
     }
 
+    /// The index of the compiled expression in [`Names::regexes`].
     fn regex(&mut self, text: &Name) -> usize {
         match compile_regex(text) {
             Ok(regex) => self.names.regexes.push(regex),
@@ -249,22 +259,24 @@ impl<'a> Resolver<'a> {
         self.names.regexes.len().saturating_sub(1)
     }
 
-    fn named(&mut self, name: &str, span: Span) -> Var {
+    /// The variable with this name, which is made at its first mention.
+    fn variable(&mut self, name: &str, span: Span) -> Var {
         if let Some(&var) = self.by_name.get(name) {
             return var;
         }
-        let var = self.fresh(&format!("${name}"), span);
+        let var = self.fresh_variable(&format!("${name}"), span);
         self.by_name.insert(name.into(), var);
         var
     }
 
-    fn fresh(&mut self, name: &str, span: Span) -> Var {
+    fn fresh_variable(&mut self, name: &str, span: Span) -> Var {
         self.variables.push(Variable { name: name.into(), span });
         Var::new(self.variables.len() - 1)
     }
 }
 
-fn is_special(name: &str) -> bool {
+/// Whether the language gives the variable its meaning.
+fn is_predefined(name: &str) -> bool {
     matches!(name, "entry" | "db" | "exit")
 }
 

@@ -1,4 +1,9 @@
-//! The binding check: every variable gets a value, and every recursion ends.
+//! The safety check of Datalog: every variable gets a value, and every recursion ends.
+//!
+//! A query must bind its selected variables, and any formula its local ones. A non-recursive rule may
+//! leave its parameters to its callers. A recursive rule must bind them itself, and only to terms that
+//! exist already, so that its least fixpoint is finite. [`Binder`] says what a formula binds; this
+//! module says what must be bound, and why it is not.
 
 use super::binding::Binder;
 use super::formula::{Formula, Kind, Quantifier, Relation, Rule, Var, Vars};
@@ -16,7 +21,7 @@ pub fn check(predicates: &[Predicate], rules: &[Rule], queries: &[Query], faults
         let given: Vars = query.rule.parameters[..given].iter().copied().collect();
         let bound = checker.binder.binds(body, &given).union(&given);
         let selected = query.rule.parameters.iter().copied().collect::<Vars>();
-        selected.difference(&bound).iter().for_each(|var| checker.unbound(var, body));
+        selected.difference(&bound).iter().for_each(|var| checker.report_unbound(var, body));
         checker.check_locals(body, &selected);
     }
     let mut without_building = Binder::without_building(rules);
@@ -34,6 +39,7 @@ pub fn check(predicates: &[Predicate], rules: &[Rule], queries: &[Query], faults
 struct Checker<'a> {
     predicates: &'a [Predicate],
     binder: Binder<'a>,
+    /// Those of the query or the predicate that is being checked.
     variables: &'a [Variable],
     faults: &'a mut Vec<Fault>,
 }
@@ -44,19 +50,20 @@ impl Checker<'_> {
         let mut outer = outer.union(&formula.free);
         if let Kind::And(locals, parts) = &formula.kind {
             let bound = self.binder.closure(parts, outer.clone());
-            locals.difference(&bound).iter().for_each(|var| self.unbound(var, formula));
+            locals.difference(&bound).iter().for_each(|var| self.report_unbound(var, formula));
             outer.add_all(locals);
         }
         formula.kind.children().iter().for_each(|child| self.check_locals(child, &outer));
     }
 
+    /// Reports the parameters that a recursive clause leaves unbound, or binds to terms that it builds.
     fn check_recursive(&mut self, predicate: &Predicate, clause: &Clause, without_building: &mut Binder) {
         let recurs = clause.body.contains(&|formula| {
             matches!(formula.kind, Kind::Atom(Relation::Predicate(other), _)
                 if self.predicates[other.index()].recursion == predicate.recursion)
         });
         let bound = self.binder.binds(&clause.body, &Vars::default());
-        let taken = without_building.binds(&clause.body, &Vars::default());
+        let bound_to_old_terms = without_building.binds(&clause.body, &Vars::default());
         for (parameter, argument) in clause.head.arguments.iter().enumerate() {
             let name = &predicate.name;
             if !bound.contains(Var::new(parameter)) {
@@ -64,7 +71,7 @@ impl Checker<'_> {
                 let hint =
                     "a recursive rule cannot rely on its caller: bind it with a positive atom in the body";
                 self.faults.push(Fault::new(argument.span, message).hint(hint));
-            } else if recurs && !taken.contains(Var::new(parameter)) {
+            } else if recurs && !bound_to_old_terms.contains(Var::new(parameter)) {
                 let message = format!("the recursive rule `{name}` builds new terms, so it might never end");
                 let hint = "a recursive rule may only pass on terms that facts hold, or parts of them";
                 self.faults.push(Fault::new(argument.span, message).hint(hint));
@@ -72,15 +79,16 @@ impl Checker<'_> {
         }
     }
 
-    fn unbound(&mut self, var: Var, scope: &Formula) {
+    fn report_unbound(&mut self, var: Var, scope: &Formula) {
         let Variable { name, span } = &self.variables[var.index()];
+        // Any two names of one letter are one edit apart, so they suggest nothing.
+        let is_long = |name: &str| name.len() > "$x".len();
         let others = self.variables.iter().map(|other| other.name.as_str());
-        let similar =
-            nearest(name, others.filter(|other| other != name && other.len() > 2 && name.len() > 2));
+        let similar = nearest(name, others.filter(|other| other != name && is_long(other) && is_long(name)));
         let (place, cause) = self.cause(var, scope).unwrap_or((*span, "it stands in no condition".into()));
         let hint = similar
             .map_or_else(|| cause.clone(), |similar| format!("did you mean `{similar}`? Here, {cause}"));
-        // The variable's own place is sharper than the condition's, where it lies within that.
+        // Mark just the variable if its first mention is inside the condition.
         let place = if place.start <= span.start && span.end <= place.end { *span } else { place };
         self.faults.push(Fault::new(place, format!("nothing binds `{name}`")).hint(hint));
     }

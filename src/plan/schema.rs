@@ -4,7 +4,6 @@ use super::formula::{Formula, Kind, PredicateId, Relation};
 use super::{Compiled, Query, Tuning};
 use crate::base::ids::{Id, IdSet};
 use crate::graph::{Graph, Level, Rows};
-use crate::term::Shape;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Schema {
@@ -16,8 +15,7 @@ pub struct Schema {
 impl Compiled {
     /// The graph's facts of one predicate at one level.
     pub fn stored<'g>(&self, graph: &'g Graph, predicate: PredicateId, level: Level) -> Option<&'g Rows> {
-        let predicate = &self.names.predicates[predicate.index()];
-        graph.facts.get(graph.terms.find(Shape::Symbol(&predicate.name))?, predicate.arity, level)
+        self.names.predicates[predicate.index()].facts(graph, level)
     }
 }
 

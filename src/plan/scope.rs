@@ -1,4 +1,7 @@
-//! Decides where each variable is existential.
+//! Decides where each variable is existentially quantified.
+//!
+//! The text has no quantifier for variables. A formula has one: `Kind::And(locals, parts)` holds if
+//! some values of `locals` make all parts hold. These functions put such quantifiers in and take them out.
 
 use super::formula::{Formula, Kind, Path, Vars};
 use crate::automaton::Pattern;
@@ -10,12 +13,12 @@ pub fn close_locals(formula: &Formula, vars: &Vars) -> Formula {
     if vars.is_empty() {
         return formula.clone();
     }
-    let own = match &formula.kind {
+    let used_here = match &formula.kind {
         Kind::At(node, _) => Vars::from_iter([*node]),
         Kind::Path(path) => path.ends(),
         _ => Vars::default(),
     };
-    let inward = vars.difference(&own).difference(&shared_among(formula.kind.children()));
+    let inward = vars.difference(&used_here).difference(&shared_among(formula.kind.children()));
     let is_scope = matches!(formula.kind, Kind::Not(_) | Kind::Path(_));
     let kind = formula.kind.with_children(|child| {
         let child = close_locals(child, &inward);
@@ -24,8 +27,8 @@ pub fn close_locals(formula: &Formula, vars: &Vars) -> Formula {
     Formula::new(kind, formula.span)
 }
 
-/// Makes `vars` existential in `formula`, each as far in as keeps the meaning. So a variable of one
-/// side of an `or` needs no value on the other.
+/// Makes `vars` existential in `formula`, each as far inside as keeps the meaning (miniscoping). So a
+/// variable of one side of an `or` needs no value on the other.
 pub fn exists(vars: &Vars, formula: &Formula) -> Formula {
     let vars = vars.intersection(&formula.free);
     let inward = match &formula.kind {
@@ -52,7 +55,8 @@ pub fn shared_among(formulas: &[Formula]) -> Vars {
     shared
 }
 
-/// The variables of the pattern's last step that stand nowhere else in the path condition.
+/// The guard of the pattern's last step, with those of its variables that stand nowhere else in the
+/// path condition.
 pub fn only_in_last_step(path: &Path) -> Option<(usize, Vars)> {
     let last = Pattern::last_step(&path.pattern)?;
     let elsewhere = shared_among(&path.guards).union(&path.ends()).union(&path.position());

@@ -1,84 +1,105 @@
-//! The files of a program, with their imports followed. One range of offsets spans them all.
+//! The texts of a program's files.
+//!
+//! The files are laid end to end in one range of offsets, so a [`Span`] alone tells its file. There
+//! is a gap of one byte between files, so that a span at the end of one is not taken for the next.
 
-use super::packs::pack;
-use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span, quoted};
+use super::imports;
+use super::modules::{ModuleId, Modules};
+use super::packs::PACKS;
+use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span};
 use crate::base::limits;
-use crate::format::read_source;
-use crate::syntax::ast::{Declaration, Name, Purpose};
-use crate::syntax::{parse_file, parse_view, words};
-use rustc_hash::FxHashSet;
-use std::path::{Path, PathBuf};
+use crate::syntax::ast::{Declaration, Name};
+use crate::syntax::{parse_view, words};
+use std::path::Path;
+
+#[derive(Clone, Debug)]
+struct File {
+    /// The offset of its first byte.
+    start: usize,
+    source: Source,
+    module: ModuleId,
+    /// Whether it is the file that was asked for, or in that folder, as against an import.
+    is_root: bool,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Sources {
-    /// Each file with the offset that it starts at.
-    files: Vec<(usize, Source)>,
+    /// In the order of their offsets. The root's come first.
+    files: Vec<File>,
+    pub(super) modules: Modules,
 }
 
 impl Sources {
-    /// The declarations of `root`, which was read from `path` if from any, and those of all that
-    /// it imports, queries apart. A file that is imported twice counts once.
+    /// The declarations of `root` and of all that it imports, without the imported queries.
+    /// `path` is the file or folder that `root` was read from, if any.
     pub fn load(root: Source, path: Option<&Path>) -> Result<(Self, Vec<Declaration>)> {
-        let mut sources = Self::default();
-        let mut seen = FxHashSet::from_iter([path.map_or_else(|| root.name.clone().into(), identity)]);
-        let mut waiting = vec![(root, path.map(Path::to_path_buf))];
-        let (mut declarations, mut problems) = (Vec::new(), Vec::new());
-        while let Some((source, path)) = waiting.pop() {
-            let base = sources.files.last().map_or(0, |(base, last)| base + last.text.len() + 1);
-            let (parsed, faults) = parse_file(&source.text, base);
-            sources.files.push((base, source));
-            problems.extend(faults.into_iter().map(|fault| sources.diagnose(fault)));
-            for declaration in parsed {
-                match declaration {
-                    Declaration::Import(name) => match import(&name, path.as_deref(), &mut seen) {
-                        Ok(imported) => waiting.extend(imported),
-                        Err(fault) => problems.push(sources.diagnose(fault)),
-                    },
-                    Declaration::Query { purpose: Purpose::Query, .. } if base != 0 => {}
-                    _ => declarations.push(declaration),
-                }
-            }
-        }
-        if problems.is_empty() { Ok((sources, declarations)) } else { Err(Error::of(problems)) }
+        imports::load(root, path, PACKS)
     }
 
     /// A text that is one expression, as a declaration named `view`.
     pub fn of_view(root: Source) -> Result<(Self, Vec<Declaration>)> {
-        let body = parse_view(&root.text, 0).map_err(|fault| root.error([fault]))?;
+        let body = parse_view(&root.text, 0).map_err(|fault| root.error([fault.in_program_text()]))?;
         let name = Name { text: "view".into(), span: body.span };
-        Ok((Self { files: vec![(0, root)] }, vec![Declaration::View { name, body }]))
+        let mut sources = Self::default();
+        let module = sources.modules.add(&root.name, false);
+        sources.add_file(root, module, true);
+        Ok((sources, vec![Declaration::View { name, body }]))
     }
 
-    /// The root's comes first.
+    /// The offset that the next file will start at.
+    pub(super) fn next_offset(&self) -> usize {
+        self.files.last().map_or(0, |last| last.start + last.source.text.len() + 1)
+    }
+
+    pub(super) fn add_file(&mut self, source: Source, module: ModuleId, is_root: bool) {
+        self.files.push(File { start: self.next_offset(), source, module, is_root });
+    }
+
+    /// The text of each file, the root's first.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
-        self.files.iter().map(|(_, source)| source.text.as_str())
+        self.files.iter().map(|file| file.source.text.as_str())
     }
 
     pub fn is_in_root(&self, span: Span) -> bool {
-        self.files.get(1).is_none_or(|(base, _)| (span.start as usize) < *base)
+        self.file(span).is_root
+    }
+
+    pub(super) fn module(&self, span: Span) -> ModuleId {
+        self.file(span).module
+    }
+
+    /// The whole text of the file that `span` is in.
+    pub(super) fn file_text(&self, span: Span) -> &str {
+        &self.file(span).source.text
+    }
+
+    /// `file:line`.
+    pub fn place(&self, span: Span) -> String {
+        let (source, span) = self.locate(span);
+        format!("{}:{}", source.name, source.line(span))
     }
 
     /// `file:line:column`.
     pub fn position(&self, span: Span) -> String {
-        let (source, own) = self.locate(span);
-        let line = source.text[..own.start as usize].rsplit('\n').next().unwrap_or_default();
-        format!("{}:{}", self.place(span), line.chars().count() + 1)
+        let (source, in_file) = self.locate(span);
+        let line_so_far = source.text[..in_file.start as usize].rsplit('\n').next().unwrap_or_default();
+        format!("{}:{}", self.place(span), line_so_far.chars().count() + 1)
     }
 
-    /// The built-in pack that a name at `span` is private to, if any. A pack with a `Public:` comment
-    /// keeps to itself the other predicates that it defines, so that they can change between releases.
-    pub fn private_to(&self, name: &str, span: Span) -> Option<&str> {
-        let source = self.locate(span).0;
-        let starts_rule =
-            |line: &str| line.strip_prefix(name).is_some_and(|rest| rest.starts_with(['(', ' ']));
-        let mut lines = pack(&source.name).ok()?.lines();
-        let mut public = lines
-            .clone()
-            .filter_map(|line| line.strip_prefix("// Public: "))
-            .flat_map(|names| names.split(", "))
-            .peekable();
-        (public.peek().is_some() && !public.any(|own| own == name) && lines.any(starts_rule))
-            .then_some(&source.name)
+    /// The text at `span`, on one line and without its comments.
+    pub fn excerpt(&self, span: Span) -> String {
+        let (source, span) = self.locate(span);
+        let text = source.text.get(span.range()).unwrap_or_default();
+        let (mut excerpt, mut previous_end) = (String::new(), 0);
+        for token in words(text) {
+            let token_span = Span::of(token, text);
+            if previous_end < token_span.start {
+                excerpt.push(' ');
+            }
+            excerpt.push_str(token);
+            previous_end = token_span.end;
+        }
+        excerpt.trim().into()
     }
 
     pub fn diagnose(&self, fault: Fault) -> Diagnostic {
@@ -93,50 +114,19 @@ impl Sources {
         Error::of(faults.into_iter().take(limits::ERRORS).map(|fault| self.diagnose(fault)).collect())
     }
 
-    /// `file:line`.
-    pub fn place(&self, span: Span) -> String {
-        let (source, span) = self.locate(span);
-        format!("{}:{}", source.name, source.line(span))
+    /// An error in a program that compiles, but does not fit its input.
+    pub fn input_error(&self, fault: Fault) -> Error {
+        let (source, span) = self.locate(fault.span);
+        source.error([Fault { span, ..fault }])
     }
 
-    /// The text at `span`, on one line and without its comments.
-    pub fn excerpt(&self, span: Span) -> String {
-        let (source, span) = self.locate(span);
-        let (text, mut end) = (source.text.get(span.range()).unwrap_or_default(), 0);
-        let spaced = |word| {
-            let own = Span::of(word, text);
-            [if std::mem::replace(&mut end, own.end) < own.start { " " } else { "" }, word]
-        };
-        words(text).flat_map(spaced).collect::<String>().trim().into()
+    fn file(&self, span: Span) -> &File {
+        &self.files[self.files.partition_point(|file| file.start <= span.start as usize) - 1]
     }
 
+    /// The file that `span` is in, and the span counted from the start of that file.
     fn locate(&self, span: Span) -> (&Source, Span) {
-        let (base, source) =
-            &self.files[self.files.partition_point(|(base, _)| *base <= span.start as usize) - 1];
-        (source, Span::new(span.start as usize - base, (span.end as usize).saturating_sub(*base)))
+        let File { start, source, .. } = self.file(span);
+        (source, Span::new(span.start as usize - start, (span.end as usize).saturating_sub(*start)))
     }
-}
-
-fn identity(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.into())
-}
-
-/// The imported file with its path, unless it was seen before.
-fn import(
-    name: &Name,
-    importer: Option<&Path>,
-    seen: &mut FxHashSet<PathBuf>,
-) -> Result<Option<(Source, Option<PathBuf>)>, Fault> {
-    let fault = |cause: &str| Fault::new(name.span, format!("cannot import {}: {cause}", quoted(&name.text)));
-    if name.text.starts_with("std:") {
-        let text = pack(&name.text).map_err(|hint| fault("there is no such pack").hint(hint))?;
-        return Ok(seen.insert(name.text.clone().into()).then(|| (Source::new(&name.text, text), None)));
-    }
-    let path = importer.and_then(Path::parent).unwrap_or(Path::new("")).join(&name.text);
-    if !seen.insert(identity(&path)) {
-        return Ok(None);
-    }
-    let hint = "an import is `std:name`, or a path relative to the importing file";
-    let source = read_source(&path).map_err(|error| fault(error.diagnostics()[0].message()).hint(hint))?;
-    Ok(Some((source, Some(path))))
 }

@@ -1,4 +1,7 @@
 //! The syntax tree of a pattern file, as written.
+//!
+//! Names are still text here; `plan` resolves them. Checks and rewrites are queries with a [`Purpose`].
+//! They refer to a variable by its *column*, which is its place among the selected variables.
 
 pub use crate::base::diagnostic::Severity;
 use crate::base::diagnostic::Span;
@@ -11,9 +14,9 @@ pub struct Name {
 }
 
 impl Name {
-    /// The variable's place among the selected ones, which it is added to if it is new.
+    /// The variable's column. It is appended to `select` if it is not there yet.
     pub(super) fn column_in(self, select: &mut Vec<Name>) -> usize {
-        select.iter().position(|own| own.text == self.text).unwrap_or_else(|| {
+        select.iter().position(|selected| selected.text == self.text).unwrap_or_else(|| {
             select.push(self);
             select.len() - 1
         })
@@ -123,6 +126,7 @@ pub enum PathExpr {
     Guard(Condition),
     Sequence(Vec<PathExpr>),
     Choice(Vec<PathExpr>),
+    /// `?` is optional, `+` is many, and `*` is both.
     Repeat {
         body: Box<PathExpr>,
         optional: bool,
@@ -133,6 +137,8 @@ pub enum PathExpr {
 #[derive(Clone, Debug)]
 pub enum Declaration {
     Import(Name),
+    /// The names of predicates, of any arity.
+    Export(Vec<Name>),
     /// A fact has a body with no conditions.
     Rule {
         head: Atom,
@@ -154,18 +160,18 @@ pub enum Declaration {
 #[derive(Clone, Debug)]
 pub enum Purpose {
     Query,
-    /// The first selected variable is the finding's node, and the others are in its message.
+    /// Column 0 is the finding's node. The others are the variables of the message.
     Check(Severity, Vec<Piece>),
     /// The variables of the actions are selected, in the order of the text.
     Rewrite(Vec<Action>),
-    /// Conditions of a view, which gives the values of this many of the selected variables.
+    /// The conditions of a view. The view supplies the values of this many leading columns.
     View(usize),
 }
 
 #[derive(Clone, Debug)]
 pub struct Action {
     pub verb: Verb,
-    /// The number of a selected variable; `None` for `$entry`.
+    /// The column of the node that it acts on, or `None` for `$entry`.
     pub node: Option<usize>,
     pub statement: Option<Expr>,
     pub span: Span,
@@ -183,6 +189,6 @@ pub enum Verb {
 #[derive(Clone, Debug)]
 pub enum Piece {
     Text(String),
-    /// The value of the selected variable with this number.
+    /// The value in this column.
     Value(usize),
 }

@@ -1,4 +1,8 @@
 //! The grammar of `check` declarations and their messages.
+//!
+//! ```text
+//! check = ("error" | "warning" | "note") string "at" variable "where" conditions
+//! ```
 
 use super::ast::{Declaration, Name, Piece, Purpose, Severity};
 use super::cursor::{Parsed, Parser};
@@ -20,14 +24,14 @@ impl Parser<'_> {
         self.expect("at", FORM)?;
         let &Kind::Variable(node) = self.peek() else { return Err(self.expected("a variable", FORM)) };
         let mut select = vec![Name { text: node.into(), span: self.advance() }];
-        let purpose = Purpose::Check(severity, pieces(&message, span, &mut select)?);
+        let purpose = Purpose::Check(severity, split_message(&message, span, &mut select)?);
         self.expect("where", FORM)?;
         Ok(Declaration::Query { name, select, body: self.conditions()?, purpose })
     }
 }
 
 /// Splits a message at each `{$x}`, and selects its variables. Other braces are text.
-fn pieces(mut message: &str, span: Span, select: &mut Vec<Name>) -> Parsed<Vec<Piece>> {
+fn split_message(mut message: &str, span: Span, select: &mut Vec<Name>) -> Parsed<Vec<Piece>> {
     let mut pieces = Vec::new();
     while let Some((text, rest)) = message.split_once("{$") {
         let is_name = |(name, _): &(&str, &str)| !name.is_empty() && name.bytes().all(is_name_part);

@@ -1,36 +1,47 @@
 //! The grammar of conditions.
+//!
+//! ```text
+//! conditions  = conjunction ("or" conjunction)*
+//! conjunction = negation ("," negation)*
+//! negation    = "not" negation | (atom | "(" conditions ")") ["at" term]
+//!             | path_condition | term comparison term | term "=~" regex
+//! ```
 
 use super::ast::{Atom, Comparison, Condition, ConditionKind, ExprKind, Name};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use crate::base::diagnostic::Fault;
+use crate::base::diagnostic::{Fault, Span};
 
 impl Parser<'_> {
     pub(super) fn conditions(&mut self) -> Parsed<Condition> {
-        self.joined("or", ConditionKind::Or, |parser| parser.joined(",", ConditionKind::And, Self::negation))
+        let start = self.span();
+        let parts = self.separated("or", Self::conjunction)?;
+        Ok(self.joined(parts, ConditionKind::Or, start))
     }
 
-    fn joined(
-        &mut self,
-        separator: &str,
-        join: fn(Vec<Condition>) -> ConditionKind,
-        part: fn(&mut Self) -> Parsed<Condition>,
-    ) -> Parsed<Condition> {
+    fn conjunction(&mut self) -> Parsed<Condition> {
         let start = self.span();
-        let mut parts = self.separated(separator, part)?;
-        while separator == ","
-            && self.embedded.is_some()
-            && self.sees("and")
-            && self.token(1).kind != Kind::Word("sfun")
-        {
+        let mut parts = self.separated(",", Self::negation)?;
+        // In a view, `and` is a comma too, except in `and sfun`, which begins another function.
+        while self.embedded.is_some() && self.sees("and") && self.token(1).kind != Kind::Word("sfun") {
             self.advance();
-            parts.extend(self.separated(separator, part)?);
+            parts.extend(self.separated(",", Self::negation)?);
         }
-        Ok(if parts.len() == 1 {
+        Ok(self.joined(parts, ConditionKind::And, start))
+    }
+
+    /// The only part, or else `join` of all that were parsed since `start`.
+    fn joined(
+        &self,
+        mut parts: Vec<Condition>,
+        join: fn(Vec<Condition>) -> ConditionKind,
+        start: Span,
+    ) -> Condition {
+        if parts.len() == 1 {
             parts.remove(0)
         } else {
             Condition { kind: join(parts), span: self.since(start) }
-        })
+        }
     }
 
     fn negation(&mut self) -> Parsed<Condition> {
@@ -45,7 +56,7 @@ impl Parser<'_> {
             (inner, true)
         } else {
             let is_path = ["all", "some", "{"].iter().any(|start| self.sees(start));
-            let kind = if is_path { self.nested(Self::path_condition)? } else { self.atom_or_test()? };
+            let kind = if is_path { self.nested(Self::path_condition)? } else { self.atom_or_comparison()? };
             let is_atom = matches!(kind, ConditionKind::Atom(_));
             (Condition { kind, span: self.since(start) }, is_atom)
         };
@@ -61,7 +72,7 @@ impl Parser<'_> {
         Ok(Condition { kind: ConditionKind::At(Box::new(condition), node), span: self.since(start) })
     }
 
-    fn atom_or_test(&mut self) -> Parsed<ConditionKind> {
+    fn atom_or_comparison(&mut self) -> Parsed<ConditionKind> {
         if matches!(self.peek(), Kind::End | Kind::Mark("." | "," | ")" | "]" | "}")) {
             return Err(self
                 .expected("a condition", "a condition is like `def($x)`, `$x != $y` or `all { … } in $n`"));

@@ -1,4 +1,7 @@
-//! The parser's place among the tokens. The grammar is in the modules beside this one.
+//! The parser's position among the tokens, and the moves that all of the grammar uses.
+//!
+//! The last token is always [`Kind::End`], and the parser never moves past it. `sees` looks at the next
+//! token, `eat` takes it if it matches, and `expect` fails if it does not.
 
 use super::lexer::{Kind, Token, tokens};
 use crate::base::diagnostic::{Fault, Span, quoted};
@@ -8,15 +11,18 @@ pub type Parsed<T> = Result<T, Fault>;
 
 pub struct Parser<'a> {
     tokens: Vec<Token<'a>>,
+    /// The index of the next token.
     pub at: usize,
+    /// How many calls of [`nested`](Self::nested) are under way.
     depth: usize,
-    /// In data files, reserved words are plain symbols.
+    /// False for data files, in which reserved words are plain symbols.
     pub reserves_words: bool,
-    /// Within the conditions of a view: the expressions that stand in them.
+    /// `Some` while the conditions of a view are parsed. It collects the graph expressions in them.
     pub embedded: Option<Vec<super::view::View>>,
 }
 
 impl<'a> Parser<'a> {
+    /// Spans count from `base`, the offset of `text` among the files of its program.
     pub fn new(text: &'a str, base: usize) -> Self {
         Self { tokens: tokens(text, base), at: 0, depth: 0, reserves_words: true, embedded: None }
     }
@@ -38,6 +44,7 @@ impl<'a> Parser<'a> {
         start.to(self.tokens[self.at.saturating_sub(1)].span)
     }
 
+    /// Takes the next token, and returns its span.
     pub fn advance(&mut self) -> Span {
         let span = self.span();
         self.at = (self.at + 1).min(self.tokens.len() - 1);
@@ -46,7 +53,7 @@ impl<'a> Parser<'a> {
 
     /// Whether this mark or word comes next.
     pub fn sees(&self, text: &str) -> bool {
-        matches!(*self.peek(), Kind::Mark(own) | Kind::Word(own) if own == text)
+        matches!(*self.peek(), Kind::Mark(next) | Kind::Word(next) if next == text)
     }
 
     pub fn eat(&mut self, text: &str) -> bool {
@@ -61,6 +68,7 @@ impl<'a> Parser<'a> {
         if self.eat(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"), hint)) }
     }
 
+    /// The fault for a next token that is not `what`. An invalid token gives the lexer's fault instead.
     pub fn expected(&self, what: &str, hint: &str) -> Fault {
         let found = match self.peek() {
             Kind::Word(text) | Kind::Number(text) | Kind::Mark(text) => quoted(text),
@@ -87,7 +95,7 @@ impl<'a> Parser<'a> {
         Ok(items)
     }
 
-    /// Parses one level further in. Every cycle of the grammar goes through here.
+    /// Parses one level deeper. Every cycle of the grammar goes through here, which bounds the stack.
     pub fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.depth >= limits::NESTING {
             return Err(Fault::too_deep(self.span()));

@@ -1,4 +1,13 @@
-//! The grammar of a file's declarations, and how the parser carries on after an error.
+//! The grammar of a file's declarations, and error recovery.
+//!
+//! ```text
+//! declaration = "import" string | "export" name ("," name)* | ["query" name ":"] select
+//!             | "check" name ":" check | "rewrite" name ":" rewrite | "view" name ":" view
+//!             | atom [":-" conditions]
+//! ```
+//!
+//! A rule's head is never followed by a name. So a word is a keyword here only if a name follows it, and
+//! `export(9).` or `check :- p.` is a rule.
 
 use super::ast::{Condition, ConditionKind, Declaration, Name, Purpose};
 use super::cursor::{Parsed, Parser};
@@ -35,6 +44,7 @@ impl Parser<'_> {
                 self.advance();
                 return Err(self.expected("a name in double quotes", "write `import \"std:flow\".`"));
             }
+            (Kind::Word("export"), Kind::Word(_) | Kind::Quoted(_)) => self.export()?,
             (Kind::Word("select"), _) => self.query(Name { text: "query".into(), span: start })?,
             (Kind::Word("query"), Kind::Word(_) | Kind::Quoted(_)) => {
                 let name = self.declared_name()?;
@@ -60,6 +70,23 @@ impl Parser<'_> {
             )?;
         }
         Ok(declaration)
+    }
+
+    fn export(&mut self) -> Parsed<Declaration> {
+        const FORM: &str = "write `export p, q.`, with no arguments or arities";
+        self.advance();
+        let names = self.separated(",", |parser| {
+            let text = match parser.peek() {
+                Kind::Word(word) => word.to_string(),
+                Kind::Quoted(text) => text.clone(),
+                _ => return Err(parser.expected("the name of a predicate", FORM)),
+            };
+            Ok(Name { text, span: parser.advance() })
+        })?;
+        if !self.sees(".") && *self.peek() != Kind::End {
+            return Err(self.expected("`,` or `.`", FORM));
+        }
+        Ok(Declaration::Export(names))
     }
 
     /// `keyword name:`.
@@ -90,7 +117,7 @@ impl Parser<'_> {
         if !matches!(self.peek(), Kind::Word(_) | Kind::Quoted(_)) {
             return Err(self.expected(
                 "a declaration",
-                "begin with `query`, `select`, `check`, `rewrite`, `view`, `import` or a rule's head",
+                "begin with `query`, `select`, `check`, `rewrite`, `view`, `import`, `export` or a rule's head",
             ));
         }
         let head = self.term()?.into_atom();
@@ -111,13 +138,15 @@ impl Parser<'_> {
     /// Skips the declaration that began at token `start`: to a full stop outside braces, or to one
     /// before a name in the first column, since a brace may be what is missing.
     fn recover(&mut self, start: usize) {
-        let failed = std::mem::replace(&mut self.at, start);
+        let fault_at = std::mem::replace(&mut self.at, start);
         let mut braces = 0;
         while *self.peek() != Kind::End {
             braces += i32::from(self.sees("{")) - i32::from(self.sees("}"));
-            let stop = self.sees(".") && self.at >= failed;
+            let is_full_stop = self.sees(".") && self.at >= fault_at;
             self.advance();
-            if stop && (braces <= 0 || (self.token(0).starts_line && matches!(self.peek(), Kind::Word(_)))) {
+            if is_full_stop
+                && (braces <= 0 || (self.token(0).starts_line && matches!(self.peek(), Kind::Word(_))))
+            {
                 return;
             }
         }

@@ -1,4 +1,8 @@
 //! Splits a pattern file into tokens.
+//!
+//! Lexing never fails: bad text becomes a [`Kind::Invalid`] token, which the parser reports when it
+//! gets there. Two tokens depend on their context. A `/` begins a regular expression only after `=~`,
+//! and `:-` is a colon and a minus sign inside braces.
 
 use crate::base::diagnostic::{Fault, Span};
 use crate::term::{is_name_part, is_name_start};
@@ -14,6 +18,7 @@ pub enum Kind<'a> {
     Number(&'a str),
     /// Between its slashes.
     Regex(&'a str),
+    /// Punctuation or an operator.
     Mark(&'static str),
     /// Not a token: the cause, and a hint.
     Invalid(String, &'static str),
@@ -24,6 +29,7 @@ pub enum Kind<'a> {
 pub struct Token<'a> {
     pub kind: Kind<'a>,
     pub span: Span,
+    /// Whether it is in the first column, where a declaration most likely begins.
     pub starts_line: bool,
 }
 
@@ -43,27 +49,27 @@ const MARKS: [&str; 25] = [
 /// The tokens of `text`, ending with [`Kind::End`]. Spans are moved up by `base`.
 pub fn tokens(text: &str, base: usize) -> Vec<Token<'_>> {
     let mut tokens: Vec<Token> = Vec::new();
-    let (mut at, mut braces) = (0, 0usize);
+    let (mut at, mut open_braces) = (0, 0usize);
     loop {
         at = text.len() - text[at..].trim_start().len();
         let rest = &text[at..];
-        let after_match = tokens.last().is_some_and(|token| token.kind == Kind::Mark("=~"));
+        let expects_regex = tokens.last().is_some_and(|token| token.kind == Kind::Mark("=~"));
         let (kind, len) = if rest.is_empty() {
             let end = tokens.last().map_or(base, |token| token.span.end as usize);
             tokens.push(Token { kind: Kind::End, span: Span::new(end, end), starts_line: true });
             return tokens;
-        } else if after_match && rest.starts_with('/') {
+        } else if expects_regex && rest.starts_with('/') {
             regex(rest)
         } else if rest.starts_with("//") {
             at += rest.find('\n').unwrap_or(rest.len());
             continue;
         } else if let Some(comment) = rest.strip_prefix("(*") {
-            if let Some(end) = comment.find("*)") {
-                at += end + 4;
+            if let Some(length) = comment.find("*)") {
+                at += "(*".len() + length + "*)".len();
                 continue;
             }
             (Kind::Invalid("this comment never ends".into(), "close it with `*)`"), rest.len())
-        } else if braces > 0 && rest.starts_with(":-") {
+        } else if open_braces > 0 && rest.starts_with(":-") {
             // No rule begins inside braces: this is `{label: -1}`.
             (Kind::Mark(":"), 1)
         } else {
@@ -71,11 +77,11 @@ pub fn tokens(text: &str, base: usize) -> Vec<Token<'_>> {
         };
         let starts_line = at == 0 || text.as_bytes()[at - 1] == b'\n';
         match kind {
-            Kind::Mark("{") => braces += 1,
-            Kind::Mark("}") => braces = braces.saturating_sub(1),
+            Kind::Mark("{") => open_braces += 1,
+            Kind::Mark("}") => open_braces = open_braces.saturating_sub(1),
             // An unclosed brace ends with its declaration.
             _ if starts_line && tokens.last().is_some_and(|token| token.kind == Kind::Mark(".")) => {
-                braces = 0
+                open_braces = 0
             }
             _ => {}
         }
@@ -89,53 +95,53 @@ pub fn words(text: &str) -> impl Iterator<Item = &str> {
     tokens(text, 0).into_iter().map(|token| &text[token.span.range()])
 }
 
+/// The token that `text` begins with, and its length in bytes.
 fn token(text: &str) -> (Kind<'_>, usize) {
     let bytes = text.as_bytes();
-    let run =
+    let skip_while =
         |from: usize, test: fn(u8) -> bool| from + bytes[from..].iter().take_while(|&&b| test(b)).count();
-    let digit = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);
+    let is_digit_at = |at: usize| bytes.get(at).is_some_and(u8::is_ascii_digit);
     match bytes[0] {
         b'"' => quoted(text),
-        b'$' => match run(1, is_name_part) {
+        b'$' => match skip_while(1, is_name_part) {
             1 => (Kind::Invalid("`$` has no name after it".into(), "write a variable as `$name`"), 1),
             end => (Kind::Variable(&text[1..end]), end),
         },
         b'&' => {
-            let end = run(1, is_name_part);
+            let end = skip_while(1, is_name_part);
             (Kind::Marker(&text[1..end]), end)
         }
         first if is_name_start(first) => {
-            let end = run(0, is_name_part);
+            let end = skip_while(0, is_name_part);
             (Kind::Word(&text[..end]), end)
         }
-        first if digit(0) || (first == b'-' && digit(1)) => {
-            let mut end = run(1, |byte| byte.is_ascii_digit());
-            if bytes.get(end) == Some(&b'.') && digit(end + 1) {
-                end = run(end + 1, |byte| byte.is_ascii_digit());
+        first if is_digit_at(0) || (first == b'-' && is_digit_at(1)) => {
+            let mut end = skip_while(1, |byte| byte.is_ascii_digit());
+            if bytes.get(end) == Some(&b'.') && is_digit_at(end + 1) {
+                end = skip_while(end + 1, |byte| byte.is_ascii_digit());
             }
             (Kind::Number(&text[..end]), end)
         }
         _ if text.starts_with("==") => (Kind::Invalid("`==` is not an operator".into(), "write `=`"), 2),
         _ => match MARKS.iter().find(|mark| text.starts_with(**mark)) {
             Some(mark) => (Kind::Mark(mark), mark.len()),
-            None => {
-                let c = text.chars().next().unwrap_or_default();
-                let hint = match c {
-                    '!' | '~' => "negation is `not`",
-
-                    ';' => "join conditions with `,` or `or`, and steps with `.`",
-                    '#' => "comments are `// …` and `(* … *)`",
-                    _ => {
-                        "a symbol with other characters than ASCII letters, digits and `_` needs double quotes"
-                    }
-                };
-                (Kind::Invalid(format!("unexpected character `{c}`"), hint), c.len_utf8())
-            }
+            None => unexpected_character(text.chars().next().unwrap_or_default()),
         },
     }
 }
 
-/// Where the first unescaped `close` after the opening character is, or else the end of the line.
+fn unexpected_character(character: char) -> (Kind<'static>, usize) {
+    let hint = match character {
+        '!' | '~' => "negation is `not`",
+        ';' => "join conditions with `,` or `or`, and steps with `.`",
+        '#' => "comments are `// …` and `(* … *)`",
+        _ => "a symbol with other characters than ASCII letters, digits and `_` needs double quotes",
+    };
+    (Kind::Invalid(format!("unexpected character `{character}`"), hint), character.len_utf8())
+}
+
+/// The offset of the first unescaped `close` after the opening character. If the line has none, the
+/// error is the offset of its end.
 fn closing(text: &str, close: u8) -> Result<usize, usize> {
     let mut escaped = false;
     for (at, byte) in text.bytes().enumerate().skip(1) {

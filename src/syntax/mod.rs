@@ -1,4 +1,8 @@
 //! From the text of a pattern file to its syntax tree.
+//!
+//! `lexer` makes tokens, and `cursor` has the `Parser` that moves over them. Each other module adds the
+//! recursive-descent methods for one part of the grammar. Few words are reserved: any other keyword,
+//! such as `export`, is one only where a name could not stand, so a new keyword breaks no program.
 
 pub mod ast;
 mod checks;

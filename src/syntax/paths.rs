@@ -1,4 +1,16 @@
 //! The grammar of path conditions and their patterns.
+//!
+//! ```text
+//! path_condition = ["all" | "some" | "some" "not"] branches "in" source
+//! branches       = "{" [branch ("," branch)*] "}"
+//! branch         = pattern [":" (target | branches | pattern)]
+//! pattern        = sequence ("|" sequence)*
+//! sequence       = repetition ("." repetition)*
+//! repetition     = step ("*" | "+" | "?")*
+//! step           = "_" | "[" conditions "]" | "(" [pattern] ")" | term
+//! ```
+//!
+//! Only `some` takes UnQL's forms: several branches, nested ones, and a branch without a target.
 
 use super::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, PathExpr, Quantifier, Target};
 use super::cursor::{Parsed, Parser};
@@ -58,6 +70,7 @@ impl Parser<'_> {
                 none if none.is_empty() => anywhere,
                 branches => Target::Nested(branches),
             },
+            // `{type: shipping}` is `{type . shipping : _}`.
             _ if quantifier == Quantifier::Some => {
                 return Ok(Branch {
                     pattern: PathExpr::Sequence(vec![pattern, self.pattern()?]),
@@ -117,6 +130,7 @@ impl Parser<'_> {
                     self.expected("a step", "a step is `_`, a fact such as `def($x)`, or a guard `[…]`")
                 );
             }
+            // A term that is no atom, such as `$l` or `4`, matches the label.
             _ => ConditionKind::Atom(self.term()?.into_atom().unwrap_or_else(|label| Atom {
                 name: "label".into(),
                 span: label.span,

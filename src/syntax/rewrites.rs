@@ -1,4 +1,11 @@
 //! The grammar of `rewrite` declarations.
+//!
+//! ```text
+//! rewrite = action ("," action)* "where" conditions
+//! action  = "delete" node | "replace" node "with" term | "insert" term ("before" | "after") node
+//! ```
+//!
+//! Every variable of an action is selected, in the order of the text.
 
 use super::ast::{Action, Declaration, Expr, ExprKind, Name, Purpose, Verb};
 use super::cursor::{Parsed, Parser};

@@ -1,4 +1,10 @@
-//! The grammar of terms.
+//! The grammar of terms, for pattern files and for data files.
+//!
+//! ```text
+//! term = variable | "_" | number | name ["(" [terms] ")"] | "[" [terms ["|" term]] "]"
+//! ```
+//!
+//! A name is a word or a string. A term is *ground* if it has no variable and no `_`.
 
 use super::ast::{Atom, Expr, ExprKind};
 use super::cursor::{Parsed, Parser};
@@ -10,10 +16,10 @@ impl Parser<'_> {
     pub(super) fn term(&mut self) -> Parsed<Expr> {
         let start = self.span();
         let kind = match self.peek().clone() {
-            Kind::Variable(name) => self.taken(ExprKind::Variable(name.into())),
-            Kind::Word("_") if self.reserves_words => self.taken(ExprKind::Wildcard),
+            Kind::Variable(name) => self.leaf(ExprKind::Variable(name.into())),
+            Kind::Word("_") if self.reserves_words => self.leaf(ExprKind::Wildcard),
             Kind::Number(text) => {
-                self.taken(ExprKind::Number(Number::parse(text).expect("lexed as a number")))
+                self.leaf(ExprKind::Number(Number::parse(text).expect("lexed as a number")))
             }
             Kind::Word(word) if self.reserves_words && RESERVED.contains(&word) => {
                 return Err(
@@ -31,7 +37,8 @@ impl Parser<'_> {
         Ok(Expr { kind, span: self.since(start) })
     }
 
-    fn taken(&mut self, kind: ExprKind) -> ExprKind {
+    /// Takes the one token that `kind` was made from.
+    fn leaf(&mut self, kind: ExprKind) -> ExprKind {
         self.advance();
         kind
     }
@@ -54,6 +61,7 @@ impl Parser<'_> {
         let mut items = self.separated(",", Self::term)?;
         let mut rest = if self.eat("|") { Some(Box::new(self.term()?)) } else { None };
         self.expect("]", "a list is `[a, b]` or `[$first | $rest]`")?;
+        // `[a | [b | $c]]` is `[a, b | $c]`.
         match rest.as_deref().cloned() {
             Some(Expr { kind: ExprKind::List(more, further), .. }) => {
                 items.extend(more);

@@ -14,6 +14,7 @@ mod language;
 mod library;
 mod limits;
 mod llvm;
+mod modules;
 mod packs;
 mod readers;
 mod rewrite;
