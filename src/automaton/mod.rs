@@ -1,5 +1,6 @@
 //! Path patterns and their automata. Guards are only numbers here.
 
+#[path = "../paths/determinise.rs"]
 mod machine;
 mod nfa;
 mod pattern;

@@ -3,27 +3,45 @@
 //! A condition is evaluated a table at a time: it takes the substitutions found so far, and returns
 //! those that it extends or keeps. Path conditions go to `lanes` or to `reference`.
 
+#[path = "../eval/conditions.rs"]
 mod conditions;
+#[path = "../paths/ground/mod.rs"]
 mod ground;
+#[path = "../eval/index.rs"]
 mod index;
+#[path = "../paths/lanes/mod.rs"]
 mod lanes;
+#[path = "../eval/matcher.rs"]
 mod matcher;
+#[path = "../paths/incremental/mod.rs"]
 mod nearby;
+#[path = "../paths/lanes/engine.rs"]
 mod paths;
+#[path = "../paths/lanes/precedence.rs"]
 mod precedence;
+#[path = "../paths/probe.rs"]
 mod probe;
 #[cfg(test)]
 pub mod properties;
 mod reasons;
+#[path = "../paths/reference.rs"]
 mod reference;
+#[path = "../eval/relations.rs"]
 mod relations;
+#[path = "../eval/rules.rs"]
 mod rules;
+#[path = "../paths/product.rs"]
 mod search;
 mod session;
+#[path = "../eval/sorting.rs"]
 mod sorting;
+#[path = "../eval/table.rs"]
 mod table;
+#[path = "../eval/terms.rs"]
 mod terms;
+#[path = "../eval/trace.rs"]
 mod trace;
+#[path = "../paths/witness.rs"]
 mod witness;
 
 pub use reasons::{Explainer, Reason};
