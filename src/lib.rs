@@ -61,8 +61,10 @@ mod automaton;
 mod base;
 #[cfg(feature = "cli")]
 mod cli;
+mod eval;
 mod format;
 mod graph;
+mod paths;
 mod plan;
 #[cfg(feature = "cli")]
 mod report;

@@ -1,10 +1,10 @@
-//! Path patterns and their automata. Guards are only numbers here.
+//! Path patterns and their nondeterministic automata.
+//!
+//! A pattern is a regular expression over **guards**, which are conditions on one step of a path.
+//! Here a guard is only an id: what it means is up to the caller.
 
-#[path = "../paths/determinise.rs"]
-mod machine;
 mod nfa;
 mod pattern;
 
-pub use machine::{Machine, Overflow, Symbol};
-pub use nfa::Nfa;
-pub use pattern::Pattern;
+pub use nfa::{Nfa, StateId, StateSet};
+pub use pattern::{GuardId, GuardSet, Pattern};

@@ -1,9 +1,18 @@
 //! Regular expressions over numbered guards.
 
+use crate::base::ids::{IdSet, id_type};
+
+id_type! {
+    /// A guard of one pattern.
+    GuardId
+}
+
+pub type GuardSet = IdSet<GuardId>;
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Pattern {
     /// One step at which this guard holds. Each guard stands at one place in a pattern.
-    Step(usize),
+    Step(GuardId),
     /// With no items, the empty path.
     Sequence(Vec<Pattern>),
     /// With no options, no path at all.
@@ -41,7 +50,7 @@ impl Pattern {
     }
 
     /// Puts a pattern in the place of each step, from left to right.
-    pub fn map(&self, step: &mut impl FnMut(usize) -> Self) -> Self {
+    pub fn map(&self, step: &mut impl FnMut(GuardId) -> Self) -> Self {
         match self {
             Self::Step(guard) => step(*guard),
             Self::Sequence(items) => Self::sequence(items.iter().map(|item| item.map(step))),
@@ -60,7 +69,7 @@ impl Pattern {
         }
     }
 
-    pub fn guards(&self) -> Vec<usize> {
+    pub fn guards(&self) -> Vec<GuardId> {
         match self {
             Self::Step(guard) => vec![*guard],
             Self::Sequence(parts) | Self::Choice(parts) => parts.iter().flat_map(Self::guards).collect(),
@@ -69,7 +78,7 @@ impl Pattern {
     }
 
     /// The guard that every match ends with, if that is its only use.
-    pub fn last_step(&self) -> Option<usize> {
+    pub fn last_step(&self) -> Option<GuardId> {
         match self {
             Self::Step(guard) => Some(*guard),
             Self::Sequence(items) => items.last()?.last_step(),
@@ -78,9 +87,9 @@ impl Pattern {
     }
 
     /// The pattern without the parts that no route to a step at `guard` goes through.
-    pub fn up_to(&self, guard: usize) -> Option<Self> {
+    pub fn up_to(&self, guard: GuardId) -> Option<Self> {
         match self {
-            Self::Step(own) => (*own == guard).then(|| self.clone()),
+            Self::Step(other) => (*other == guard).then(|| self.clone()),
             Self::Choice(options) => options.iter().find_map(|option| option.up_to(guard)),
             Self::Sequence(items) => items.iter().enumerate().find_map(|(i, item)| {
                 Some(Self::sequence(items[..i].iter().cloned().chain([item.up_to(guard)?])))

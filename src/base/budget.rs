@@ -141,6 +141,31 @@ pub fn check_room_for(bytes: usize) -> Result<(), Exceeded> {
     })
 }
 
+/// How many cheap steps a loop may take between two checks: some tens of microseconds of work.
+pub const STEPS_PER_CHECK: usize = 1024;
+
+/// Counts the steps of a loop that is too tight for a [`check`] at each.
+#[derive(Default)]
+pub struct Poll(usize);
+
+impl Poll {
+    /// Counts a step, and says whether it is time for a check.
+    #[inline(always)]
+    pub fn is_due(&mut self) -> bool {
+        self.0 += 1;
+        self.0.is_multiple_of(STEPS_PER_CHECK)
+    }
+}
+
+/// The least change that [`Charge::update`] records.
+const GRAIN_BYTES: usize = 4096;
+
+/// The bytes that a vector has allocated.
+#[inline]
+pub fn bytes_of<T>(items: &Vec<T>) -> usize {
+    items.capacity() * size_of::<T>()
+}
+
 /// The bytes that one structure holds. They count against the budget that was current when they
 /// first rose above zero, until the charge is dropped.
 #[derive(Debug, Default)]
@@ -150,6 +175,17 @@ pub struct Charge {
 }
 
 impl Charge {
+    /// The charge for an allocation of `bytes` that is about to be made, if the budget has room for it.
+    #[inline]
+    pub fn reserve(bytes: usize) -> Result<Self, Exceeded> {
+        let mut charge = Self::default();
+        if bytes >= GRAIN_BYTES {
+            check_room_for(bytes)?;
+            charge.set(bytes);
+        }
+        Ok(charge)
+    }
+
     /// Says how many bytes the structure holds now.
     pub fn set(&mut self, bytes: usize) {
         if self.bytes == 0 {
@@ -161,18 +197,31 @@ impl Charge {
         }
         self.bytes = bytes;
     }
+
+    /// Like [`set`](Self::set), but passes over small changes. So it is cheap enough to call often, and
+    /// the many small tables of a run never touch the account that the threads share.
+    #[inline]
+    pub fn update(&mut self, bytes: usize) {
+        if bytes.abs_diff(self.bytes) >= GRAIN_BYTES {
+            self.set(bytes);
+        }
+    }
 }
 
 /// A copy of the structure holds as much again.
 impl Clone for Charge {
+    #[inline]
     fn clone(&self) -> Self {
         let mut charge = Self::default();
-        charge.set(self.bytes);
+        if self.bytes > 0 {
+            charge.set(self.bytes);
+        }
         charge
     }
 }
 
 impl Drop for Charge {
+    #[inline]
     fn drop(&mut self) {
         if let Some(Budget(account)) = &self.budget {
             account.held_bytes.fetch_sub(self.bytes, Relaxed);

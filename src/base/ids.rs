@@ -1,7 +1,11 @@
-//! Dense ids, sets of them, and lists grouped by them.
+//! Dense ids, vectors and sets of them, and lists grouped by them.
+//!
+//! An id is a small number that indexes a vector. Each kind of thing has its own type of id, which
+//! `id_type!` declares, so that the compiler tells them apart.
 
 use smallvec::SmallVec;
 use std::marker::PhantomData;
+use std::ops::{Deref, Index, IndexMut};
 
 /// Marks an empty slot in an array of raw ids.
 pub const NONE: u32 = u32::MAX;
@@ -40,6 +44,73 @@ macro_rules! id_type {
     };
 }
 pub(crate) use id_type;
+
+/// A vector that is indexed by one type of id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct IdVec<I, T> {
+    items: Vec<T>,
+    of: PhantomData<I>,
+}
+
+impl<I: Id, T> IdVec<I, T> {
+    /// Appends `item`, and returns its id.
+    pub fn push(&mut self, item: T) -> I {
+        self.items.push(item);
+        I::new(self.items.len() - 1)
+    }
+
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + use<I, T> {
+        (0..self.items.len()).map(I::new)
+    }
+
+    /// Each item with its id.
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = (I, &T)> {
+        self.items.iter().enumerate().map(|(index, item)| (I::new(index), item))
+    }
+}
+
+impl<I, T> Default for IdVec<I, T> {
+    fn default() -> Self {
+        Vec::new().into()
+    }
+}
+
+impl<I, T> From<Vec<T>> for IdVec<I, T> {
+    fn from(items: Vec<T>) -> Self {
+        Self { items, of: PhantomData }
+    }
+}
+
+impl<I, T> FromIterator<T> for IdVec<I, T> {
+    fn from_iter<Items: IntoIterator<Item = T>>(items: Items) -> Self {
+        Vec::from_iter(items).into()
+    }
+}
+
+impl<I, T> Deref for IdVec<I, T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.items
+    }
+}
+
+impl<I: Id, T> Index<I> for IdVec<I, T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, id: I) -> &T {
+        &self.items[id.index()]
+    }
+}
+
+impl<I: Id, T> IndexMut<I> for IdVec<I, T> {
+    #[inline(always)]
+    fn index_mut(&mut self, id: I) -> &mut T {
+        &mut self.items[id.index()]
+    }
+}
 
 /// A bit set that grows on demand. It keeps no zero word at its end, so equal sets hash alike.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -196,6 +267,11 @@ impl Groups {
         });
         starts.pop();
         Self { starts, items }
+    }
+
+    /// The memory that it holds.
+    pub fn bytes(&self) -> usize {
+        (self.starts.capacity() + self.items.capacity()) * size_of::<u32>()
     }
 
     pub fn keys(&self) -> usize {

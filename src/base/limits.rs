@@ -14,8 +14,15 @@ pub const ALIASED_VALUES: usize = 1_000_000;
 pub const IDLE_STATES: usize = 1_000_000;
 /// States of one determinised pattern.
 pub const STATES: usize = 20_000;
-/// (Place, state) pairs that one walk of a graph holds at a time, beyond a few for each place.
+/// Entries in the transition table of one determinised pattern.
+pub const TRANSITIONS: usize = 16_000_000;
+/// (Place, state) pairs that one walk of a graph holds at a time; and how many more for each place.
 pub const PRODUCT_STATES: usize = 2_000_000;
+pub const PRODUCT_STATES_PER_PLACE: usize = 8;
+/// Levels of a term that a rule builds. Code that recurses on a term this deep fits a stack of 2 MiB.
+pub const TERM_DEPTH: usize = 1_000;
+/// Parts of one term of an answer, when it is written out.
+pub const TERM_SIZE: usize = 1_000_000;
 /// Values (rows times columns) in one intermediate or final table.
 pub const TABLE_VALUES: usize = 1 << 28;
 /// Rounds of rewriting one graph, and rewrites of one node or of what was made from it.

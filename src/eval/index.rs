@@ -1,9 +1,20 @@
-//! Hash indexes over rows. They hold row numbers only, and follow rows that are appended.
+//! Hash indexes over rows, and sets of rows.
+//!
+//! An index holds row numbers only, chained by bucket, so the rows are passed to each call. Rows may
+//! be appended between calls, but never moved or changed.
 
+use crate::base::budget::{self, Charge, Exceeded};
 use crate::base::ids::NONE;
 use crate::graph::Rows;
 use crate::term::TermId;
 use smallvec::SmallVec;
+
+/// Ids that differ only in this many low bits get neighbouring hashes.
+const NEAR_BITS: u32 = 6;
+/// The first prime above `1 << NEAR_BITS`, so that the low bits of two columns do not cancel.
+const NEAR_MULTIPLIER: u32 = 67;
+/// 2⁶⁴ divided by the golden ratio, as in Fibonacci hashing.
+const FAR_MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
 pub type Columns = SmallVec<[usize; 4]>;
 
@@ -13,12 +24,13 @@ pub type Columns = SmallVec<[usize; 4]>;
 pub fn hash(key: impl IntoIterator<Item = TermId>) -> usize {
     let (mut near, mut far) = (0u32, 0u64);
     for value in key {
-        near = near.wrapping_mul(67).wrapping_add(value.bits() & 63);
-        far = (far.rotate_left(29) ^ u64::from(value.bits() >> 6)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        near = near.wrapping_mul(NEAR_MULTIPLIER).wrapping_add(value.bits() % (1 << NEAR_BITS));
+        far = (far.rotate_left(29) ^ u64::from(value.bits() >> NEAR_BITS)).wrapping_mul(FAR_MULTIPLIER);
     }
     near.wrapping_add((far >> 32) as u32) as usize
 }
 
+/// The values of `row` in these columns.
 #[inline(always)]
 pub fn pick<'a>(row: &'a [TermId], columns: &'a [usize]) -> impl Iterator<Item = TermId> + Clone + 'a {
     columns.iter().map(|&column| row[column])
@@ -31,24 +43,53 @@ pub struct Index {
     heads: Vec<u32>,
     /// For each row, the one before it in its bucket.
     older: Vec<u32>,
+    charge: Charge,
 }
 
 impl Index {
     pub fn new(columns: Columns, capacity: usize) -> Self {
-        Self { columns, heads: vec![NONE; capacity.next_power_of_two()], older: Vec::with_capacity(capacity) }
-    }
-
-    pub fn of(rows: &Rows, columns: Columns) -> Self {
-        let mut index = Self::new(columns, rows.len());
-        index.update(rows);
+        let mut index = Self {
+            columns,
+            heads: Vec::new(),
+            older: Vec::with_capacity(capacity),
+            charge: Charge::default(),
+        };
+        index.reset(capacity.next_power_of_two());
         index
     }
 
+    pub fn of(rows: &Rows, columns: Columns) -> Result<Self, Exceeded> {
+        budget::check_room_for(Self::bytes(rows.len()))?;
+        let mut index = Self::new(columns, rows.len());
+        index.update(rows)?;
+        Ok(index)
+    }
+
+    /// What an index with this many buckets holds when it is full: a head and a link for each.
+    fn bytes(buckets: usize) -> usize {
+        2 * buckets * size_of::<u32>()
+    }
+
+    /// Forgets all rows, and makes this many empty buckets.
+    #[inline]
+    fn reset(&mut self, buckets: usize) {
+        self.heads = vec![NONE; buckets];
+        self.older.clear();
+        self.charge.update(Self::bytes(buckets));
+    }
+
     /// Takes in the rows that were appended since the last call.
-    pub fn update(&mut self, rows: &Rows) {
+    pub fn update(&mut self, rows: &Rows) -> Result<(), Exceeded> {
+        if rows.len() > self.older.len() {
+            budget::check()?;
+            self.link_new_rows(rows);
+        }
+        Ok(())
+    }
+
+    fn link_new_rows(&mut self, rows: &Rows) {
         if rows.len() > self.heads.len() {
-            self.heads = vec![NONE; 2 * rows.len().next_power_of_two()];
-            self.older.clear();
+            self.reset(2 * rows.len().next_power_of_two());
         }
         for row in self.older.len()..rows.len() {
             self.link(hash(pick(rows.row(row), &self.columns)));
@@ -126,7 +167,7 @@ impl RowSet {
         }
         self.rows.push(row);
         if self.rows.len() > self.index.heads.len() {
-            self.index.update(&self.rows);
+            self.index.link_new_rows(&self.rows);
         } else {
             self.index.link(hash);
         }

@@ -1,7 +1,11 @@
-//! Terms with variables, compiled against the columns of one table.
+//! Templates (terms with variables), compiled against the columns of one table.
+//!
+//! A [`Matcher`] works both ways: it matches a term and binds the new variables, or it builds the
+//! term when all its variables are bound.
 
+use super::table::Header;
 use crate::base::ids::Id;
-use crate::plan::formula::{Template, Var};
+use crate::plan::formula::Template;
 use crate::term::{Shape, TermId, Terms};
 use smallvec::SmallVec;
 
@@ -9,9 +13,11 @@ pub enum Matcher {
     Any,
     /// The first occurrence of an unbound variable, with its column.
     Bind(usize),
-    Same(usize),
+    /// A variable that has its value in this column.
+    Bound(usize),
     Constant(TermId),
     Compound(TermId, Vec<Matcher>),
+    /// The first items, and the rest of the list if there may be more.
     List(Vec<Matcher>, Option<Box<Matcher>>),
 }
 
@@ -23,7 +29,7 @@ pub struct Constants {
 
 impl Constants {
     /// Compiles `template`. Each variable that `vars` lacks is added, as a new column.
-    pub fn compile(&self, template: &Template, vars: &mut SmallVec<[Var; 8]>) -> Matcher {
+    pub fn compile(&self, template: &Template, vars: &mut Header) -> Matcher {
         let mut all = |parts: &[Template]| parts.iter().map(|part| self.compile(part, vars)).collect();
         match template {
             Template::Any => Matcher::Any,
@@ -35,8 +41,8 @@ impl Constants {
             Template::List(items, rest) => {
                 Matcher::List(all(items), rest.as_ref().map(|rest| Box::new(self.compile(rest, vars))))
             }
-            Template::Var(var) => match vars.iter().position(|own| own == var) {
-                Some(column) => Matcher::Same(column),
+            Template::Var(var) => match vars.iter().position(|other| other == var) {
+                Some(column) => Matcher::Bound(column),
                 None => {
                     vars.push(*var);
                     Matcher::Bind(vars.len() - 1)
@@ -56,7 +62,7 @@ impl Matcher {
                 row[column] = value;
                 true
             }
-            Self::Same(column) => row[column] == value,
+            Self::Bound(column) => row[column] == value,
             Self::Constant(constant) => constant == value,
             _ => self.matches_parts(value, row, terms),
         }
@@ -76,7 +82,8 @@ impl Matcher {
             }
             _ => return false,
         };
-        if !items.iter().enumerate().all(|(at, item)| item.matches(terms.parts(value)[at], row, terms)) {
+        if !items.iter().enumerate().all(|(index, item)| item.matches(terms.parts(value)[index], row, terms))
+        {
             return false;
         }
         match rest.as_deref() {
@@ -92,7 +99,7 @@ impl Matcher {
     #[inline(always)]
     pub fn build(&self, row: &[TermId], terms: &mut Terms) -> Option<TermId> {
         match *self {
-            Self::Same(column) => Some(row[column]),
+            Self::Bound(column) => Some(row[column]),
             Self::Constant(constant) => Some(constant),
             _ => self.build_parts(row, terms),
         }

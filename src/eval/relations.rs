@@ -1,8 +1,12 @@
-//! The relations of one run, stored and derived, with the indexes that were asked for.
+//! The relations of one run, stored and derived, and the matching of atoms against them.
+//!
+//! A **tuple** is a row of a relation. An index is built when an atom first needs it, and takes in
+//! the tuples that were appended since whenever it is used again.
 
-use super::index::{Columns, Index, RowSet, hash};
+use super::index::{Columns, Index, hash};
 use super::matcher::{Constants, Matcher};
-use super::table::{Table, TooLarge, check_size};
+use super::{Solved, Table};
+use crate::base::budget::Poll;
 use crate::base::ids::{Id, IdSet};
 use crate::graph::{Graph, Rows};
 use crate::plan::formula::{Relation, Template, vars_of};
@@ -11,131 +15,158 @@ use crate::term::{TermId, Terms};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
 
+/// Distinct values are counted in a bit set with this many bits for each row, by their ids' low
+/// bits. Ids are dense, so few of them collide.
+const COUNTING_BITS_PER_ROW: usize = 8;
+
+/// A relation with its indexes.
 pub struct Indexed<'a> {
     pub rows: Cow<'a, Rows>,
-    known: Indexes,
+    cache: Cache,
 }
 
-pub struct Indexes {
+/// What has been worked out about the tuples of one relation.
+struct Cache {
     indexes: Vec<Index>,
-    /// By column: how many rows there were when it was counted, and the count.
-    distinct: Vec<(usize, usize)>,
+    /// By column.
+    distinct: Vec<DistinctCount>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct DistinctCount {
+    values: usize,
+    /// How many rows there were at the count. It is repeated when they have doubled.
+    rows: usize,
+}
+
+/// The indexes on a graph's relations, which one run can leave to the next.
+#[derive(Default)]
+pub struct KeptIndexes(FxHashMap<Relation, Cache>);
+
+/// The matching of one atom: its compiled arguments, and the rows that it has given.
+struct Scan {
+    matchers: Vec<Matcher>,
+    /// The input row at hand, with room for what the atom binds.
+    row: Vec<TermId>,
+    found: Table,
+    /// The atom binds nothing, so one matching tuple is enough for a row.
+    only_tests: bool,
+    poll: Poll,
+}
+
+impl Scan {
+    /// Tries at most `max_tuples` of `tuples` on the row at hand. Says whether none that matters is left.
+    #[inline(always)]
+    fn try_tuples<'t>(
+        &mut self,
+        tuples: impl Iterator<Item = &'t [TermId]>,
+        max_tuples: usize,
+        terms: &mut Terms,
+    ) -> Solved<bool> {
+        for (tried, tuple) in tuples.filter(|tuple| !Rows::is_struck(tuple)).enumerate() {
+            if tried == max_tuples {
+                return Ok(false);
+            }
+            if self.poll.is_due() {
+                self.found.check_size()?;
+            }
+            let mut pairs = self.matchers.iter().zip(tuple);
+            if pairs.all(|(matcher, &value)| matcher.matches(value, &mut self.row, terms)) {
+                self.found.rows.push(self.row.iter().copied());
+                if self.only_tests {
+                    break;
+                }
+            }
+        }
+        Ok(true)
+    }
 }
 
 impl<'a> Indexed<'a> {
     pub fn new(rows: Cow<'a, Rows>) -> Self {
-        Self { known: Indexes { distinct: vec![(0, 0); rows.width()], indexes: Vec::new() }, rows }
+        let distinct = vec![DistinctCount::default(); rows.width()];
+        Self { cache: Cache { distinct, indexes: Vec::new() }, rows }
     }
 
-    /// Extends each row of `table` by each tuple that `arguments` match.
+    /// Extends each row of `table` by each tuple that `arguments` match. It tries at most `max_tuples`
+    /// for each row, and says whether those were all.
     pub fn scan(
         &mut self,
         arguments: &[Template],
         table: Table,
+        max_tuples: usize,
         constants: &Constants,
         terms: &mut Terms,
-    ) -> Result<Table, TooLarge> {
-        Ok(self.scan_at_most(usize::MAX, arguments, table, constants, terms)?.0)
-    }
-
-    /// Tries only `most` tuples for each row, and says whether those were all.
-    pub fn scan_at_most(
-        &mut self,
-        most: usize,
-        arguments: &[Template],
-        table: Table,
-        constants: &Constants,
-        terms: &mut Terms,
-    ) -> Result<(Table, bool), TooLarge> {
+    ) -> Solved<(Table, bool)> {
         let bound = table.bound();
         let known: Columns =
             (0..arguments.len()).filter(|&column| arguments[column].is_known(&bound)).collect();
-        let (used, keyed) = (vars_of(arguments), vars_of(known.iter().map(|&column| &arguments[column])));
-        if keyed.is_empty() && !table.vars.is_empty() {
+        let has_key = !vars_of(known.iter().map(|&column| &arguments[column])).is_empty();
+        if !has_key && !table.vars.is_empty() {
             // No column narrows the search row by row: match the relation once, and join.
-            let (matches, is_whole) = self.scan_at_most(most, arguments, Table::unit(), constants, terms)?;
-            return Ok((table.join(&matches.project(&used))?, is_whole));
+            let (matches, is_complete) = self.scan(arguments, Table::unit(), max_tuples, constants, terms)?;
+            return Ok((table.join(&matches.project(&vars_of(arguments))?)?, is_complete));
         }
         let mut vars = table.vars.clone();
-        let matchers: Vec<_> =
-            arguments.iter().map(|argument| constants.compile(argument, &mut vars)).collect();
-        let (width, only_tests) = (vars.len(), vars.len() == table.vars.len());
-        let mut found = Table::new(vars, Rows::with_capacity(width, table.len()));
-        let mut row = vec![TermId::NONE; width];
-        let index = (!keyed.is_empty()).then(|| self.index(known));
-        let rows = &*self.rows;
-        let mut try_tuple = |tuple: &[TermId], row: &mut [TermId], terms: &mut Terms| {
-            let matches =
-                matchers.iter().zip(tuple).all(|(matcher, &value)| matcher.matches(value, row, terms));
-            if matches {
-                found.rows.push(row.iter().copied());
-            }
-            (matches && only_tests, found.len())
+        let matchers = arguments.iter().map(|argument| constants.compile(argument, &mut vars)).collect();
+        let mut scan = Scan {
+            matchers,
+            row: vec![TermId::NONE; vars.len()],
+            only_tests: vars.len() == table.vars.len(),
+            found: Table { rows: Rows::with_capacity(vars.len(), table.len()), vars },
+            poll: Poll::default(),
         };
-        let Some(index) = index.map(|index| &self.known.indexes[index]) else {
-            let mut tuples = rows.iter().filter(|tuple| !Rows::is_struck(tuple));
-            let is_settled = table.is_empty()
-                || tuples.by_ref().take(most).any(|tuple| try_tuple(tuple, &mut row, terms).0);
-            return Ok((found, is_settled || tuples.next().is_none()));
-        };
-        let keys: Vec<&Matcher> = index.columns.iter().map(|&column| &matchers[column]).collect();
-        let mut is_whole = true;
-        for input in table.rows.iter() {
-            input.iter().zip(&mut row).for_each(|(value, slot)| *slot = *value);
-            let key = hash(keys.iter().map(|key| key.build(input, terms).unwrap_or(TermId::NONE)));
-            let tuples = index.candidates(key).map(|at| rows.row(at)).filter(|tuple| !Rows::is_struck(tuple));
-            for (tried, tuple) in tuples.enumerate() {
-                if tried == most {
-                    is_whole = false;
-                    break;
-                }
-                let (settled, len) = try_tuple(tuple, &mut row, terms);
-                check_size(len, width)?;
-                if settled {
-                    break;
-                }
+        if !has_key {
+            let is_complete = table.is_empty() || scan.try_tuples(self.rows.iter(), max_tuples, terms)?;
+            return Ok((scan.found, is_complete));
+        }
+        let index = self.index_on(known)?;
+        let (index, tuples, mut is_complete) = (&self.cache.indexes[index], &*self.rows, true);
+        for batch in table.rows.batches() {
+            for input in batch? {
+                input.iter().zip(&mut scan.row).for_each(|(value, slot)| *slot = *value);
+                let key = index.columns.iter().map(|&column| scan.matchers[column].build(input, terms));
+                let candidates = index.candidates(hash(key.map(|value| value.unwrap_or(TermId::NONE))));
+                is_complete &=
+                    scan.try_tuples(candidates.map(|tuple| tuples.row(tuple)), max_tuples, terms)?;
             }
         }
-        Ok((found, is_whole))
+        Ok((scan.found, is_complete))
     }
 
-    fn index(&mut self, columns: Columns) -> usize {
-        let at = self.known.indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
-            self.known.indexes.push(Index::new(columns, self.rows.len()));
-            self.known.indexes.len() - 1
+    /// The position in the cache of an up-to-date index on `columns`.
+    fn index_on(&mut self, columns: Columns) -> Solved<usize> {
+        let indexes = &mut self.cache.indexes;
+        let position = indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
+            indexes.push(Index::new(columns, self.rows.len()));
+            indexes.len() - 1
         });
-        self.known.indexes[at].update(&self.rows);
-        at
+        indexes[position].update(&self.rows)?;
+        Ok(position)
     }
 
     fn distinct(&mut self, column: usize) -> usize {
-        if self.rows.len() > 2 * self.known.distinct[column].0 {
-            // Ids are dense, so their low bits tell nearly all of them apart.
-            let mask = (8 * self.rows.len()).next_power_of_two() - 1;
+        let count = &mut self.cache.distinct[column];
+        if self.rows.len() > 2 * count.rows {
+            let mask = (COUNTING_BITS_PER_ROW * self.rows.len()).next_power_of_two() - 1;
             let seen: IdSet = self.rows.iter().map(|row| row[column].bits() as usize & mask).collect();
-            self.known.distinct[column] = (self.rows.len(), seen.len());
+            *count = DistinctCount { values: seen.len(), rows: self.rows.len() };
         }
-        self.known.distinct[column].1
+        count.values
     }
-}
-
-/// What a rule has answered so far, for one choice of bound parameters.
-pub struct Tabled {
-    pub asked: RowSet,
-    pub answers: Indexed<'static>,
 }
 
 pub struct Relations<'a> {
     program: &'a Compiled,
     graph: &'a Graph,
     loaded: FxHashMap<Relation, Indexed<'a>>,
-    /// The indexes that earlier runs made on the graph's own relations.
-    pub kept: FxHashMap<Relation, Indexes>,
+    /// The indexes that earlier runs made on relations that this one has not read yet.
+    pub kept: KeptIndexes,
 }
 
 impl<'a> Relations<'a> {
     pub fn new(program: &'a Compiled, graph: &'a Graph) -> Self {
-        Self { program, graph, loaded: FxHashMap::default(), kept: FxHashMap::default() }
+        Self { program, graph, loaded: FxHashMap::default(), kept: KeptIndexes::default() }
     }
 
     pub fn set(&mut self, relation: Relation, rows: Rows) {
@@ -143,39 +174,42 @@ impl<'a> Relations<'a> {
     }
 
     pub fn take(&mut self, relation: Relation) -> Rows {
-        self.loaded.remove(&relation).map(|own| own.rows.into_owned()).unwrap_or_default()
+        self.loaded.remove(&relation).map(|indexed| indexed.rows.into_owned()).unwrap_or_default()
     }
 
-    pub fn into_indexes(mut self) -> FxHashMap<Relation, Indexes> {
-        let of_graph = self.loaded.into_iter().filter(|(_, own)| matches!(own.rows, Cow::Borrowed(_)));
-        self.kept.extend(of_graph.map(|(relation, own)| (relation, own.known)));
+    /// The indexes on the graph's relations, for the next run.
+    pub fn into_indexes(mut self) -> KeptIndexes {
+        let stored = self.loaded.into_iter().filter(|(_, indexed)| matches!(indexed.rows, Cow::Borrowed(_)));
+        self.kept.0.extend(stored.map(|(relation, indexed)| (relation, indexed.cache)));
         self.kept
     }
 
     pub fn get(&mut self, relation: Relation) -> &mut Indexed<'a> {
-        let graph = self.graph;
         self.loaded.entry(relation).or_insert_with(|| {
-            let fresh = Indexed::new(match relation {
-                Relation::Nodes => Cow::Borrowed(graph.names.rows()),
-                Relation::Statements => Cow::Borrowed(&graph.facts.statements),
-                Relation::Labels => Cow::Borrowed(&graph.facts.labels),
-                Relation::Stored(predicate, level) => {
-                    let width = self.program.names.predicates[predicate.index()].arity + level.columns();
-                    self.program
-                        .stored(graph, predicate, level)
-                        .map_or(Cow::Owned(Rows::new(width)), Cow::Borrowed)
-                }
-                Relation::Edges => Cow::Borrowed(graph.edge_rows()),
-                _ => unreachable!("other relations are specialised away, or set before they are read"),
-            });
-            match self.kept.remove(&relation) {
-                Some(known) => Indexed { known, ..fresh },
-                None => fresh,
+            let rows = stored_rows(self.program, self.graph, relation);
+            match self.kept.0.remove(&relation) {
+                Some(cache) => Indexed { rows, cache },
+                None => Indexed::new(rows),
             }
         })
     }
 }
 
+fn stored_rows<'a>(program: &Compiled, graph: &'a Graph, relation: Relation) -> Cow<'a, Rows> {
+    match relation {
+        Relation::Nodes => Cow::Borrowed(graph.names.rows()),
+        Relation::Edges => Cow::Borrowed(graph.edge_rows()),
+        Relation::Statements => Cow::Borrowed(&graph.facts.statements),
+        Relation::Labels => Cow::Borrowed(&graph.facts.labels),
+        Relation::Stored(predicate, level) => {
+            let width = program.names.predicates[predicate.index()].arity + level.columns();
+            program.stored(graph, predicate, level).map_or(Cow::Owned(Rows::new(width)), Cow::Borrowed)
+        }
+        _ => unreachable!("other relations are specialised away, or set before they are read"),
+    }
+}
+
+/// The edges are sized from the graph, so that an estimate does not have to build their rows.
 impl Sizes for Relations<'_> {
     fn rows(&mut self, relation: Relation) -> usize {
         if relation == Relation::Edges { self.graph.edge_count() } else { self.get(relation).rows.len() }

@@ -1,51 +1,84 @@
-//! Puts a query's rows in order.
+//! Puts a query's rows in the order of their terms.
+//!
+//! Rows are sorted by a numeric key for each of their first columns, and those that tie are then
+//! compared term by term. Ranking symbols costs a sort of its own, so a column gets keys only where
+//! the columns before it leave long ties.
 
+use crate::base::budget::{self, Charge, Exceeded};
 use crate::graph::Rows;
 use crate::term::{TermId, Terms, compare, sort_keys};
 use rayon::prelude::*;
+use std::cmp::Ordering;
 
 /// Fewer rows than this are not worth sharing out among threads.
-const SHARE: usize = 1 << 14;
+const PARALLEL_ROWS: usize = 1 << 14;
+/// Ties are long if they have more than this many rows on average.
+const LONG_TIE: usize = 16;
+const KEYED_COLUMNS: usize = 3;
+
+/// From the highest bits down: a 32-bit key for each of [`KEYED_COLUMNS`], and the row's number.
+type Entry = u128;
+
+fn row_number(entry: &Entry) -> usize {
+    *entry as u32 as usize
+}
+
+fn is_tied(a: &Entry, b: &Entry) -> bool {
+    a >> u32::BITS == b >> u32::BITS
+}
 
 /// The distinct rows, in the order of their terms.
-///
-/// Rows are sorted by a number for each of their first columns, and then those that tie are
-/// compared term by term. Ranking symbols costs a sort of its own, so it is done only where the
-/// columns before them leave long ties.
-pub fn sorted(rows: &Rows, terms: &Terms) -> Rows {
+pub fn sorted(rows: &Rows, terms: &Terms) -> Result<Rows, Exceeded> {
     if rows.len() < 2 {
-        return rows.clone();
+        return Ok(rows.clone());
     }
-    let column = |at: usize| rows.iter().map(move |row| row[at]);
-    // Up to three keys, and then the row's number.
-    let mut order: Vec<u128> = (0..rows.len() as u128).collect();
-    let (mut keyed, is_tied) = (0, |a: &u128, b: &u128| a >> 32 == b >> 32);
-    while keyed < rows.width().min(3) && (keyed == 0 || order.chunk_by(is_tied).count() < rows.len() / 16) {
-        let small = (keyed..rows.width().min(3)).take_while(|&at| column(at).all(|id| id.split().is_ok()));
-        for _ in 0..small.count().max(1) {
-            let keys = sort_keys(terms, column(keyed));
-            order
-                .iter_mut()
-                .for_each(|row| *row |= u128::from(keys[*row as u32 as usize]) << (96 - 32 * keyed));
-            keyed += 1;
+    // Each row has an entry, and a key while its column is ranked.
+    let mut charge = Charge::default();
+    charge.update(rows.len() * (size_of::<Entry>() + size_of::<u32>()));
+    budget::check_room_for(rows.len() * rows.width() * size_of::<TermId>())?;
+    let mut order: Vec<Entry> = (0..rows.len() as Entry).collect();
+    let row = |entry: &Entry| rows.row(row_number(entry));
+    if sort_by_keys(&mut order, rows, terms)? < rows.width() {
+        let break_tie =
+            |tied: &mut [Entry]| tied.sort_unstable_by(|a, b| compare_rows(terms, row(a), row(b)));
+        if order.len() > PARALLEL_ROWS {
+            order.par_chunk_by_mut(is_tied).for_each(break_tie);
+        } else {
+            order.chunk_by_mut(is_tied).for_each(break_tie);
         }
-        if order.len() > SHARE { order.par_sort_unstable() } else { order.sort_unstable() }
-    }
-    let row = |packed: &u128| rows.row(*packed as u32 as usize);
-    let by_terms = |a: &[TermId], b: &[TermId]| {
-        let differing = a.iter().zip(b).find(|(a, b)| a != b);
-        differing.map_or(std::cmp::Ordering::Equal, |(&a, &b)| compare(terms, a, b))
-    };
-    let untie = |tied: &mut [u128]| tied.sort_unstable_by(|a, b| by_terms(row(a), row(b)));
-    if keyed < rows.width() && order.len() > SHARE {
-        order.par_chunk_by_mut(is_tied).for_each(untie);
-    } else if keyed < rows.width() {
-        order.chunk_by_mut(is_tied).for_each(untie);
+        budget::check()?;
     }
     order.dedup_by(|a, b| is_tied(a, b) && row(a).iter().eq(row(b)));
     let mut sorted = Rows::with_capacity(rows.width(), order.len());
-    order.iter().for_each(|packed| sorted.push(row(packed).iter().copied()));
-    sorted
+    order.iter().for_each(|entry| sorted.push(row(entry).iter().copied()));
+    Ok(sorted)
+}
+
+/// Gives the entries keys and sorts them. Returns how many columns have keys.
+fn sort_by_keys(order: &mut [Entry], rows: &Rows, terms: &Terms) -> Result<usize, Exceeded> {
+    let values = |column: usize| rows.iter().map(move |row| row[column]);
+    let (mut keyed, keyable) = (0, rows.width().min(KEYED_COLUMNS));
+    while keyed < keyable && (keyed == 0 || order.chunk_by(is_tied).count() < rows.len() / LONG_TIE) {
+        // Small numbers are their own keys, so a run of such columns shares one sort.
+        let numeric = (keyed..keyable).take_while(|&column| values(column).all(|id| id.split().is_ok()));
+        for _ in 0..numeric.count().max(1) {
+            let (keys, shift) = (sort_keys(terms, values(keyed)), (KEYED_COLUMNS - keyed) as u32 * u32::BITS);
+            order.iter_mut().for_each(|entry| *entry |= Entry::from(keys[row_number(entry)]) << shift);
+            keyed += 1;
+        }
+        if order.len() > PARALLEL_ROWS {
+            order.par_sort_unstable()
+        } else {
+            order.sort_unstable()
+        }
+        budget::check()?;
+    }
+    Ok(keyed)
+}
+
+pub fn compare_rows(terms: &Terms, a: &[TermId], b: &[TermId]) -> Ordering {
+    let differing = a.iter().zip(b).find(|(a, b)| a != b);
+    differing.map_or(Ordering::Equal, |(&a, &b)| compare(terms, a, b))
 }
 
 #[cfg(test)]
@@ -65,16 +98,16 @@ mod tests {
                 .map(|_| [0..2, 0..100, 98..102, 200..400][rng.usize(..4)].clone())
                 .collect();
             let mut rows = Rows::new(ranges.len());
-            for _ in 0..[5, 300, SHARE + 1][seed as usize % 3] {
+            for _ in 0..[5, 300, PARALLEL_ROWS + 1][seed as usize % 3] {
                 rows.push(ranges.iter().map(|range| values[rng.usize(range.clone())]));
             }
             let mut expected: Vec<_> = rows.iter().collect();
             let plain = |a: &[TermId], b: &[TermId]| {
                 a.iter().zip(b).map(|(&a, &b)| compare(&terms, a, b)).find(|order| order.is_ne())
             };
-            expected.sort_by(|a, b| plain(a, b).unwrap_or(std::cmp::Ordering::Equal));
+            expected.sort_by(|a, b| plain(a, b).unwrap_or(Ordering::Equal));
             expected.dedup();
-            assert!(sorted(&rows, &terms).iter().eq(expected), "seed {seed}");
+            assert!(sorted(&rows, &terms).unwrap().iter().eq(expected), "seed {seed}");
         }
     }
 }

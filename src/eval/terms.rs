@@ -1,12 +1,28 @@
-//! The conditions that look only at terms: `=`, `!=`, comparisons, `=~` and their like.
+//! The conditions that look only at terms: `=`, `!=`, comparisons, `=~`, `subterm` and their like.
 
-use super::table::{Table, check_size};
-use super::{Solved, Solver};
+use super::{Cause, Evaluator, Solved, Table, check_size};
+use crate::base::budget;
+use crate::base::ids::Id;
+use crate::base::limits;
+use crate::graph::Rows;
 use crate::plan::formula::{Container, Formula, Kind, Template};
-use crate::term::{Shape, TermId, Terms, compare_numbers};
+use crate::term::{Arithmetic, Shape, TermId, Terms, compare_numbers};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-impl Solver<'_, '_> {
+/// Up to this many subterms are told apart by a linear search, which is quicker than hashing.
+const FEW_SUBTERMS: usize = 16;
+/// A term with more parts than this counts towards the written size of a result. The limit on
+/// tables bounds the smaller ones.
+const LARGE_TERM: usize = 1024;
+/// About how many bytes one part of a term takes as text.
+const BYTES_PER_WRITTEN_PART: usize = 8;
+
+impl Evaluator<'_, '_> {
+    /// The term that `template` stands for in the first row of `table`, which binds its variables.
+    pub fn build(&mut self, template: &Template, table: &Table) -> Option<TermId> {
+        self.constants.compile(template, &mut table.vars.clone()).build(table.rows.row(0), &mut self.terms)
+    }
+
     pub(super) fn on_terms(&mut self, formula: &Formula, table: Table) -> Solved {
         let bound = table.bound();
         let itself = |_: &mut Terms, value, found: &mut Vec<TermId>| found.push(value);
@@ -15,35 +31,29 @@ impl Solver<'_, '_> {
             Kind::Unify(other, known) if known.is_known(&bound) => self.expand(known, other, table, itself),
             Kind::Within(container, whole, part) if whole.is_known(&bound) => {
                 let (mut seen, arithmetic) = (FxHashSet::default(), self.graph.arithmetic);
-                self.expand(whole, part, table, |terms, whole, found| match (container, terms.shape(whole)) {
-                    (Container::Subterm, _) => subterms(terms, whole, found, &mut seen),
-                    (Container::Member, Shape::List(items)) => found.extend(items),
-                    (Container::Fold, Shape::List(&[expression])) => {
-                        found.extend(terms.fold(expression, arithmetic))
-                    }
-                    (Container::Substitute, Shape::List(&[whole, old, new])) => {
-                        found.push(terms.substitute(whole, old, new))
-                    }
-                    _ => {}
+                self.expand(whole, part, table, |terms, whole, found| match container {
+                    Container::Subterm => subterms(terms, whole, found, &mut seen),
+                    _ => apply_to_list(*container, terms, whole, arithmetic, found),
                 })
             }
             _ if !formula.free.is_subset(&bound) => Ok(table),
-            Kind::Compare(comparison, a, b) => Ok(self.retain([a, b], table, |terms, values| {
+            Kind::Compare(comparison, a, b) => self.retain([a, b], table, |terms, values| {
                 let [Some(a), Some(b)] = values else { return false };
                 compare_numbers(terms, a, b).is_some_and(|order| comparison.holds(order))
-            })),
+            }),
             Kind::Matches(subject, regex) => {
-                let (regex, mut known) = (&self.program.names.regexes[*regex], FxHashMap::default());
-                Ok(self.retain([subject], table, |terms, [value]| {
+                let (regex, mut tested) = (&self.program.names.regexes[regex.index()], FxHashMap::default());
+                self.retain([subject], table, |terms, [value]| {
                     let matches = |id| matches!(terms.shape(id), Shape::Symbol(name) if regex.is_match(name));
-                    *known.entry(value).or_insert_with(|| value.is_some_and(matches))
-                }))
+                    *tested.entry(value).or_insert_with(|| value.is_some_and(matches))
+                })
             }
             _ => unreachable!("not a condition on terms"),
         }
     }
 
-    pub(super) fn differ(&mut self, a: &Template, b: &Template, table: Table) -> Table {
+    /// `a != b`.
+    pub(super) fn differ(&mut self, a: &Template, b: &Template, table: Table) -> Solved {
         self.retain([a, b], table, |_, [a, b]| a.is_none() || a != b)
     }
 
@@ -53,22 +63,22 @@ impl Solver<'_, '_> {
         templates: [&Template; N],
         mut table: Table,
         mut test: impl FnMut(&Terms, [Option<TermId>; N]) -> bool,
-    ) -> Table {
+    ) -> Solved {
         let matchers = templates.map(|template| self.constants.compile(template, &mut table.vars));
-        table.rows.retain(|row| {
+        table.rows.try_retain(|row| {
             let values = matchers.each_ref().map(|matcher| matcher.build(row, &mut self.terms));
             test(&self.terms, values)
-        });
-        table
+        })?;
+        Ok(table)
     }
 
-    /// Matches `other` against each of the terms that `values` finds for the value of `known`.
+    /// Matches `other` against each of the terms that `candidates_for` finds for the value of `known`.
     fn expand(
         &mut self,
         known: &Template,
         other: &Template,
         table: Table,
-        mut values: impl FnMut(&mut Terms, TermId, &mut Vec<TermId>),
+        mut candidates_for: impl FnMut(&mut Terms, TermId, &mut Vec<TermId>),
     ) -> Solved {
         let mut vars = table.vars.clone();
         let [known, other] = [known, other].map(|template| self.constants.compile(template, &mut vars));
@@ -77,7 +87,7 @@ impl Solver<'_, '_> {
         for input in table.rows.iter() {
             let Some(value) = known.build(input, &mut self.terms) else { continue };
             row[..input.len()].copy_from_slice(input);
-            values(&mut self.terms, value, &mut candidates);
+            candidates_for(&mut self.terms, value, &mut candidates);
             for candidate in candidates.drain(..) {
                 if other.matches(candidate, &mut row, &mut self.terms) {
                     found.rows.push(row.iter().copied());
@@ -86,22 +96,40 @@ impl Solver<'_, '_> {
                     }
                 }
             }
-            check_size(found.len(), row.len())?;
+            // One row can build or yield any number of terms, so each is followed by a check.
+            check_size(found.len().max(self.terms.added_parts() / row.len().max(1)), row.len())?;
         }
         Ok(found)
     }
 }
 
+/// What `member`, `fold` or `substitute` yields for a list.
+fn apply_to_list(
+    container: Container,
+    terms: &mut Terms,
+    list: TermId,
+    arithmetic: Arithmetic,
+    found: &mut Vec<TermId>,
+) {
+    match (container, terms.shape(list)) {
+        (Container::Member, Shape::List(items)) => found.extend(items),
+        (Container::Fold, Shape::List(&[expression])) => found.extend(terms.fold(expression, arithmetic)),
+        (Container::Substitute, Shape::List(&[whole, old, new])) => {
+            found.push(terms.substitute(whole, old, new))
+        }
+        _ => {}
+    }
+}
+
 /// The distinct subterms. Terms share their parts, so there can be far fewer of them than places.
 fn subterms(terms: &Terms, whole: TermId, found: &mut Vec<TermId>, seen: &mut FxHashSet<TermId>) {
-    const FEW: usize = 16;
     found.push(whole);
     let mut next = 0;
     while let Some(&term) = found.get(next) {
         next += 1;
         for &part in terms.parts(term) {
-            let among_first = found[..found.len().min(FEW)].contains(&part);
-            if !among_first && (found.len() < FEW || seen.insert(part)) {
+            let is_among_first = found[..found.len().min(FEW_SUBTERMS)].contains(&part);
+            if !is_among_first && (found.len() < FEW_SUBTERMS || seen.insert(part)) {
                 found.push(part);
             }
         }
@@ -109,4 +137,20 @@ fn subterms(terms: &Terms, whole: TermId, found: &mut Vec<TermId>, seen: &mut Fx
     if !seen.is_empty() {
         seen.clear();
     }
+}
+
+/// Fails if the terms of `rows` are too large to write out. A term that shares its parts is small in
+/// the store, but can be exponentially large as text or as a [`Term`](crate::Term).
+pub(super) fn check_written_size(rows: &Rows, terms: &Terms) -> Solved<()> {
+    if terms.largest() <= LARGE_TERM {
+        return Ok(());
+    }
+    let mut total = 0;
+    for size in rows.iter().flatten().map(|&value| terms.size(value)).filter(|&size| size > LARGE_TERM) {
+        total += size;
+        if size > limits::TERM_SIZE || total > limits::TABLE_VALUES {
+            return Err(Cause::TermSize.into());
+        }
+    }
+    Ok(budget::check_room_for(total.saturating_mul(BYTES_PER_WRITTEN_PART))?)
 }

@@ -7,6 +7,10 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+/// Searching one vertex costs about as much as scanning this many rows.
+const SCANNED_ROWS_PER_VERTEX: usize = 4;
+
+/// What a run spends its time on. Each moment counts for one phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
     Joins,
@@ -42,7 +46,7 @@ impl Walks {
 
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
-    on: bool,
+    is_on: bool,
     current: Option<(Phase, Instant)>,
     pub times: BTreeMap<Phase, Duration>,
     /// By path condition, whether the walk went forwards, and why.
@@ -52,7 +56,7 @@ pub struct Trace {
     pub order: Vec<(Span, usize)>,
     /// By condition: the time spent in it and not in its parts, and the rows that it gave.
     pub costs: FxHashMap<Span, (Duration, usize)>,
-    /// How many places the searches of an editor have visited.
+    /// How many vertices the searches of an editor have visited.
     pub searched: usize,
     /// How many rows atoms have given.
     pub scanned: usize,
@@ -60,42 +64,51 @@ pub struct Trace {
     in_parts: Duration,
 }
 
+/// The timing of a condition that is under way.
+pub(super) struct Timer {
+    since: Instant,
+    /// What [`Trace::in_parts`] was for the enclosing condition.
+    outer_in_parts: Duration,
+}
+
 impl Trace {
-    pub fn new(on: bool) -> Self {
-        Self { on, ..Self::default() }
+    pub fn new(is_on: bool) -> Self {
+        Self { is_on, ..Self::default() }
     }
 
     /// A measure of the work so far that does not depend on the machine.
     pub fn work(&self) -> usize {
-        self.searched + self.scanned / 4
+        self.searched + self.scanned / SCANNED_ROWS_PER_VERTEX
     }
 
     /// Starts to charge time to `phase`, and returns the phase to go back to.
-    pub(super) fn enter(&mut self, phase: Phase) -> Phase {
+    pub fn enter(&mut self, phase: Phase) -> Phase {
         let outer = self.leave();
-        self.current = self.on.then(|| (phase, Instant::now()));
+        self.current = self.is_on.then(|| (phase, Instant::now()));
         outer
     }
 
-    pub(super) fn leave(&mut self) -> Phase {
+    /// Stops charging time, and returns the phase that it went to.
+    pub fn leave(&mut self) -> Phase {
         let Some((phase, since)) = self.current.take() else { return Phase::Joins };
         *self.times.entry(phase).or_default() += since.elapsed();
         phase
     }
 
-    /// What [`evaluated`](Self::evaluated) needs when the condition is done.
-    pub(super) fn evaluating(&mut self) -> Option<(Instant, Duration)> {
-        self.on.then(|| (Instant::now(), std::mem::take(&mut self.in_parts)))
+    pub(super) fn start_condition(&mut self) -> Option<Timer> {
+        self.is_on
+            .then(|| Timer { since: Instant::now(), outer_in_parts: std::mem::take(&mut self.in_parts) })
     }
 
-    pub(super) fn evaluated(&mut self, span: Span, rows: usize, (since, outer): (Instant, Duration)) {
-        let (time, cost) = (since.elapsed(), self.costs.entry(span).or_default());
-        *cost = (cost.0 + time.saturating_sub(self.in_parts), cost.1 + rows);
-        self.in_parts = outer + time;
+    pub(super) fn finish_condition(&mut self, span: Span, rows: usize, timer: Timer) {
+        let (time, (total_time, total_rows)) = (timer.since.elapsed(), self.costs.entry(span).or_default());
+        *total_time += time.saturating_sub(self.in_parts);
+        *total_rows += rows;
+        self.in_parts = timer.outer_in_parts + time;
     }
 
-    pub(super) fn walked(&mut self, span: Span, route: Route, walks: Walks) {
-        if self.on {
+    pub fn record_walks(&mut self, span: Span, route: Route, walks: Walks) {
+        if self.is_on {
             self.walks
                 .entry((span, route.direction == Direction::Forward, route.reason))
                 .or_default()
@@ -103,7 +116,7 @@ impl Trace {
         }
     }
 
-    pub(super) fn joined(&mut self, order: Vec<(Span, usize)>) {
+    pub(super) fn record_join_order(&mut self, order: Vec<(Span, usize)>) {
         let rows =
             |order: &[(Span, usize)]| (order.iter().map(|&(_, rows)| rows).sum::<usize>(), order.len());
         if rows(&order) > rows(&self.order) {
@@ -118,6 +131,6 @@ impl Trace {
             let cost = self.costs.entry(span).or_default();
             *cost = (cost.0 + time, cost.1 + rows);
         }
-        self.joined(other.order);
+        self.record_join_order(other.order);
     }
 }

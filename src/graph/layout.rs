@@ -1,9 +1,9 @@
 //! The graph laid out in a line, for walks that visit only a stretch of it.
 //!
-//! A **point** is a place on the line. A node with one edge into it shares a point with that edge.
+//! A **point** is a rank on the line. A node with one edge into it shares a point with that edge.
 //! Any other node has a point of its own that takes no step, and so has each edge into it. Every
 //! point thus has at most one step. A **chain** is a run of points with no branch or join inside.
-//! Chains are ordered by their strongly connected components, so control only moves backwards
+//! UnorderedChains are ordered by their strongly connected components, so control only moves backwards
 //! within one component.
 
 use super::{EdgeId, Graph, NodeId, components};
@@ -11,15 +11,19 @@ use crate::base::ids::{Groups, Id, IdSet, NONE};
 use std::ops::Range;
 use std::sync::OnceLock;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A walk takes a chain whole, so a chain is cut after each node whose number is a multiple of this.
+const MAX_CHAIN_NODES: usize = 256;
+
+/// Along the edges, or against them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
     Forward,
     Backward,
 }
 
-/// The chains as a walk in one direction meets them. Backwards, all numbers are mirrored.
+/// The graph of chains, as a walk in one direction meets them. Backwards, all numbers are mirrored.
 #[derive(Clone, Debug)]
-pub struct Course {
+pub struct ChainGraph {
     /// The first point of each chain, and at the end the number of points.
     starts: Vec<u32>,
     pub successors: Groups,
@@ -28,8 +32,9 @@ pub struct Course {
     components: Vec<Range<u32>>,
 }
 
-impl Course {
-    pub fn chains(&self) -> usize {
+impl ChainGraph {
+    /// How many chains there are.
+    pub fn count(&self) -> usize {
         self.components.len()
     }
 
@@ -52,7 +57,7 @@ impl Course {
     }
 
     fn mirrored(&self) -> Self {
-        let (chains, points) = (self.chains() as u32, self.starts[self.chains()]);
+        let (chains, points) = (self.count() as u32, self.starts[self.count()]);
         let mirror = |groups: &Groups| {
             let pairs = (0..chains).flat_map(|a| groups.get(a as usize).iter().map(move |b| (a, *b)));
             Groups::new(chains as usize, pairs.map(|(a, b)| (chains - 1 - a, chains - 1 - b)))
@@ -74,8 +79,8 @@ impl Course {
 /// Points and chains here are numbered forwards.
 #[derive(Clone, Debug)]
 pub struct Layout {
-    forward: Course,
-    backward: OnceLock<Course>,
+    forward: ChainGraph,
+    backward: OnceLock<ChainGraph>,
     point_of_node: Vec<u32>,
     point_of_edge: Vec<u32>,
     node_at: Vec<u32>,
@@ -85,30 +90,30 @@ pub struct Layout {
 
 impl Layout {
     pub fn new(graph: &Graph) -> Self {
-        let chains = Chains::new(graph);
+        let chains = UnorderedChains::new(graph);
         let successors = Groups::new(chains.heads.len(), chains.links.iter().copied());
-        let found = components(&successors, Some(chains.of_entry)).with_short_branches_first(&successors);
+        let found = components(&successors, Some(chains.entry_chain)).with_short_branches_first(&successors);
 
         let (mut node_at, mut edge_at) =
             (Vec::with_capacity(chains.points), Vec::with_capacity(chains.points));
         let (mut starts, mut chain_at) = (vec![0], Vec::with_capacity(chains.points));
-        let mut place = vec![0; chains.heads.len()];
+        let mut rank = vec![0; chains.heads.len()];
         for (&chain, index) in found.order.iter().zip(0..) {
-            place[chain as usize] = index;
-            for (node, edge) in chains.walk(graph, chains.heads[chain as usize]) {
+            rank[chain as usize] = index;
+            for (node, edge) in chains.points_from(graph, chains.heads[chain as usize]) {
                 node_at.push(node);
                 edge_at.push(edge);
                 chain_at.push(index);
             }
             starts.push(node_at.len() as u32);
         }
-        let links = chains.links.iter().map(|&(a, b)| (place[a as usize], place[b as usize]));
+        let links = chains.links.iter().map(|&(a, b)| (rank[a as usize], rank[b as usize]));
         let ranges = found.starts.windows(2).flat_map(|ends| (ends[0]..ends[1]).map(|_| ends[0]..ends[1]));
         Self {
-            forward: Course {
+            forward: ChainGraph {
                 starts,
-                successors: Groups::new(place.len(), links.clone()),
-                predecessors: Groups::new(place.len(), links.map(|(a, b)| (b, a))),
+                successors: Groups::new(rank.len(), links.clone()),
+                predecessors: Groups::new(rank.len(), links.map(|(a, b)| (b, a))),
                 components: ranges.collect(),
             },
             backward: OnceLock::new(),
@@ -120,7 +125,7 @@ impl Layout {
         }
     }
 
-    pub fn course(&self, direction: Direction) -> &Course {
+    pub fn chains(&self, direction: Direction) -> &ChainGraph {
         match direction {
             Direction::Forward => &self.forward,
             Direction::Backward => self.backward.get_or_init(|| self.forward.mirrored()),
@@ -129,6 +134,12 @@ impl Layout {
 
     pub fn points(&self) -> usize {
         self.node_at.len()
+    }
+
+    /// Converts between the forward numbering of points and that of a walk in `direction`.
+    #[inline(always)]
+    pub fn orient(&self, point: usize, direction: Direction) -> usize {
+        if direction == Direction::Forward { point } else { self.points() - 1 - point }
     }
 
     #[inline]
@@ -169,9 +180,10 @@ impl Layout {
     }
 }
 
-fn inverse(at: &[u32], len: usize) -> Vec<u32> {
+/// For each of `len` ids, the point at which `id_at` has it.
+fn inverse(id_at: &[u32], len: usize) -> Vec<u32> {
     let mut points = vec![0; len];
-    at.iter().zip(0..).filter(|(id, _)| **id != NONE).for_each(|(&id, point)| points[id as usize] = point);
+    id_at.iter().zip(0..).filter(|(id, _)| **id != NONE).for_each(|(&id, point)| points[id as usize] = point);
     points
 }
 
@@ -179,37 +191,51 @@ fn inverse(at: &[u32], len: usize) -> Vec<u32> {
 type Point = (u32, u32);
 
 /// The chains before they are ordered.
-struct Chains {
+struct UnorderedChains {
     /// Nodes that share no point with an edge.
     joins: IdSet<NodeId>,
     /// For each node, the edge that continues its chain.
-    onward: Vec<u32>,
+    continuation: Vec<u32>,
+    /// The first point of each chain.
     heads: Vec<Point>,
+    /// (chain, a chain that follows it).
     links: Vec<(u32, u32)>,
-    of_entry: u32,
+    entry_chain: u32,
+    /// How many points the chains have.
     points: usize,
 }
 
-impl Chains {
-    fn new(graph: &Graph) -> Self {
-        const MANY: u32 = NONE - 1;
-        let (mut inward, mut onward) = (vec![0u8; graph.node_count()], vec![NONE; graph.node_count()]);
-        for (edge, id) in graph.edges.iter().zip(0..) {
-            inward[edge.target.index()] = inward[edge.target.index()].saturating_add(1);
-            let slot = &mut onward[edge.source.index()];
-            *slot = if *slot == NONE { id } else { MANY };
-        }
-        // Walks start at the entry, in either direction, and at the exits: chains must end there.
-        inward[graph.entry.index()] = 0;
-        graph.exits.iter().chain([&graph.entry]).for_each(|end| onward[end.index()] = NONE);
-        // A walk takes a chain whole, so long ones are cut.
-        onward.iter_mut().step_by(256).skip(1).for_each(|edge| *edge = NONE);
-        onward.iter_mut().filter(|edge| **edge == MANY).for_each(|edge| *edge = NONE);
-        let joins = graph.nodes().filter(|node| inward[node.index()] != 1).collect();
-        let mut chains = Self { joins, onward, heads: Vec::new(), links: Vec::new(), of_entry: 0, points: 0 };
+/// For each node, its only edge out, if its chain goes on by that edge; else `NONE`.
+fn continuations(graph: &Graph) -> Vec<u32> {
+    const MANY: u32 = NONE - 1;
+    let mut edges = vec![NONE; graph.node_count()];
+    for (edge, id) in graph.edges.iter().zip(0..) {
+        let slot = &mut edges[edge.source.index()];
+        *slot = if *slot == NONE { id } else { MANY };
+    }
+    // Backward walks start at the entry and at the exits, so chains must end there.
+    graph.exits.iter().chain([&graph.entry]).for_each(|end| edges[end.index()] = NONE);
+    edges.iter_mut().step_by(MAX_CHAIN_NODES).skip(1).for_each(|edge| *edge = NONE);
+    edges.iter_mut().filter(|edge| **edge == MANY).for_each(|edge| *edge = NONE);
+    edges
+}
 
-        let branches =
-            || graph.edges.iter().zip(0..).filter(|(edge, id)| chains.onward[edge.source.index()] != *id);
+impl UnorderedChains {
+    fn new(graph: &Graph) -> Self {
+        let mut in_degree = vec![0u8; graph.node_count()];
+        for edge in &graph.edges {
+            in_degree[edge.target.index()] = in_degree[edge.target.index()].saturating_add(1);
+        }
+        // Walks start at the entry, so a chain must start there.
+        in_degree[graph.entry.index()] = 0;
+        let continuation = continuations(graph);
+        let joins = graph.nodes().filter(|node| in_degree[node.index()] != 1).collect();
+        let mut chains =
+            Self { joins, continuation, heads: Vec::new(), links: Vec::new(), entry_chain: 0, points: 0 };
+
+        let branches = || {
+            graph.edges.iter().zip(0..).filter(|(edge, id)| chains.continuation[edge.source.index()] != *id)
+        };
         let branches: Vec<u32> = branches().map(|(_, id)| id).collect();
         let mut chain_of_node = vec![NONE; graph.node_count()];
         let mut into_joins = Vec::new();
@@ -230,10 +256,11 @@ impl Chains {
         let from = |edge: u32| chain_of_node[graph.edges[edge as usize].source.index()];
         chains.links.extend(branches.iter().zip(first_branch..).map(|(&edge, chain)| (from(edge), chain)));
         chains.links.extend(into_joins.iter().map(|&(chain, join)| (chain, chain_of_node[join.index()])));
-        chains.of_entry = chain_of_node[graph.entry.index()];
+        chains.entry_chain = chain_of_node[graph.entry.index()];
         chains
     }
 
+    /// Adds the chain that starts at `head`. If it ends at an edge, notes the join that the edge enters.
     fn add(
         &mut self,
         graph: &Graph,
@@ -242,7 +269,7 @@ impl Chains {
         into_joins: &mut Vec<(u32, NodeId)>,
     ) {
         let (chain, mut points) = (self.heads.len() as u32, 0);
-        for (node, edge) in self.walk(graph, head) {
+        for (node, edge) in self.points_from(graph, head) {
             points += 1;
             match node {
                 NONE => into_joins.push((chain, graph.edges[edge as usize].target)),
@@ -259,9 +286,10 @@ impl Chains {
         (if self.joins.contains(target) { NONE } else { target.index() as u32 }, edge)
     }
 
-    fn walk(&self, graph: &Graph, head: Point) -> impl Iterator<Item = Point> {
+    /// The points of the chain that starts at `head`.
+    fn points_from(&self, graph: &Graph, head: Point) -> impl Iterator<Item = Point> {
         std::iter::successors(Some(head), |&(node, _)| {
-            let edge = *self.onward.get(node as usize)?;
+            let edge = *self.continuation.get(node as usize)?;
             (edge != NONE).then(|| self.point_of(graph, edge))
         })
     }

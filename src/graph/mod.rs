@@ -24,7 +24,7 @@ pub use changes::{Changes, Insertion};
 pub use components::components;
 pub use draft::{Draft, Owner};
 pub use facts::{Facts, Level};
-pub use layout::{Course, Direction, Layout};
+pub use layout::{ChainGraph, Direction, Layout};
 pub use listing::{Listing, joined};
 pub use reach::Reach;
 pub use rooted::{Branch, Rooted};

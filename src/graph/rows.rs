@@ -1,23 +1,49 @@
-//! Tuples of one width, stored end to end.
+//! Rows of terms of one width, stored end to end.
+//!
+//! The storage is charged to the current budget whenever it grows, so a row that fits costs nothing
+//! extra. An edit **removes** a row by overwriting it, so that the others keep their numbers and
+//! indexes on them stay valid.
 
+use crate::base::budget::{self, Charge, Exceeded, STEPS_PER_CHECK, bytes_of};
 use crate::term::TermId;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Rows {
     width: usize,
     /// Kept apart from the cells, because a row may have no columns.
     len: usize,
     cells: Vec<TermId>,
-    struck: usize,
+    removals: usize,
+    charge: Charge,
+}
+
+/// A copy has no spare capacity, and is charged only for what it has.
+impl Clone for Rows {
+    fn clone(&self) -> Self {
+        Self { len: self.len, removals: self.removals, ..Self::with_cells(self.width, self.cells.clone()) }
+    }
 }
 
 impl Rows {
-    pub const fn new(width: usize) -> Self {
-        Self { width, len: 0, cells: Vec::new(), struck: 0 }
+    pub fn new(width: usize) -> Self {
+        Self { width, ..Self::default() }
     }
 
     pub fn with_capacity(width: usize, rows: usize) -> Self {
-        Self { width, len: 0, cells: Vec::with_capacity(width * rows), struck: 0 }
+        Self::with_cells(width, Vec::with_capacity(width * rows))
+    }
+
+    #[inline]
+    fn with_cells(width: usize, cells: Vec<TermId>) -> Self {
+        let mut charge = Charge::default();
+        charge.update(bytes_of(&cells));
+        Self { width, len: 0, cells, removals: 0, charge }
+    }
+
+    #[cold]
+    fn reserve(&mut self, cells: usize) {
+        self.cells.reserve(cells);
+        self.charge.update(bytes_of(&self.cells));
     }
 
     #[inline]
@@ -43,9 +69,27 @@ impl Rows {
         (0..self.len).map(|index| self.row(index))
     }
 
+    /// The rows in short runs, with a check of the budget between one run and the next.
+    #[inline]
+    pub fn batches(&self) -> impl Iterator<Item = Result<impl Iterator<Item = &[TermId]>, Exceeded>> {
+        (0..self.len.div_ceil(STEPS_PER_CHECK)).map(|batch| {
+            if batch > 0 {
+                budget::check()?;
+            }
+            let start = batch * STEPS_PER_CHECK;
+            Ok((start..self.len.min(start + STEPS_PER_CHECK)).map(|index| self.row(index)))
+        })
+    }
+
     #[inline]
     pub fn push(&mut self, row: impl IntoIterator<Item = TermId>) {
-        row.into_iter().for_each(|cell| self.cells.push(cell));
+        row.into_iter().for_each(|cell| {
+            // `Vec::push` makes the same test, and the compiler merges the two.
+            if self.cells.len() == self.cells.capacity() {
+                self.reserve(1);
+            }
+            self.cells.push(cell);
+        });
         self.len += 1;
         debug_assert_eq!(self.cells.len(), self.len * self.width);
     }
@@ -54,17 +98,19 @@ impl Rows {
     pub fn strike(&mut self, index: usize) {
         self.cells[index * self.width..][..self.width].fill(TermId::NONE);
         self.len -= usize::from(self.width == 0);
-        self.struck += 2;
+        self.removals += 1;
     }
 
+    /// Whether [`strike`](Self::strike) has removed this row.
     #[inline]
     pub fn is_struck(row: &[TermId]) -> bool {
         row.first() == Some(&TermId::NONE)
     }
 
-    /// It grows with each row that is pushed or struck.
+    /// A number that grows with each row that is pushed or removed.
     pub fn edits(&self) -> usize {
-        self.len + self.struck
+        // A removal counts twice, because it may also lower `len` by one.
+        self.len + 2 * self.removals
     }
 
     pub fn cells_mut(&mut self) -> &mut [TermId] {
@@ -73,13 +119,50 @@ impl Rows {
 
     pub fn append(&mut self, other: &Rows) {
         debug_assert_eq!(self.width, other.width);
+        if other.cells.len() > self.cells.capacity() - self.cells.len() {
+            self.reserve(other.cells.len());
+        }
         self.cells.extend_from_slice(&other.cells);
         self.len += other.len;
     }
 
+    /// Like [`append`](Self::append), if the budget has room for the rows.
+    pub fn try_append(&mut self, other: &Rows) -> Result<(), Exceeded> {
+        budget::check_room_for(size_of_val(&other.cells[..]))?;
+        self.append(other);
+        Ok(())
+    }
+
     pub fn retain(&mut self, mut keep: impl FnMut(&[TermId]) -> bool) {
-        let (width, mut kept) = (self.width, 0);
-        for index in 0..self.len {
+        let kept = self.move_down(0..self.len, 0, &mut keep);
+        self.truncate(kept);
+    }
+
+    /// Like [`retain`](Self::retain), but it polls the budget. After a failure the rows are of no use.
+    pub fn try_retain(&mut self, mut keep: impl FnMut(&[TermId]) -> bool) -> Result<(), Exceeded> {
+        let (mut start, mut kept) = (0, 0);
+        while start < self.len {
+            if start > 0 {
+                budget::check()?;
+            }
+            let end = self.len.min(start + STEPS_PER_CHECK);
+            kept = self.move_down(start..end, kept, &mut keep);
+            start = end;
+        }
+        self.truncate(kept);
+        Ok(())
+    }
+
+    /// Moves those of `rows` that pass `keep` to just after the first `kept` rows. Returns the new count.
+    #[inline]
+    fn move_down(
+        &mut self,
+        rows: std::ops::Range<usize>,
+        mut kept: usize,
+        keep: &mut impl FnMut(&[TermId]) -> bool,
+    ) -> usize {
+        let width = self.width;
+        for index in rows {
             if keep(self.row(index)) {
                 if kept != index {
                     self.cells.copy_within(index * width..(index + 1) * width, kept * width);
@@ -87,7 +170,11 @@ impl Rows {
                 kept += 1;
             }
         }
-        self.len = kept;
-        self.cells.truncate(kept * width);
+        kept
+    }
+
+    fn truncate(&mut self, len: usize) {
+        self.len = len;
+        self.cells.truncate(len * self.width);
     }
 }

@@ -1,90 +1,167 @@
-//! A breadth-first search of the product of the graph and the automaton, for one substitution.
+//! Step 3: the search of the product of a graph and an automaton, for one substitution.
+//!
+//! A [`Vertex`] of the product is a node with a state. [`Product`] knows its successors. [`Search`]
+//! knows only how to visit each vertex once, breadth first; its caller gives it a successor
+//! function, which can also prune a vertex or end the search. The reference engine, the incremental
+//! engine, its grounding and the witnesses differ only in that function.
 
-use super::probe::Probe;
-use super::{Solved, Solver, Stop};
-use crate::automaton::{Machine, Nfa, Overflow};
-use crate::base::diagnostic::Span;
+use super::determinise::{LazyAutomaton, Symbol};
+use crate::automaton::StateId;
+use crate::base::budget::{self, Charge, STEPS_PER_CHECK, bytes_of};
 use crate::base::limits;
-use crate::graph::{Direction, EdgeId, NodeId};
+use crate::eval::{Cause, Solved, Table};
+use crate::graph::{Direction, EdgeId, Graph, NodeId};
 use crate::plan::Route;
+use crate::plan::formula::{End, Path};
 use rustc_hash::FxHashSet;
+use std::hash::Hash;
+use std::ops::ControlFlow;
 
-/// A path: its first node, and its edges.
-pub type Trail = (NodeId, Vec<EdgeId>);
-
-struct Visit {
-    node: NodeId,
-    state: u32,
-    /// The visit before it, and the edge between them.
-    from: Option<(u32, EdgeId)>,
+/// A node, and the state in which a path comes to it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Vertex {
+    pub node: NodeId,
+    pub state: StateId,
 }
 
-impl Solver<'_, '_> {
-    /// A shortest path between the condition's ends that matches its pattern, or with `matching` false
-    /// one that does not.
-    pub(super) fn shortest(
-        &mut self,
-        probe: &mut Probe,
-        matching: bool,
-        span: Span,
-    ) -> Solved<Option<Trail>> {
-        let route = Route::for_one(probe.path, &probe.values.bound());
-        match self.search(probe, route, matching, span) {
-            Err(Stop::States(own)) if own == span => {
-                self.search(probe, route.turned(probe.path), matching, span)
-            }
-            found => found,
-        }
+/// The product of a graph, read in one direction, and an automaton.
+pub struct Product<'a> {
+    graph: &'a Graph,
+    direction: Direction,
+    pub automaton: LazyAutomaton<'a>,
+}
+
+impl<'a> Product<'a> {
+    pub fn new(graph: &'a Graph, direction: Direction, automaton: LazyAutomaton<'a>) -> Self {
+        Self { graph, direction, automaton }
     }
 
-    fn search(
+    /// A search that starts at each of `nodes`, in the start state.
+    pub fn search_from(&self, nodes: impl IntoIterator<Item = NodeId>) -> Search<Vertex> {
+        let starts = nodes.into_iter().map(|node| Vertex { node, state: StateId::START });
+        Search::new(starts, max_product_states(self.graph.node_count()))
+    }
+
+    /// Calls `visit` with each successor of `from` and the edge to it. `symbol_at` reads an edge.
+    #[inline]
+    pub fn successors(
         &mut self,
-        probe: &mut Probe,
-        route: Route,
-        matching: bool,
-        span: Span,
-    ) -> Solved<Option<Trail>> {
-        let (graph, direction, nfa) = (self.graph, route.direction, Nfa::new(&route.pattern(probe.path)));
-        let mut machine = Machine::new(&nfa, !matching, false);
-        let finals = probe.final_states(&nfa);
-        let origins = self.nodes_at(probe, route.origin).unwrap_or_else(|| graph.present_nodes().collect());
-        let goals: Option<FxHashSet<_>> = self.nodes_at(probe, route.goal).map(FxHashSet::from_iter);
-        let mut visits: Vec<_> = origins.iter().map(|&node| Visit { node, state: 0, from: None }).collect();
-        let mut seen: FxHashSet<_> = origins.iter().map(|&node| (node, 0)).collect();
-        let mut at = 0;
-        while let Some(&Visit { node, state, .. }) = visits.get(at) {
-            if machine.accepts(state) == matching && goals.as_ref().is_none_or(|goals| goals.contains(&node))
-            {
-                return Ok(Some(trail(&visits, at, direction)));
+        from: Vertex,
+        mut symbol_at: impl FnMut(&mut LazyAutomaton, EdgeId) -> Solved<Symbol>,
+        mut visit: impl FnMut(EdgeId, Vertex),
+    ) -> Solved<()> {
+        for &edge in self.graph.adjacency().from(from.node, self.direction) {
+            let symbol = symbol_at(&mut self.automaton, edge)?;
+            let node = self.graph.edge(edge).far_end(self.direction);
+            self.automaton
+                .next(from.state, symbol)?
+                .iter()
+                .for_each(|&state| visit(edge, Vertex { node, state }));
+        }
+        Ok(())
+    }
+}
+
+/// How many (place, state) pairs one walk may hold on a graph with this many places.
+#[inline(always)]
+pub fn max_product_states(places: usize) -> usize {
+    limits::PRODUCT_STATES + limits::PRODUCT_STATES_PER_PLACE * places
+}
+
+/// Tries `route`; if its automaton explodes, tries the other direction, whose automaton may be small.
+pub fn in_either_direction<T>(
+    path: &Path,
+    route: Route,
+    mut attempt: impl FnMut(Route) -> Solved<T>,
+) -> Solved<T> {
+    match attempt(route) {
+        Err(stop) if stop.is_state_explosion_here() => attempt(route.reversed(path)),
+        outcome => outcome,
+    }
+}
+
+/// The nodes that `end` stands for under the one row of `values`; `None` if it may be any node.
+pub fn nodes_at(graph: &Graph, end: End, values: &Table) -> Option<Vec<NodeId>> {
+    match end {
+        End::Entry => Some(vec![graph.entry]),
+        End::Exits => Some(graph.exits.clone()),
+        End::Anywhere => None,
+        End::Var(var) => Some(Vec::from_iter(graph.names.node(values.rows.row(0)[values.column(var)?]))),
+    }
+}
+
+struct Visit<V> {
+    vertex: V,
+    /// The visit that found it, and the edge between them. `None` for a start.
+    parent: Option<(u32, EdgeId)>,
+}
+
+/// A breadth-first search over vertices of any type.
+pub struct Search<V> {
+    /// In the order of discovery. Those from `expanded` on are the queue.
+    visits: Vec<Visit<V>>,
+    seen: FxHashSet<V>,
+    expanded: usize,
+    max_vertices: usize,
+    charge: Charge,
+}
+
+impl<V: Copy + Eq + Hash> Search<V> {
+    /// It fails with [`Cause::States`] once it has found more than `max_vertices`.
+    pub fn new(starts: impl IntoIterator<Item = V>, max_vertices: usize) -> Self {
+        let mut seen = FxHashSet::default();
+        let starts = starts.into_iter().filter(|&vertex| seen.insert(vertex));
+        let visits = starts.map(|vertex| Visit { vertex, parent: None }).collect();
+        Self { visits, seen, expanded: 0, max_vertices, charge: Charge::default() }
+    }
+
+    /// Calls `successors` on each vertex, nearest first. That function reports the successors that it
+    /// wants visited with [`add`](Self::add). If it breaks, the search ends with its value.
+    pub fn run<B>(
+        &mut self,
+        mut successors: impl FnMut(V, &mut Self) -> Solved<ControlFlow<B>>,
+    ) -> Solved<Option<B>> {
+        while let Some(&Visit { vertex, .. }) = self.visits.get(self.expanded) {
+            self.expanded += 1;
+            if let ControlFlow::Break(value) = successors(vertex, self)? {
+                return Ok(Some(value));
             }
-            let is_hopeless = !matching && machine.has_state(state, |state| finals.contains(state));
-            for &edge in graph.adjacency().from(node, direction).iter().filter(|_| !is_hopeless) {
-                let (symbol, node) = (
-                    machine.symbol(self.guards_at(probe, edge, direction)?),
-                    graph.edge(edge).far_end(direction),
-                );
-                let next = machine.next(state, symbol).map_err(|Overflow| Stop::States(span))?;
-                let fresh = next.iter().filter(|&&state| seen.insert((node, state)));
-                visits.extend(fresh.map(|&state| Visit { node, state, from: Some((at as u32, edge)) }));
+            if self.visits.len() > self.max_vertices {
+                return Err(Cause::States.into());
             }
-            if visits.len() > limits::PRODUCT_STATES + 8 * graph.node_count() {
-                return Err(Stop::States(span));
+            if self.expanded % STEPS_PER_CHECK == 1 {
+                self.charge.update(bytes_of(&self.visits) + self.seen.capacity() * size_of::<V>());
+                budget::check()?;
             }
-            at += 1;
         }
         Ok(None)
     }
-}
 
-fn trail(visits: &[Visit], last: usize, direction: Direction) -> Trail {
-    let (mut edges, mut at) = (Vec::new(), last);
-    while let Some((before, edge)) = visits[at].from {
-        edges.push(edge);
-        at = before as usize;
+    /// Says that `edge` leads from the vertex at hand to `vertex`.
+    #[inline]
+    pub fn add(&mut self, edge: EdgeId, vertex: V) {
+        if self.seen.insert(vertex) {
+            self.visits.push(Visit { vertex, parent: Some((self.expanded as u32 - 1, edge)) });
+        }
     }
-    if direction == Direction::Backward {
-        return (visits[last].node, edges);
+
+    /// The vertices that have been found, expanded or not.
+    pub fn vertices(&self) -> impl ExactSizeIterator<Item = V> {
+        self.visits.iter().map(|visit| visit.vertex)
     }
-    edges.reverse();
-    (visits[at].node, edges)
+
+    /// How many vertices have been expanded.
+    pub fn expanded(&self) -> usize {
+        self.expanded
+    }
+
+    /// A shortest path to the vertex that was expanded last: its start, and its edges from last to first.
+    pub fn path_back(&self) -> (V, Vec<EdgeId>) {
+        let (mut visit, mut edges) = (&self.visits[self.expanded - 1], Vec::new());
+        while let Some((parent, edge)) = visit.parent {
+            edges.push(edge);
+            visit = &self.visits[parent as usize];
+        }
+        (visit.vertex, edges)
+    }
 }

@@ -4,12 +4,13 @@
 //! A condition may bind some of its variables before it can be decided: `p($x), not q($y)` yields
 //! a superset of the values of `$x` while `$y` is still unknown.
 
-use super::formula::{Formula, Kind, Path, Quantifier, Rule, Template, Vars};
+use super::formula::{Formula, FormulaId, Kind, Path, Quantifier, Rule, Template, Vars};
 use crate::automaton::Pattern;
+use crate::base::ids::Id;
 use rustc_hash::FxHashMap;
 
-/// By a formula's id and those of its variables that are bound.
-pub type Bindings = FxHashMap<(usize, Vars), Vars>;
+/// What a formula binds, by its id and those of its variables that are bound.
+pub type Bindings = FxHashMap<(FormulaId, Vars), Vars>;
 
 pub struct Binder<'a> {
     rules: &'a [Rule],
@@ -44,7 +45,7 @@ impl<'a> Binder<'a> {
                 if let Some(known) = self.known.get(&key) {
                     return known.clone();
                 }
-                let binds = self.work_out(formula, key.1.clone()).intersection(&formula.free);
+                let binds = self.binds_uncached(formula, key.1.clone()).intersection(&formula.free);
                 self.known.insert(key, binds.clone());
                 binds
             }
@@ -88,7 +89,7 @@ impl<'a> Binder<'a> {
             .collect()
     }
 
-    fn work_out(&mut self, formula: &Formula, mut bound: Vars) -> Vars {
+    fn binds_uncached(&mut self, formula: &Formula, mut bound: Vars) -> Vars {
         match &formula.kind {
             Kind::And(_, parts) => self.closure(parts, bound),
             Kind::Or(parts) => {
@@ -100,7 +101,7 @@ impl<'a> Binder<'a> {
                 self.binds(body, &bound).union(&bound)
             }
             Kind::Call(rule, arguments) => saturate(bound, |bound| {
-                let rule = &self.rules[*rule];
+                let rule = &self.rules[rule.index()];
                 let given = self.given(rule, arguments, bound);
                 let found = self.binds(&rule.body, &given);
                 let pairs = rule.parameters.iter().zip(arguments);

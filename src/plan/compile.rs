@@ -3,7 +3,7 @@
 //! The stages are: resolve names, stratify the rules, mark the calls, and check safety. Faults are
 //! collected over all stages, so that one run reports as many as it can.
 
-use super::formula::{Formula, Kind, PredicateId, Relation, Rule, Var};
+use super::formula::{Formula, Kind, PredicateId, Relation, Rule, RuleId, Var};
 use super::resolve::Resolver;
 use super::{BUILT_IN, Clause, Compiled, Names, Predicate, Query, Sources, safety, strata};
 use crate::base::diagnostic::{Fault, Result, Source};
@@ -121,7 +121,7 @@ fn mark_calls(predicates: &mut [Predicate], queries: &mut [Query]) {
 fn with_calls(formula: &Formula, called: &IdSet<PredicateId>) -> Formula {
     let kind = match &formula.kind {
         Kind::Atom(Relation::Predicate(predicate), arguments) if called.contains(*predicate) => {
-            Kind::Call(predicate.index(), arguments.clone())
+            Kind::Call(RuleId::new(predicate.index()), arguments.clone())
         }
         other => other.with_children(|child| with_calls(child, called)),
     };

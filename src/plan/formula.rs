@@ -4,9 +4,9 @@
 //! through [`Kind::At`] and the position-relative [`Relation`]s. Once it is specialised to a graph's
 //! schema, the position is a pair of ordinary variables and only stored relations remain.
 
-use crate::automaton::Pattern;
+use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::Span;
-use crate::base::ids::{IdSet, id_type};
+use crate::base::ids::{IdSet, IdVec, id_type};
 use crate::graph::Level;
 pub use crate::syntax::ast::{Comparison, Quantifier};
 use std::sync::Arc;
@@ -24,6 +24,23 @@ id_type! {
     /// A ground term of the program's text.
     ConstantId
 }
+
+id_type! {
+    /// A rule that is not recursive. As compiled it has its predicate's number; a plan numbers its own.
+    RuleId
+}
+id_type! {
+    /// A recursive relation of a plan.
+    DerivedId
+}
+id_type! {
+    /// A regular expression of the program's text.
+    RegexId
+}
+
+/// Identifies one formula among all that the process ever makes, so it can key a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FormulaId(usize);
 
 pub type Vars = IdSet<Var>;
 
@@ -112,16 +129,17 @@ pub enum Relation {
     Labels,
     Stored(PredicateId, Level),
     /// What a recursive rule of the plan derives.
-    Derived(usize),
+    Derived(DerivedId),
     /// What it derived in the last round.
-    Recent(usize),
+    Delta(DerivedId),
 }
 
+/// The built-in predicates that take a known term (the whole) and yield others (its parts).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Container {
     Subterm,
     Member,
-    /// The whole is a list of the arguments, and the part is the result.
+    /// For this and the next, the whole is a list of the arguments, and the part is the result.
     Fold,
     Substitute,
 }
@@ -141,43 +159,45 @@ impl End {
     }
 }
 
+/// A path condition: `quantifier { pattern : target } in source`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Path {
     pub quantifier: Quantifier,
     pub source: End,
     pub target: End,
     pub pattern: Pattern,
-    pub guards: Vec<Formula>,
+    pub guards: IdVec<GuardId, Formula>,
     /// What the guards call their step's target and edge, once specialised.
     pub node: Var,
     pub edge: Var,
 }
 
 impl Path {
+    /// The ends that are variables.
     pub fn ends(&self) -> Vars {
         self.source.var().into_iter().chain(self.target.var()).collect()
     }
 
+    /// The two variables that change from step to step.
     pub fn position(&self) -> Vars {
         Vars::from_iter([self.node, self.edge])
     }
 
     /// The variables that have one value all along a path.
     pub fn shared(&self) -> Vars {
-        free_in(&self.guards).difference(&self.position())
+        free_in(self.guards.iter()).difference(&self.position())
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
     Atom(Relation, Vec<Template>),
-    /// A rule that is not recursive: a predicate's number, or once specialised the plan's own.
-    Call(usize, Vec<Template>),
+    Call(RuleId, Vec<Template>),
     Unify(Template, Template),
     /// An order on numbers.
     Compare(Comparison, Template, Template),
-    /// A term and the number of a regular expression.
-    Matches(Template, usize),
+    /// `=~`.
+    Matches(Template, RegexId),
     /// The whole and its part.
     Within(Container, Template, Template),
     /// All the parts hold, for some values of the local variables.
@@ -188,26 +208,27 @@ pub enum Kind {
     Path(Path),
 }
 
+/// What a [`Formula`] points to.
 #[derive(Debug)]
-pub struct Parts {
+pub struct FormulaData {
     pub kind: Kind,
     pub free: Vars,
     pub span: Span,
-    /// Never reused, so it can key a cache.
-    pub id: usize,
+    pub id: FormulaId,
     /// How many conditions it is made of.
     pub size: usize,
     /// Whether it holds a path condition or a call, which cost more than a look-up.
     pub costly: bool,
 }
 
+/// An immutable condition. Clones share it, and have the same id.
 #[derive(Clone, Debug)]
-pub struct Formula(Arc<Parts>);
+pub struct Formula(Arc<FormulaData>);
 
 impl std::ops::Deref for Formula {
-    type Target = Parts;
+    type Target = FormulaData;
 
-    fn deref(&self) -> &Parts {
+    fn deref(&self) -> &FormulaData {
         &self.0
     }
 }
@@ -242,7 +263,7 @@ impl Kind {
             Self::Or(_) => Self::Or(children),
             Self::Not(_) => Self::Not(children.remove(0)),
             Self::At(node, _) => Self::At(*node, children.remove(0)),
-            Self::Path(path) => Self::Path(Path { guards: children, ..path.clone() }),
+            Self::Path(path) => Self::Path(Path { guards: children.into(), ..path.clone() }),
             _ => self.clone(),
         }
     }
@@ -264,7 +285,8 @@ impl Formula {
         let size = 1 + kind.children().iter().map(|child| child.size).sum::<usize>();
         let costly =
             matches!(kind, Kind::Path(_) | Kind::Call(..)) || kind.children().iter().any(|c| c.costly);
-        Self(Arc::new(Parts { kind, free, span, id: NEXT_ID.fetch_add(1, Ordering::Relaxed), size, costly }))
+        let id = FormulaId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
+        Self(Arc::new(FormulaData { kind, free, span, id, size, costly }))
     }
 
     pub fn atom(relation: Relation, arguments: impl Into<Vec<Template>>, span: Span) -> Self {

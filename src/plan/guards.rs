@@ -6,34 +6,43 @@
 use super::formula::{Formula, Kind, Path, Relation, Template, Vars, free_in};
 use super::simplify::or;
 use super::{Plan, Tuning};
-use crate::base::ids::IdSet;
+use crate::automaton::{GuardId, GuardSet, Nfa};
+use crate::base::ids::{IdSet, IdVec, id_type};
 use std::sync::{Arc, PoisonError};
 
+id_type! {
+    /// A leaf of one pattern's guards.
+    LeafId
+}
+
+pub type LeafSet = IdSet<LeafId>;
+
+/// A guard, as a Boolean combination of leaves.
 #[derive(Debug)]
 pub enum Test {
-    Leaf(usize),
+    Leaf(LeafId),
     Not(Box<Test>),
     All(Vec<Test>),
     Any(Vec<Test>),
 }
 
 impl Test {
-    /// Whether the test can hold when the leaves in `true_leaves` do. A leaf in `loose` is known only
+    /// Whether the test can hold when the leaves in `true_leaves` do. A leaf in `inexact` is known only
     /// as a superset, so under `not` it rules nothing out.
-    pub fn may_hold(&self, true_leaves: &IdSet, loose: &IdSet) -> bool {
-        self.value(true_leaves, loose, true)
+    pub fn may_hold(&self, true_leaves: &LeafSet, inexact: &LeafSet) -> bool {
+        self.value(true_leaves, inexact, true)
     }
 
-    fn value(&self, true_leaves: &IdSet, loose: &IdSet, positive: bool) -> bool {
+    fn value(&self, true_leaves: &LeafSet, inexact: &LeafSet, positive: bool) -> bool {
         match self {
-            Self::Leaf(leaf) => true_leaves.contains(*leaf) && (positive || !loose.contains(*leaf)),
-            Self::Not(test) => !test.value(true_leaves, loose, !positive),
-            Self::All(tests) => tests.iter().all(|test| test.value(true_leaves, loose, positive)),
-            Self::Any(tests) => tests.iter().any(|test| test.value(true_leaves, loose, positive)),
+            Self::Leaf(leaf) => true_leaves.contains(*leaf) && (positive || !inexact.contains(*leaf)),
+            Self::Not(test) => !test.value(true_leaves, inexact, !positive),
+            Self::All(tests) => tests.iter().all(|test| test.value(true_leaves, inexact, positive)),
+            Self::Any(tests) => tests.iter().any(|test| test.value(true_leaves, inexact, positive)),
         }
     }
 
-    pub fn collect_leaves(&self, leaves: &mut IdSet) {
+    fn collect_leaves(&self, leaves: &mut LeafSet) {
         match self {
             Self::Leaf(leaf) => _ = leaves.insert(*leaf),
             Self::Not(test) => test.collect_leaves(leaves),
@@ -44,9 +53,23 @@ impl Test {
 
 #[derive(Debug, Default)]
 pub struct Leaves {
-    pub formulas: Vec<Formula>,
-    /// By guard.
-    pub tests: Vec<Test>,
+    pub formulas: IdVec<LeafId, Formula>,
+    pub tests: IdVec<GuardId, Test>,
+}
+
+impl Leaves {
+    /// The leaves of the guards that `nfa` has transitions on.
+    pub fn used_by(&self, nfa: &Nfa) -> LeafSet {
+        let guards: GuardSet = nfa.transitions.iter().flatten().map(|&(guard, _)| guard).collect();
+        let mut used = LeafSet::default();
+        guards.iter().for_each(|guard| self.tests[guard].collect_leaves(&mut used));
+        used
+    }
+
+    /// The guards that can hold when `true_leaves` do. See [`Test::may_hold`].
+    pub fn guards_with(&self, true_leaves: &LeafSet, inexact: &LeafSet) -> GuardSet {
+        self.tests.ids().filter(|&guard| self.tests[guard].may_hold(true_leaves, inexact)).collect()
+    }
 }
 
 impl Plan {
@@ -55,7 +78,7 @@ impl Plan {
         if let Some(known) = self.leaves.read().unwrap_or_else(PoisonError::into_inner).get(&formula.id) {
             return known.clone();
         }
-        let mut splitter = Splitter { path, tuning: self.tuning, formulas: Vec::new() };
+        let mut splitter = Splitter { path, tuning: self.tuning, formulas: IdVec::default() };
         let tests = path.guards.iter().map(|guard| splitter.test(guard)).collect();
         let leaves = Arc::new(Leaves { formulas: splitter.formulas, tests });
         self.leaves
@@ -70,7 +93,7 @@ impl Plan {
 struct Splitter<'a> {
     path: &'a Path,
     tuning: Tuning,
-    formulas: Vec<Formula>,
+    formulas: IdVec<LeafId, Formula>,
 }
 
 impl Splitter<'_> {
@@ -132,9 +155,9 @@ impl Splitter<'_> {
     /// mention the lane's variables, this gives "there is a `$_v`, and not every one is excluded":
     /// a lane is excluded only where a fact mentions it, so both leaves are sparse.
     fn complemented(&mut self, locals: &Vars, parts: &[Formula]) -> Option<Test> {
-        let (own, span) = (locals.union(&self.path.position()), parts[0].span);
+        let (of_step, span) = (locals.union(&self.path.position()), parts[0].span);
         let (facts, tests): (Vec<_>, Vec<_>) =
-            parts.iter().cloned().partition(|part| part.free.is_subset(&own));
+            parts.iter().cloned().partition(|part| part.free.is_subset(&of_step));
         let negated =
             |test: &Formula| if let Kind::Not(body) = &test.kind { Some(body.clone()) } else { None };
         let excluded = or(tests.iter().map(negated).collect::<Option<Vec<_>>>()?, span);
@@ -150,10 +173,8 @@ impl Splitter<'_> {
     }
 
     fn leaf(&mut self, formula: Formula) -> Test {
-        Test::Leaf(self.formulas.iter().position(|known| *known == formula).unwrap_or_else(|| {
-            self.formulas.push(formula);
-            self.formulas.len() - 1
-        }))
+        let known = self.formulas.ids().find(|&leaf| self.formulas[leaf] == formula);
+        Test::Leaf(known.unwrap_or_else(|| self.formulas.push(formula)))
     }
 }
 

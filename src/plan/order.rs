@@ -5,7 +5,8 @@
 
 use super::Plan;
 use super::binding::{Binder, Bindings};
-use super::formula::{Formula, Kind, Relation, Rule, Template, Vars};
+use super::formula::{Formula, FormulaId, Kind, Relation, Rule, RuleId, Template, Vars};
+use crate::base::ids::Id;
 use rustc_hash::FxHashMap;
 use std::sync::PoisonError;
 
@@ -19,17 +20,30 @@ pub trait Sizes {
 pub struct Estimator<'a> {
     pub binder: Binder<'a>,
     rules: &'a [Rule],
-    known: FxHashMap<(usize, Vars), f64>,
-    walking_rules: FxHashMap<usize, bool>,
+    known: FxHashMap<(FormulaId, Vars), f64>,
+    walking_rules: FxHashMap<RuleId, bool>,
 }
 
 /// What an [`Estimator`] has worked out, to hand on to the next one for the same plan and graph.
 #[derive(Default)]
 pub struct Estimates {
-    known: FxHashMap<(usize, Vars), f64>,
+    known: FxHashMap<(FormulaId, Vars), f64>,
     bindings: Bindings,
-    walking_rules: FxHashMap<usize, bool>,
+    walking_rules: FxHashMap<RuleId, bool>,
 }
+
+/// Which part of a conjunction to evaluate next.
+#[derive(Clone, Copy)]
+pub struct Choice {
+    pub index: usize,
+    /// If not, it only binds some variables, and has to be evaluated again later.
+    pub is_ready: bool,
+}
+
+/// A cache of bindings with this many entries is dropped, since formulas made for one run pile up in it.
+const MAX_KEPT_BINDINGS: usize = 1 << 16;
+/// So few questions are always answered one by one.
+const FEW_QUESTIONS: usize = 4;
 
 /// Rows out for each row in. Tests come first, and cheap ones before costly ones.
 const CHEAP_TEST: f64 = 0.25;
@@ -59,9 +73,9 @@ impl<'a> Estimator<'a> {
             plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
     }
 
+    /// Leaves what holds on every graph to later runs of `plan`.
     pub fn hand_on(self, plan: &Plan) {
-        // Formulas that were made for one run would pile up.
-        let known = Some(self.binder.known).filter(|known| known.len() < 1 << 16);
+        let known = Some(self.binder.known).filter(|known| known.len() < MAX_KEPT_BINDINGS);
         plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).extend(known);
     }
 
@@ -71,51 +85,56 @@ impl<'a> Estimator<'a> {
         std::mem::swap(&mut self.walking_rules, &mut other.walking_rules);
     }
 
-    /// Which of `parts` to evaluate next, and whether that decides it. If none can be decided, it is
-    /// one that at least binds something.
-    pub fn choose(
-        &mut self,
-        parts: &[&Formula],
-        bound: &Vars,
-        sizes: &mut impl Sizes,
-    ) -> Option<(usize, bool)> {
-        if let Some(test) = parts.iter().position(|part| !part.costly && part.free.is_subset(bound)) {
-            return Some((test, true));
+    /// Which of `parts` to evaluate next. If none is ready, it is one that at least binds something.
+    pub fn choose(&mut self, parts: &[&Formula], bound: &Vars, sizes: &mut impl Sizes) -> Option<Choice> {
+        if let Some(index) = parts.iter().position(|part| !part.costly && part.free.is_subset(bound)) {
+            return Some(Choice { index, is_ready: true });
         }
+        let candidates = self.candidates(parts, bound);
+        let index = match candidates[..] {
+            [] => parts.iter().position(|part| !self.binder.binds(part, bound).is_subset(bound))?,
+            [only] => only,
+            _ => self.cheapest(parts, &candidates, bound, sizes)?,
+        };
+        Some(Choice { index, is_ready: !candidates.is_empty() })
+    }
+
+    /// The indexes of the parts that are ready, without those that should wait for another.
+    fn candidates(&mut self, parts: &[&Formula], bound: &Vars) -> Vec<usize> {
         let mut ready: Vec<_> =
-            (0..parts.len()).filter(|&at| self.binder.is_ready(parts[at], bound)).collect();
-        let says_more = |&at: &usize| !matches!(parts[at].kind, Kind::Atom(Relation::Nodes, _));
+            (0..parts.len()).filter(|&index| self.binder.is_ready(parts[index], bound)).collect();
+        let says_more = |&index: &usize| !matches!(parts[index].kind, Kind::Atom(Relation::Nodes, _));
         if ready.iter().any(says_more) {
             ready.retain(says_more);
         }
         // What relates two bound variables most often drops rows, so it goes before a test that walks.
-        let is_test = |at: usize| parts[at].free.is_subset(bound);
-        if ready
+        let is_test = |part: &Formula| part.free.is_subset(bound);
+        let relates_two = |part: &Formula| !is_test(part) && part.free.intersection(bound).len() > 1;
+        if ready.iter().any(|&index| relates_two(parts[index]) && !self.walks(parts[index])) {
+            ready.retain(|&index| !is_test(parts[index]) || !self.walks(parts[index]));
+        }
+        ready
+    }
+
+    /// Of the `candidates` among `parts`, the one with the least fan-out.
+    fn cheapest(
+        &mut self,
+        parts: &[&Formula],
+        candidates: &[usize],
+        bound: &Vars,
+        sizes: &mut impl Sizes,
+    ) -> Option<usize> {
+        // A walk that binds something gives many rows, and is costly even to estimate.
+        let (walks, others): (Vec<_>, Vec<_>) = candidates
             .iter()
-            .any(|&at| !is_test(at) && parts[at].free.intersection(bound).len() > 1 && !self.walks(parts[at]))
-        {
-            ready.retain(|&at| !is_test(at) || !self.walks(parts[at]));
-        }
-        match ready[..] {
-            [] => {
-                Some((parts.iter().position(|part| !self.binder.binds(part, bound).is_subset(bound))?, false))
-            }
-            [only] => Some((only, true)),
-            _ => {
-                // A walk that binds something gives many rows, and is costly even to estimate.
-                let (walks, others): (Vec<_>, Vec<_>) =
-                    ready.iter().partition(|&&at| !parts[at].free.is_subset(bound) && self.walks(parts[at]));
-                let mut cheapest = |among: &[usize]| {
-                    among
-                        .iter()
-                        .map(|&at| (self.fan_out(parts[at], bound, sizes), at))
-                        .min_by(|a, b| a.0.total_cmp(&b.0))
-                };
-                let other = cheapest(&others);
-                let walk = if other.is_some_and(|(rows, _)| rows < REACH) { None } else { cheapest(&walks) };
-                other.into_iter().chain(walk).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, at)| (at, true))
-            }
-        }
+            .partition(|&&index| !parts[index].free.is_subset(bound) && self.walks(parts[index]));
+        let by_rows = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0);
+        let mut least = |among: &[usize]| {
+            among.iter().map(|&index| (self.fan_out(parts[index], bound, sizes), index)).min_by(by_rows)
+        };
+        let other = least(&others);
+        let walk = if other.is_some_and(|(rows, _)| rows < REACH) { None } else { least(&walks) };
+        other.into_iter().chain(walk).min_by(by_rows).map(|(_, index)| index)
     }
 
     /// About how many rows `formula` gives for each row that binds `bound`.
@@ -124,7 +143,7 @@ impl<'a> Estimator<'a> {
             return if formula.costly { COSTLY_TEST } else { CHEAP_TEST };
         }
         match &formula.kind {
-            Kind::Atom(Relation::Recent(_), _) => 0.0,
+            Kind::Atom(Relation::Delta(_), _) => 0.0,
             Kind::Atom(Relation::Nodes, _) => ALL_NODES * sizes.rows(Relation::Nodes) as f64,
             Kind::Atom(relation, arguments) => atom(*relation, arguments, bound, sizes),
             Kind::Within(..) => PARTS_OF_A_TERM,
@@ -149,7 +168,7 @@ impl<'a> Estimator<'a> {
 
     /// Whether a rule is best answered once for all its arguments, in place of for `questions` rows
     /// with values for `given`. That is so where it builds them, and cannot use them to narrow its search.
-    pub fn answers_all(
+    pub fn should_answer_all(
         &mut self,
         rule: &Rule,
         given: &Vars,
@@ -163,11 +182,11 @@ impl<'a> Estimator<'a> {
             Kind::And(..) | Kind::Or(_) => self.composite(&rule.body, given.clone(), sizes),
             _ => 0.0,
         };
-        questions > 4 && rows(given) * questions as f64 > 2.0 * rows(&Vars::default())
+        questions > FEW_QUESTIONS && rows(given) * questions as f64 > 2.0 * rows(&Vars::default())
     }
 
     /// Whether a rule binds all its parameters itself.
-    pub fn stands_alone(&mut self, rule: &Rule) -> bool {
+    pub fn binds_all_parameters(&mut self, rule: &Rule) -> bool {
         let binds = self.binder.binds(&rule.body, &Vars::default());
         rule.parameters.iter().all(|&parameter| binds.contains(parameter))
     }
@@ -178,7 +197,7 @@ impl<'a> Estimator<'a> {
             _ if !formula.costly => false,
             Kind::Path(_) => true,
             Kind::Call(rule, _) => self.walking_rules.get(rule).copied().unwrap_or_else(|| {
-                let walks = self.walks(&self.rules[*rule].body);
+                let walks = self.walks(&self.rules[rule.index()].body);
                 *self.walking_rules.entry(*rule).or_insert(walks)
             }),
             other => other.children().iter().any(|child| self.walks(child)),
@@ -189,10 +208,10 @@ impl<'a> Estimator<'a> {
         match &formula.kind {
             Kind::Or(parts) => parts.iter().map(|part| self.fan_out(part, &bound, sizes)).sum(),
             Kind::Call(rule, arguments) => {
-                let rule = &self.rules[*rule];
+                let rule = &self.rules[rule.index()];
                 let given = self.binder.given(rule, arguments, &bound);
                 let rows = self.fan_out(&rule.body, &given, sizes);
-                if !given.is_empty() && !self.walks(formula) && self.stands_alone(rule) {
+                if !given.is_empty() && !self.walks(formula) && self.binds_all_parameters(rule) {
                     rows.min(LOOK_UP)
                 } else {
                     rows
@@ -202,8 +221,8 @@ impl<'a> Estimator<'a> {
             other => {
                 let mut parts: Vec<_> = other.children().iter().collect();
                 let (mut rows, mut most) = (1.0, 0.0f64);
-                while let Some((at, decides)) = self.choose(&parts, &bound, sizes) {
-                    let part = if decides { parts.remove(at) } else { parts[at] };
+                while let Some(Choice { index, is_ready }) = self.choose(&parts, &bound, sizes) {
+                    let part = if is_ready { parts.remove(index) } else { parts[index] };
                     // Each row that the caller will drop would still take a lane in this walk.
                     let wasted = if rows > 1.0 && self.walks(part) { rows * REACH } else { 0.0 };
                     rows *= self.fan_out(part, &bound, sizes);

@@ -7,9 +7,9 @@
 use super::formula::*;
 use super::scope::{close_locals, exists};
 use super::{Names, Sources, Variable};
-use crate::automaton::Pattern;
+use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::{Fault, Span};
-use crate::base::ids::Id;
+use crate::base::ids::{Id, IdVec};
 use crate::base::limits;
 use crate::syntax::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, Name, PathExpr, Target};
 use regex_automata::meta::Regex;
@@ -173,7 +173,7 @@ impl<'a> Resolver<'a> {
             target: Target::Node(Expr { kind: ExprKind::Wildcard, span }),
         });
         for branch in branches.iter().chain(&empty_path) {
-            let mut guards = Vec::new();
+            let mut guards = IdVec::default();
             let pattern = self.pattern(&branch.pattern, &mut guards);
             if guards.len() > limits::GUARDS {
                 let message = format!("this pattern has more than {} steps", limits::GUARDS);
@@ -205,12 +205,9 @@ impl<'a> Resolver<'a> {
     }
 
     /// The pattern over the indexes of its guards, which are appended to `guards`.
-    fn pattern(&mut self, pattern: &PathExpr, guards: &mut Vec<Formula>) -> Pattern {
+    fn pattern(&mut self, pattern: &PathExpr, guards: &mut IdVec<GuardId, Formula>) -> Pattern {
         match pattern {
-            PathExpr::Guard(guard) => {
-                guards.push(self.condition(guard));
-                Pattern::Step(guards.len() - 1)
-            }
+            PathExpr::Guard(guard) => Pattern::Step(guards.push(self.condition(guard))),
             PathExpr::Sequence(items) => {
                 Pattern::sequence(items.iter().map(|item| self.pattern(item, guards)))
             }
@@ -251,12 +248,12 @@ impl<'a> Resolver<'a> {
     }
 
     /// The index of the compiled expression in [`Names::regexes`].
-    fn regex(&mut self, text: &Name) -> usize {
+    fn regex(&mut self, text: &Name) -> RegexId {
         match compile_regex(text) {
             Ok(regex) => self.names.regexes.push(regex),
             Err(fault) => self.faults.push(fault),
         }
-        self.names.regexes.len().saturating_sub(1)
+        RegexId::new(self.names.regexes.len().saturating_sub(1))
     }
 
     /// The variable with this name, which is made at its first mention.

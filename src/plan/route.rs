@@ -1,10 +1,36 @@
-//! How a path condition is walked: in which direction, and whether candidates are pruned first.
+//! How a path condition is decided: by which engine, in which direction, and with what pruning.
+//!
+//! A **route** is a direction of travel. It starts at the condition's **origin** and reads the result
+//! at its **goal**: forwards those are the source and the target, and backwards the other way round.
 
 use super::Tuning;
 use super::formula::{End, Formula, Kind, Path, Quantifier, Vars};
 use super::guards::Leaves;
-use crate::automaton::{Nfa, Pattern};
+use crate::automaton::{GuardId, Nfa, Pattern};
 use crate::graph::Direction;
+
+/// A join of candidates is near a cross product if it has this many times the rows of its inputs.
+const CROSS_PRODUCT_GROWTH: usize = 8;
+/// A cross product with a table of fewer rows costs less than avoiding it.
+const MIN_ROWS_TO_SET_ASIDE: usize = 8;
+
+/// The engines that decide path conditions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum EngineKind {
+    /// The paper's algorithm: one search of the whole graph for each substitution.
+    Reference,
+    /// Many substitutions at once, one bit for each.
+    Lanes,
+    /// One search for each substitution, which stops early. It needs a graph that is being edited.
+    Incremental,
+}
+
+impl EngineKind {
+    /// The engine for `path`. Every condition on walks goes to the one that the tuning names.
+    pub fn choose(_path: &Path, tuning: Tuning) -> Self {
+        tuning.engine
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
@@ -13,12 +39,17 @@ pub struct Route {
     pub origin: End,
     /// The end at which verdicts are read.
     pub goal: End,
+    /// Why it was chosen, for `--stats`.
     pub reason: &'static str,
 }
 
 impl Route {
     /// `values` tells how many different values an end has so far, or `None` if it is unbound.
-    pub fn choose(path: &Path, tuning: Tuning, mut values: impl FnMut(End) -> Option<usize>) -> Self {
+    pub fn choose<E>(
+        path: &Path,
+        tuning: Tuning,
+        mut values: impl FnMut(End) -> Result<Option<usize>, E>,
+    ) -> Result<Self, E> {
         use Direction::{Backward, Forward};
         let (direction, reason) = match (path.source, path.target) {
             _ if !tuning.backward => (Forward, "backward walks are off"),
@@ -26,7 +57,7 @@ impl Route {
             (_, End::Entry | End::Exits | End::Anywhere) => {
                 (Backward, "one walk from the targets serves all sources")
             }
-            (source, target) => match (values(source), values(target)) {
+            (source, target) => match (values(source)?, values(target)?) {
                 (Some(sources), Some(targets)) if targets < sources => {
                     (Backward, "there are fewer targets than sources")
                 }
@@ -36,7 +67,7 @@ impl Route {
                 (None, None) => (Forward, "neither end is bound, so every node is a source"),
             },
         };
-        Self::new(path, direction, reason)
+        Ok(Self::new(path, direction, reason))
     }
 
     /// The route for one substitution: from an end that is a single node, the target first.
@@ -56,7 +87,7 @@ impl Route {
     }
 
     /// What to try when the automaton outgrows its limit: the reversed pattern's may be small.
-    pub fn turned(self, path: &Path) -> Self {
+    pub fn reversed(self, path: &Path) -> Self {
         Self::new(path, self.direction.reversed(), "the automaton for the other direction is too large")
     }
 }
@@ -64,7 +95,7 @@ impl Route {
 /// Whether a join of candidates, with these sizes, is so near a cross product that it is cheaper to
 /// walk the graph and keep only the pairs that some path connects.
 pub fn should_prune(tuning: Tuning, left: usize, right: usize, joined: usize) -> bool {
-    tuning.join_allowance.is_none_or(|allowance| joined > 8 * (left + right) + allowance)
+    tuning.join_allowance.is_none_or(|allowance| joined > CROSS_PRODUCT_GROWTH * (left + right) + allowance)
 }
 
 /// For each step that every match takes, in their order, an atom that holds at its node. There are
@@ -89,7 +120,7 @@ pub fn ordered_anchors(path: &Path, leaves: &Leaves, tuning: Tuning) -> Vec<Form
 impl Route {
     /// The walk that prunes the candidates for `guard`, given which variables have values. It starts
     /// at a bound end if there is one, else on the side whose guards say something about them.
-    pub fn for_pruning(path: &Path, guard: usize, bound: &Vars) -> Self {
+    pub fn for_pruning(path: &Path, guard: GuardId, bound: &Vars) -> Self {
         let is_bound = |end: End| end.var().is_some_and(|var| bound.contains(var));
         let before = path.pattern.up_to(guard).map(|prefix| prefix.guards()).unwrap_or_default();
         let informed =
@@ -102,7 +133,7 @@ impl Route {
     }
 
     /// Accepts where a walk by this route has just taken a step at `guard`.
-    pub fn automaton_up_to(&self, path: &Path, guard: usize) -> Nfa {
+    pub fn automaton_up_to(&self, path: &Path, guard: GuardId) -> Nfa {
         Nfa::ending_at(&self.pattern(path).up_to(guard).expect("the guard is in its pattern"), guard)
     }
 
@@ -115,5 +146,5 @@ impl Route {
 /// Whether a cross product of this many rows, each with about `fan_out` others, is worth avoiding.
 pub fn should_set_aside(tuning: Tuning, rows: usize, fan_out: f64) -> bool {
     let product = rows.saturating_mul(rows.max(fan_out as usize));
-    tuning.join_allowance.is_none_or(|allowed| rows >= 8 && product > allowed)
+    tuning.join_allowance.is_none_or(|allowed| rows >= MIN_ROWS_TO_SET_ASIDE && product > allowed)
 }

@@ -110,7 +110,7 @@ impl Checker<'_> {
                 "`subterm`, `member`, `fold` and `substitute` need the terms that they work on bound"
             }
             Kind::Call(rule, _) => {
-                let name = &self.predicates[*rule].name;
+                let name = &self.predicates[rule.index()].name;
                 return Some((
                     scope.span,
                     format!("the rule `{name}` relies on its caller to bind this argument"),

@@ -65,7 +65,7 @@ impl Schema {
     fn level(&self, formula: &Formula, levels: &[Level]) -> Level {
         match &formula.kind {
             Kind::Atom(Relation::Predicate(predicate), _) => levels[predicate.index()],
-            Kind::Call(predicate, _) => levels[*predicate],
+            Kind::Call(predicate, _) => levels[predicate.index()],
             Kind::Atom(Relation::Prev, _) => Level::Edge,
             Kind::Atom(Relation::Label, _) if self.has_labels => Level::Edge,
             Kind::Atom(Relation::Here | Relation::Statement | Relation::Label, _) => Level::Node,

@@ -4,7 +4,7 @@
 //! some values of `locals` make all parts hold. These functions put such quantifiers in and take them out.
 
 use super::formula::{Formula, Kind, Path, Vars};
-use crate::automaton::Pattern;
+use crate::automaton::{GuardId, Pattern};
 
 /// Makes each of `vars` existential in the innermost guard or `not` that holds all its occurrences.
 /// Those that no guard or `not` holds stay free.
@@ -57,7 +57,7 @@ pub fn shared_among(formulas: &[Formula]) -> Vars {
 
 /// The guard of the pattern's last step, with those of its variables that stand nowhere else in the
 /// path condition.
-pub fn only_in_last_step(path: &Path) -> Option<(usize, Vars)> {
+pub fn only_in_last_step(path: &Path) -> Option<(GuardId, Vars)> {
     let last = Pattern::last_step(&path.pattern)?;
     let elsewhere = shared_among(&path.guards).union(&path.ends()).union(&path.position());
     Some((last, path.guards[last].free.difference(&elsewhere)))

@@ -4,9 +4,9 @@
 //! can be evaluated afterwards.
 
 use super::formula::{Formula, Kind, Path, Quantifier, Template, Var, Vars, free_in, map_all};
-use crate::automaton::Pattern;
+use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::Span;
-use crate::base::ids::Id;
+use crate::base::ids::{Id, IdVec};
 
 /// The conjunction, flattened so that the join order is free across `at` and inlined rules.
 pub fn and(mut locals: Vars, parts: impl IntoIterator<Item = Formula>, span: Span) -> Formula {
@@ -82,18 +82,23 @@ pub fn not(body: Formula, span: Span) -> Formula {
 
 /// The path condition without the routes through guards that never hold.
 pub fn path(path: Path, span: Span) -> Formula {
-    let possible =
-        path.pattern.map(&mut |g| if path.guards[g].is_false() { Pattern::NEVER } else { Pattern::Step(g) });
+    let possible = path
+        .pattern
+        .map(&mut |guard| if path.guards[guard].is_false() { Pattern::NEVER } else { Pattern::Step(guard) });
     if possible == Pattern::NEVER && path.quantifier != Quantifier::SomeNot {
         return Formula::truth(false, span);
     }
-    let mut guards = Vec::new();
+    let mut guards = IdVec::default();
     let pattern = merge_steps(&possible, &path.guards, &mut guards);
     Formula::new(Kind::Path(Path { pattern, guards, ..path }), span)
 }
 
 /// Numbers the guards afresh, and makes a choice among single steps one step.
-fn merge_steps(pattern: &Pattern, old: &[Formula], new: &mut Vec<Formula>) -> Pattern {
+fn merge_steps(
+    pattern: &Pattern,
+    old: &IdVec<GuardId, Formula>,
+    new: &mut IdVec<GuardId, Formula>,
+) -> Pattern {
     let step =
         |option: &Pattern| if let Pattern::Step(guard) = option { Some(old[*guard].clone()) } else { None };
     let guard = match pattern {
@@ -110,6 +115,5 @@ fn merge_steps(pattern: &Pattern, old: &[Formula], new: &mut Vec<Formula>) -> Pa
             _ => return Pattern::choice(options.iter().map(|option| merge_steps(option, old, new))),
         },
     };
-    new.push(guard);
-    Pattern::Step(new.len() - 1)
+    Pattern::Step(new.push(guard))
 }

@@ -8,7 +8,7 @@ use super::scope::only_in_last_step;
 use super::simplify::{self, and, not, or};
 use super::{Binder, Compiled, Query, Schema, Tuning, Variable};
 use crate::base::diagnostic::Span;
-use crate::base::ids::Id;
+use crate::base::ids::{Id, IdVec};
 use crate::graph::Level;
 use rustc_hash::FxHashMap;
 use std::sync::{Arc, Mutex, RwLock};
@@ -23,17 +23,17 @@ pub struct Derived {
     pub group: usize,
     pub rule: Rule,
     /// The body once for each recursive atom in it, with that atom reading only the last round.
-    pub rounds: Vec<(usize, Formula)>,
+    pub delta_bodies: Vec<(DerivedId, Formula)>,
 }
 
 #[derive(Debug)]
 pub struct Plan {
     pub queries: Vec<Rule>,
-    pub rules: Vec<Rule>,
-    pub derived: Vec<Derived>,
+    pub rules: IdVec<RuleId, Rule>,
+    pub derived: IdVec<DerivedId, Derived>,
     pub tuning: Tuning,
     /// The leaves of each path condition that has run, by its formula's id.
-    pub(super) leaves: RwLock<FxHashMap<usize, Arc<Leaves>>>,
+    pub(super) leaves: RwLock<FxHashMap<FormulaId, Arc<Leaves>>>,
     /// What finished runs have worked out about binding, which holds for every graph.
     pub(super) bindings: Mutex<Vec<Bindings>>,
 }
@@ -65,8 +65,9 @@ struct Specialiser<'a> {
     levels: Vec<Level>,
     /// The size of each predicate's rule with its small callees inlined.
     sizes: Vec<usize>,
-    rules: Vec<Rule>,
-    rule_numbers: FxHashMap<(PredicateId, Level), usize>,
+    rules: IdVec<RuleId, Rule>,
+    rule_ids: FxHashMap<(PredicateId, Level), RuleId>,
+    /// By [`DerivedId`], the recursive predicates that have been mentioned.
     recursive: Vec<(PredicateId, Level)>,
     /// By new variable of the rule at hand.
     names: Vec<String>,
@@ -77,19 +78,10 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     for predicate in &program.order {
         sizes[predicate.index()] = inlined_size(&program.rules[predicate.index()].body, &sizes);
     }
-    let (rules, rule_numbers, recursive) = Default::default();
+    let (rules, rule_ids, recursive) = Default::default();
     let levels = schema.levels(program);
-    let mut this = Specialiser {
-        program,
-        schema,
-        tuning,
-        levels,
-        sizes,
-        rules,
-        rule_numbers,
-        recursive,
-        names: Vec::new(),
-    };
+    let mut this =
+        Specialiser { program, schema, tuning, levels, sizes, rules, rule_ids, recursive, names: Vec::new() };
     let query = |query: &&Query| {
         let (position, parameters, mut renaming) = this.open(&query.rule, &query.variables, Level::Graph);
         let body = this.formula(&query.rule.body, position, &mut renaming);
@@ -99,16 +91,17 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     let mut derived = Vec::new();
     while let Some(&(predicate, level)) = this.recursive.get(derived.len()) {
         let group = program.names.predicates[predicate.index()].recursion.expect("only recursion is derived");
-        derived.push(Derived { group, rule: this.rule(predicate, level, true), rounds: Vec::new() });
+        derived.push(Derived { group, rule: this.rule(predicate, level, true), delta_bodies: Vec::new() });
     }
     let groups: Vec<_> = derived.iter().map(|derived| derived.group).collect();
     for derived in &mut derived {
-        derived.rounds = rounds(&derived.rule.body, &|other| groups[other] == derived.group);
+        derived.delta_bodies =
+            delta_bodies(&derived.rule.body, &|other| groups[other.index()] == derived.group);
     }
     Plan {
         queries,
         rules: this.rules,
-        derived,
+        derived: derived.into(),
         tuning,
         leaves: RwLock::default(),
         bindings: Mutex::default(),
@@ -117,22 +110,22 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
 
 fn inlined_size(formula: &Formula, sizes: &[usize]) -> usize {
     match formula.kind {
-        Kind::Call(callee, _) if sizes[callee] <= INLINE_SIZE => sizes[callee],
+        Kind::Call(callee, _) if sizes[callee.index()] <= INLINE_SIZE => sizes[callee.index()],
         _ => 1 + formula.kind.children().iter().map(|child| inlined_size(child, sizes)).sum::<usize>(),
     }
 }
 
 /// The variants of `body` for semi-naive evaluation. Each keeps only the side of an `or` that its
-/// recent atom is on, since the other sides can derive nothing new from it.
-fn rounds(body: &Formula, in_group: &impl Fn(usize) -> bool) -> Vec<(usize, Formula)> {
+/// delta atom is on, since the other sides can derive nothing new from it.
+fn delta_bodies(body: &Formula, in_group: &impl Fn(DerivedId) -> bool) -> Vec<(DerivedId, Formula)> {
     match &body.kind {
         Kind::Atom(Relation::Derived(derived), arguments) if in_group(*derived) => {
-            vec![(*derived, Formula::atom(Relation::Recent(*derived), arguments.clone(), body.span))]
+            vec![(*derived, Formula::atom(Relation::Delta(*derived), arguments.clone(), body.span))]
         }
-        Kind::Or(parts) => parts.iter().flat_map(|part| rounds(part, in_group)).collect(),
+        Kind::Or(parts) => parts.iter().flat_map(|part| delta_bodies(part, in_group)).collect(),
         Kind::And(locals, parts) => {
             let variants = |at: usize| {
-                rounds(&parts[at], in_group).into_iter().map(move |(derived, variant)| {
+                delta_bodies(&parts[at], in_group).into_iter().map(move |(derived, variant)| {
                     let others = parts[..at].iter().chain(&parts[at + 1..]).cloned();
                     (derived, and(locals.clone(), [variant].into_iter().chain(others), body.span))
                 })
@@ -242,7 +235,7 @@ impl Specialiser<'_> {
             simple => match simple.clone().map_vars(&mut |var| renaming.numbers[&var]) {
                 Kind::Atom(relation, arguments) => self.atom(relation, arguments, position, span),
                 Kind::Call(predicate, arguments) => {
-                    self.call(PredicateId::new(predicate), arguments, position, span)
+                    self.call(PredicateId::new(predicate.index()), arguments, position, span)
                 }
                 test => Formula::new(test, span),
             },
@@ -271,7 +264,11 @@ impl Specialiser<'_> {
                     self.recursive.push(key);
                     self.recursive.len() - 1
                 });
-                Formula::atom(Relation::Derived(derived), after(position.vars(key.1), arguments), span)
+                Formula::atom(
+                    Relation::Derived(DerivedId::new(derived)),
+                    after(position.vars(key.1), arguments),
+                    span,
+                )
             }
             Relation::Nodes => Formula::atom(relation, arguments, span),
             Relation::Edges => Formula::atom(relation, [arguments, vec![Template::Any]].concat(), span),
@@ -332,16 +329,16 @@ impl Specialiser<'_> {
             return and(parameters.iter().copied().collect(), parts, span);
         }
         let level = position.level.min(self.levels[predicate.index()]);
-        let number = self.rule_numbers.get(&(predicate, level)).copied().unwrap_or_else(|| {
+        let callee = self.rule_ids.get(&(predicate, level)).copied().unwrap_or_else(|| {
             let rule = self.rule(predicate, level, false);
-            self.rules.push(rule);
-            self.rule_numbers.insert((predicate, level), self.rules.len() - 1);
-            self.rules.len() - 1
+            let id = self.rules.push(rule);
+            self.rule_ids.insert((predicate, level), id);
+            id
         });
-        if self.rules[number].body.is_false() {
+        if self.rules[callee].body.is_false() {
             return Formula::truth(false, span);
         }
-        Formula::new(Kind::Call(number, after(position.vars(level), arguments)), span)
+        Formula::new(Kind::Call(callee, after(position.vars(level), arguments)), span)
     }
 
     /// `{ P . [G] : $n }` is `{ P . [G for some X] : $n }, G at $n` if only `G` mentions the variables

@@ -1,9 +1,11 @@
 //! The switches of the tuned strategy. None changes an answer, and the property tests flip each.
 
+use super::EngineKind;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tuning {
-    /// Off, path conditions run on the paper's algorithm.
-    pub lanes: bool,
+    /// The engine for conditions on walks.
+    pub engine: EngineKind,
     /// Small rules are copied into their callers, in place of being called and tabled.
     pub inlining: bool,
     /// Variables of a pattern's last step are bound afterwards and take no lane.
@@ -43,8 +45,9 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// The default strategy.
     pub const TUNED: Self = Self {
-        lanes: true,
+        engine: EngineKind::Lanes,
         inlining: true,
         late_variables: true,
         fusion: true,
@@ -65,15 +68,22 @@ impl Tuning {
         sample: Some(8),
     };
 
+    /// For reasons and witnesses, which follow the conditions as the text has them.
     pub const EXPLAINING: Self =
         Self { explains: true, inlining: false, late_variables: false, ..Self::TUNED };
 
     /// For single questions about a graph that is being edited, where nothing is worked out for all of it.
-    pub const NEARBY: Self =
-        Self { lanes: false, whole_rules: false, late_variables: false, scans: false, ..Self::TUNED };
+    pub const NEARBY: Self = Self {
+        engine: EngineKind::Incremental,
+        whole_rules: false,
+        late_variables: false,
+        scans: false,
+        ..Self::TUNED
+    };
 
+    /// The paper's algorithm with none of the shortcuts: the twin that the others are tested against.
     pub const REFERENCE: Self = Self {
-        lanes: false,
+        engine: EngineKind::Reference,
         whole_rules: false,
         inlining: false,
         late_variables: false,

@@ -1,26 +1,31 @@
 //! Many questions about one graph that is edited between them.
+//!
+//! Each question gets a new evaluator. What is costly to make again is lent to it and taken back
+//! afterwards: indexes, dead ends, estimates and recursive relations. Each of those is dropped when
+//! the draft's counters show an edit that outdates it.
 
-use super::nearby::Exhausted;
+use super::Engines;
 use super::reasons::{Explainer, Reason};
-use super::relations::Indexes;
-use super::table::Table;
-use super::{Solver, Trace};
 use crate::base::diagnostic::Result;
+use crate::eval::{Evaluator, KeptIndexes, Table, Trace, intern_constants};
 use crate::graph::{Draft, Graph, Rows};
-use crate::plan::formula::{Formula, Kind, Relation};
+use crate::paths::{DeadEnds, Incremental};
+use crate::plan::formula::{Formula, Kind, Relation, RuleId};
 use crate::plan::{self, Compiled, Estimates, Plan, Query, Schema, Tuning};
 use crate::term::{Term, TermId, Terms};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
+use std::cell::RefCell;
 
 /// What is kept from one question to the next.
 pub struct Session<'p> {
     program: &'p Compiled,
     pub draft: Draft,
     constants: Vec<TermId>,
-    indexes: FxHashMap<Relation, Indexes>,
-    exhausted: Exhausted,
-    /// The draft's reshapings and compactions when those were last used.
-    seen: (u64, u64),
+    indexes: KeptIndexes,
+    dead_ends: RefCell<DeadEnds>,
+    /// The draft's counters at the last question.
+    reshapings: u64,
+    compactions: u64,
     pub trace: Trace,
 }
 
@@ -28,32 +33,72 @@ pub struct Session<'p> {
 pub struct Prepared {
     pub query: Query,
     tuning: Tuning,
-    /// What [`schema_stamp`] gave when the plan was made.
-    stamp: (usize, bool, bool),
-    plan: Option<Plan>,
+    planned: Option<Planned>,
+}
+
+/// A plan for one schema, with what its runs have worked out.
+struct Planned {
+    stamp: SchemaStamp,
+    plan: Plan,
     estimates: Estimates,
-    /// What the recursive rules read, how far that had been edited, and what they derived from it.
+    /// The relations that the recursive rules read.
     reads: FxHashSet<Relation>,
-    derived: Option<(Vec<usize>, Vec<Rows>)>,
+    derived: Option<DerivedRows>,
+}
+
+/// The plan's recursive relations, in order.
+struct DerivedRows {
+    /// How far each relation that they read had been edited.
+    versions: Vec<usize>,
+    relations: Vec<Rows>,
+}
+
+/// Edits add relations and never drop one, so this changes whenever the schema does.
+#[derive(PartialEq)]
+struct SchemaStamp {
+    relations: usize,
+    has_statements: bool,
+    has_labels: bool,
+}
+
+impl SchemaStamp {
+    fn of(graph: &Graph) -> Self {
+        Self {
+            relations: graph.facts.relations().len(),
+            has_statements: !graph.facts.statements.is_empty(),
+            has_labels: !graph.facts.labels.is_empty(),
+        }
+    }
 }
 
 impl Prepared {
     pub fn new(query: Query, tuning: Tuning) -> Self {
-        let (stamp, estimates, reads) = Default::default();
-        Self { query, tuning, stamp, plan: None, estimates, reads, derived: None }
+        Self { query, tuning, planned: None }
     }
-}
 
-/// Edits add relations and never drop one, so this changes whenever the schema does.
-fn schema_stamp(graph: &Graph) -> (usize, bool, bool) {
-    (graph.facts.relations().len(), graph.facts.statements.is_empty(), graph.facts.labels.is_empty())
+    /// The plan for the schema that `graph` has now.
+    fn planned(&mut self, program: &Compiled, graph: &Graph) -> Result<&mut Planned> {
+        let stamp = SchemaStamp::of(graph);
+        if self.planned.as_ref().is_none_or(|planned| planned.stamp != stamp) {
+            plan::check_built_ins(program, graph)?;
+            let schema = Schema::of(graph, program, &[&self.query], self.tuning);
+            let plan = plan::specialise(program, &[&self.query], &schema, self.tuning);
+            let (mut called, mut reads) = Default::default();
+            plan.derived
+                .iter()
+                .for_each(|derived| collect_reads(&derived.rule.body, &plan, &mut called, &mut reads));
+            self.planned =
+                Some(Planned { stamp, plan, estimates: Estimates::default(), reads, derived: None });
+        }
+        Ok(self.planned.as_mut().expect("it was just made"))
+    }
 }
 
 /// A path condition counts as reading the edges.
 fn collect_reads(
     formula: &Formula,
     plan: &Plan,
-    called: &mut FxHashSet<usize>,
+    called: &mut FxHashSet<RuleId>,
     reads: &mut FxHashSet<Relation>,
 ) {
     match &formula.kind {
@@ -68,97 +113,102 @@ fn collect_reads(
     formula.kind.children().iter().for_each(|child| collect_reads(child, plan, called, reads));
 }
 
+/// Numbers that change whenever one of `reads` is edited.
+fn versions(reads: &FxHashSet<Relation>, draft: &Draft, evaluator: &mut Evaluator) -> Vec<usize> {
+    let version = |&relation: &Relation| match relation {
+        Relation::Nodes | Relation::Edges => draft.reshapings as usize,
+        _ => evaluator.relations.get(relation).rows.edits(),
+    };
+    reads.iter().map(version).chain([draft.compactions as usize]).collect()
+}
+
 impl<'p> Session<'p> {
     pub fn new(program: &'p Compiled, mut graph: Graph) -> Self {
-        let constants = program.names.constants.iter().map(|constant| graph.terms.intern(constant)).collect();
-        let (indexes, exhausted, seen, trace) = Default::default();
-        Self { program, draft: Draft::new(graph), constants, indexes, exhausted, seen, trace }
+        Self {
+            program,
+            constants: intern_constants(program, &mut graph.terms),
+            draft: Draft::new(graph),
+            indexes: KeptIndexes::default(),
+            dead_ends: RefCell::default(),
+            reshapings: 0,
+            compactions: 0,
+            trace: Trace::default(),
+        }
     }
 
     /// The answers that have these (column, value) pairs. Their terms are the graph's.
     pub fn answers(&mut self, prepared: &mut Prepared, given: &[(usize, TermId)]) -> Result<Rows> {
-        self.with_solver(prepared, |mut solver| {
-            let rule = &solver.plan.queries[0];
+        self.with_evaluator(prepared, |mut evaluator| {
+            let rule = &evaluator.plan.queries[0];
             let table = Table::one(
                 given.iter().map(|&(column, _)| rule.parameters[column]),
                 given.iter().map(|&(_, value)| value),
             );
-            (solver.answers(rule, table).map_err(|stop| solver.refusal(stop)), solver)
+            (evaluator.answers(rule, table).map_err(|stop| evaluator.error(stop)), evaluator)
         })
     }
 
+    /// As [`Explainer::explain`].
     pub fn explain(
         &mut self,
         prepared: &mut Prepared,
         given: &[(usize, Term)],
     ) -> Result<(Option<Vec<Term>>, Vec<Reason>)> {
-        self.with_solver(prepared, |solver| {
-            let mut explainer = Explainer::on(solver);
-            (explainer.explain(0, given), explainer.solver)
+        self.with_evaluator(prepared, |evaluator| {
+            let mut explainer = Explainer::on(evaluator);
+            (explainer.explain(0, given), explainer.evaluator)
         })
     }
 
-    fn with_solver<T>(
+    /// Drops what the edits since the last question have outdated.
+    fn catch_up(&mut self) {
+        if std::mem::replace(&mut self.reshapings, self.draft.reshapings) != self.draft.reshapings {
+            self.dead_ends.take();
+        }
+        if std::mem::replace(&mut self.compactions, self.draft.compactions) != self.draft.compactions {
+            self.indexes = KeptIndexes::default();
+        }
+    }
+
+    fn with_evaluator<T>(
         &mut self,
         prepared: &mut Prepared,
-        ask: impl for<'a> FnOnce(Solver<'a, 'a>) -> (Result<T>, Solver<'a, 'a>),
+        ask: impl for<'a> FnOnce(Evaluator<'a, 'a>) -> (Result<T>, Evaluator<'a, 'a>),
     ) -> Result<T> {
-        let (program, draft, graph) = (self.program, &self.draft, &self.draft.graph);
-        if prepared.plan.is_none() || prepared.stamp != schema_stamp(graph) {
-            plan::check_built_ins(program, graph)?;
-            let schema = Schema::of(graph, program, &[&prepared.query], prepared.tuning);
-            let (plan, mut called) =
-                (plan::specialise(program, &[&prepared.query], &schema, prepared.tuning), Default::default());
-            prepared.reads.clear();
-            plan.derived.iter().for_each(|derived| {
-                collect_reads(&derived.rule.body, &plan, &mut called, &mut prepared.reads)
-            });
-            (prepared.stamp, prepared.plan, prepared.estimates, prepared.derived) =
-                (schema_stamp(graph), Some(plan), Default::default(), None);
+        self.catch_up();
+        let (draft, graph) = (&self.draft, &self.draft.graph);
+        let Planned { plan, estimates, reads, derived, .. } = prepared.planned(self.program, graph)?;
+        let engines =
+            Engines { incremental: Some(Incremental { reach: &draft.reach, dead_ends: &self.dead_ends }) };
+        let terms = (Terms::over(&graph.terms), self.constants.clone());
+        let mut evaluator = Evaluator::new(self.program, plan, graph, terms, &engines, &mut self.trace);
+        evaluator.relations.kept = std::mem::take(&mut self.indexes);
+        evaluator.estimator.swap(estimates);
+        let versions = versions(reads, draft, &mut evaluator);
+        match derived.take().filter(|kept| kept.versions == versions) {
+            Some(kept) => {
+                for (id, rows) in plan.derived.ids().zip(kept.relations) {
+                    evaluator.relations.set(Relation::Derived(id), rows);
+                }
+            }
+            None => evaluator.derive().map_err(|stop| evaluator.error(stop))?,
         }
-        let seen = std::mem::replace(&mut self.seen, (draft.reshapings, draft.compactions));
-        if seen.0 != draft.reshapings {
-            self.exhausted = Exhausted::default();
-        }
-        if seen.1 != draft.compactions {
-            self.indexes.clear();
-        }
-        let plan = prepared.plan.as_ref().expect("it was just made");
-        let mut solver = Solver::with_constants(
-            program,
-            plan,
-            graph,
-            Terms::over(&graph.terms),
-            self.constants.clone(),
-            &mut self.trace,
-        );
-        solver.reach = Some(&draft.reach);
-        solver.exhausted = std::mem::take(&mut self.exhausted);
-        solver.relations.kept = std::mem::take(&mut self.indexes);
-        solver.estimator.swap(&mut prepared.estimates);
 
-        let edits = |&relation: &Relation| match relation {
-            Relation::Nodes | Relation::Edges => draft.reshapings as usize,
-            _ => solver.relations.get(relation).rows.edits(),
+        let (answer, mut evaluator) = ask(evaluator);
+
+        evaluator.estimator.swap(estimates);
+        let Ok(answer) = answer else {
+            // All else that a failed question has built is dropped: it may be what passed a limit.
+            self.dead_ends.take();
+            return answer;
         };
-        let edits: Vec<_> = prepared.reads.iter().map(edits).chain([draft.compactions as usize]).collect();
-        match prepared.derived.take().filter(|(then, _)| *then == edits) {
-            Some((_, all)) => all
-                .into_iter()
-                .enumerate()
-                .for_each(|(number, rows)| solver.relations.set(Relation::Derived(number), rows)),
-            None => solver.derive().map_err(|stop| solver.refusal(stop))?,
-        }
-        let (answer, mut solver) = ask(solver);
-        prepared.derived = Some((
-            edits,
-            (0..plan.derived.len()).map(|number| solver.relations.take(Relation::Derived(number))).collect(),
-        ));
-        solver.estimator.swap(&mut prepared.estimates);
-        let Solver { exhausted, relations, terms, .. } = solver;
-        (self.exhausted, self.indexes) = (exhausted, relations.into_indexes());
-        let built = terms.detach();
+        let relations =
+            plan.derived.ids().map(|id| evaluator.relations.take(Relation::Derived(id))).collect();
+        *derived = Some(DerivedRows { versions, relations });
+        let (indexes, built) = evaluator.finish();
+        self.indexes = indexes;
+        let built = built.detach();
         self.draft.graph.terms.absorb(built);
-        answer
+        Ok(answer)
     }
 }

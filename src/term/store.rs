@@ -1,7 +1,12 @@
 //! Interning: equal terms get equal ids, so the engine compares and hashes only numbers.
+//!
+//! A stored term refers to its parts by id, so terms share them. The **depth** of a term is how many
+//! compounds and lists nest in it. Its **size** is how many parts it has when written out, which can
+//! be exponential in what is stored. Both are kept with the term, so limits on them cost no traversal.
 
 use super::number::is_canonical_integer;
 use super::{Number, Term};
+use crate::base::budget::{Charge, bytes_of};
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
@@ -12,9 +17,12 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TermId(u32);
 
+/// The tag bit of an id that holds a small number.
 const SMALL: u32 = 1 << 31;
 /// Nine digits always fit beside the tag.
 const SMALL_DIGITS: usize = 9;
+/// A long name or number counts as one more part for each run of this many bytes.
+const TEXT_BYTES_PER_PART: usize = 64;
 
 impl TermId {
     /// Stands in a slot that holds no term.
@@ -61,6 +69,10 @@ enum Kind {
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     kind: Kind,
+    /// Both saturate.
+    depth: u16,
+    size: u32,
+    /// A range of `text` for a number or a symbol, and else of `parts`, with a compound's functor first.
     start: u32,
     end: u32,
 }
@@ -69,12 +81,17 @@ struct Entry {
 #[derive(Clone, Debug, Default)]
 pub struct Terms<'base> {
     base: Option<&'base Terms<'base>>,
+    /// The index of this table's first term. Those below it are in the base.
     first: usize,
     entries: Vec<Entry>,
     text: String,
     parts: Vec<TermId>,
     /// Each id with its hash, so that growing never reads the terms again.
     table: HashTable<(TermId, u32)>,
+    /// The greatest depth and size among `entries`.
+    max_depth: u16,
+    max_size: u32,
+    charge: Charge,
 }
 
 #[inline(always)]
@@ -98,6 +115,7 @@ fn small(text: &str) -> Option<TermId> {
         .then(|| TermId::small(text.bytes().fold(0, |value, digit| value * 10 + usize::from(digit - b'0'))))
 }
 
+/// The table takes its buckets from the low bits of a hash and its tags from the high ones.
 fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
@@ -109,8 +127,8 @@ impl<'base> Terms<'base> {
 
     /// What this table has added to its base, for [`absorb`](Terms::absorb).
     pub fn detach(self) -> Terms<'static> {
-        let Self { first, entries, text, parts, table, .. } = self;
-        Terms { base: None, first, entries, text, parts, table }
+        let Self { base: _, first, entries, text, parts, table, max_depth, max_size, charge } = self;
+        Terms { base: None, first, entries, text, parts, table, max_depth, max_size, charge }
     }
 
     /// Takes in the terms of a table that lay over this one. They keep their ids.
@@ -157,7 +175,7 @@ impl<'base> Terms<'base> {
     #[inline(always)]
     fn entry(&self, index: usize) -> (&Terms<'_>, Kind, Range<usize>) {
         let owner = self.base.filter(|_| index < self.first).unwrap_or(self);
-        let Entry { kind, start, end } = owner.entries[index - owner.first];
+        let Entry { kind, start, end, .. } = owner.entries[index - owner.first];
         (owner, kind, start as usize..end as usize)
     }
 
@@ -187,10 +205,44 @@ impl<'base> Terms<'base> {
         if let Shape::Compound(functor, _) = self.shape(id) { self.name(functor) } else { self.name(id) }
     }
 
-    /// Whether the term, written out, has at most this many parts.
+    /// Whether the term, written out, has at most this many parts, however long its names are.
     pub fn is_within(&self, id: TermId, size: usize) -> bool {
+        if self.size(id) <= size {
+            return true;
+        }
         let mut waiting = vec![id];
         (0..=size).any(|_| waiting.pop().map(|part| waiting.extend(self.parts(part))).is_none())
+    }
+
+    /// The depth and size of a term.
+    #[inline(always)]
+    fn extent(&self, id: TermId) -> (u16, u32) {
+        let Err(index) = id.split() else { return (0, 1) };
+        let owner = self.base.filter(|_| index < self.first).unwrap_or(self);
+        let entry = &owner.entries[index - owner.first];
+        (entry.depth, entry.size)
+    }
+
+    /// How many parts the term has when it is written out. A long name counts as several.
+    pub fn size(&self, id: TermId) -> usize {
+        self.extent(id).1 as usize
+    }
+
+    /// The greatest [`size`](Self::size) of any term, those of the base included.
+    pub fn largest(&self) -> usize {
+        self.base.map_or(0, Terms::largest).max(self.max_size as usize)
+    }
+
+    /// The greatest depth of a term that this table has added to its base.
+    #[inline]
+    pub fn deepest_added(&self) -> usize {
+        self.max_depth.into()
+    }
+
+    /// How many arguments and items the terms that this table has added have in all.
+    #[inline]
+    pub fn added_parts(&self) -> usize {
+        self.parts.len()
     }
 
     /// The arguments of a compound or the items of a list.
@@ -226,7 +278,29 @@ impl<'base> Terms<'base> {
         self.find_hashed(shape, hash).unwrap_or_else(|| self.insert(shape, hash))
     }
 
+    /// The depth and size of a term with this top level.
+    #[inline]
+    fn measure(&self, shape: Shape) -> (u16, u32) {
+        let (parts, mut size) = match shape {
+            Shape::Small(_) => return (0, 1),
+            Shape::Number(text) | Shape::Symbol(text) => {
+                return (0, 1 + (text.len() / TEXT_BYTES_PER_PART) as u32);
+            }
+            Shape::Compound(functor, parts) => (parts, self.extent(functor).1),
+            Shape::List(parts) => (parts, 1),
+        };
+        let mut depth = 0;
+        for &part in parts {
+            let (part_depth, part_size) = self.extent(part);
+            depth = depth.max(part_depth);
+            size = size.saturating_add(part_size);
+        }
+        (depth.saturating_add(1), size)
+    }
+
     fn insert(&mut self, shape: Shape, hash: u32) -> TermId {
+        let (depth, size) = self.measure(shape);
+        (self.max_depth, self.max_size) = (self.max_depth.max(depth), self.max_size.max(size));
         let mut push_text = |kind, text: &str| {
             self.text.push_str(text);
             (kind, self.text.len() - text.len(), self.text.len())
@@ -245,9 +319,16 @@ impl<'base> Terms<'base> {
             Shape::List(parts) => push_parts(Kind::List, None, parts),
         };
         let id = TermId(self.len() as u32);
-        self.entries.push(Entry { kind, start: start as u32, end: end as u32 });
+        self.entries.push(Entry { kind, depth, size, start: start as u32, end: end as u32 });
         self.table.insert_unique(spread(hash), (id, hash), |&(_, hash)| spread(hash));
+        self.charge.update(self.bytes());
         id
+    }
+
+    #[inline]
+    fn bytes(&self) -> usize {
+        let table = self.table.capacity() * size_of::<(TermId, u32)>();
+        bytes_of(&self.entries) + bytes_of(&self.parts) + self.text.capacity() + table
     }
 
     pub fn symbol(&mut self, name: &str) -> TermId {

@@ -1,217 +1,166 @@
-//! Grounding on the tuned strategy: candidate values for a pattern's variables.
+//! Step 1: grounding, which finds **candidates**: values for a pattern's variables under which some
+//! path may match. They are a superset of the answers.
 //!
-//! Every match takes a step at some guard of each item of a sequence, so joining the relations of
-//! the guards that bind gives a superset of the answers. Where that join would be near a cross
-//! product, an existential walk first finds which steps each candidate can reach at all.
+//! [`fixpoint`] is the paper's method. The one here needs no search. Every match takes a step at some
+//! guard of each item of a sequence, so the candidates are a join of the relations of those guards.
+//! An engine decides, guard by guard, whether to run that [`GuardJoin`] or to look for the guard's
+//! steps along paths, and then calls [`at_steps`].
 
-use super::index::pick;
-use super::lanes::{Goal, Walk};
-use super::table::{Table, check_size};
-use super::{Phase, Solved, Solver, Stop};
-use crate::automaton::Pattern;
-use crate::graph::{EdgeId, Rows};
+pub mod fixpoint;
+
+use crate::automaton::{GuardId, Pattern};
+use crate::base::budget::{self, Charge, STEPS_PER_CHECK};
+use crate::eval::{Evaluator, Grouping, Phase, Solved, Table, pick};
+use crate::graph::EdgeId;
 use crate::plan::formula::{Formula, Path, Quantifier, Vars};
-use crate::plan::{Route, should_prune};
+use crate::plan::{Tuning, should_prune};
 use datafrog::Relation;
-use rustc_hash::FxHashSet;
 
-/// Deciding one candidate costs about as much as searching this many places.
-const PLACES_PER_CANDIDATE: usize = 16;
-
+/// A guard that binds variables which the candidates lack.
 #[derive(Clone, Copy)]
-struct Grounding<'a> {
-    formula: &'a Formula,
-    path: &'a Path,
-    /// All that the condition was given, its ends included.
-    input: &'a Table,
+pub struct BindingGuard<'a> {
+    pub path: &'a Path,
+    pub id: GuardId,
+    /// The variables that the candidates have after it.
+    pub wanted: &'a Vars,
 }
 
-impl Solver<'_, '_> {
-    /// Extends `candidates`, which are distinct, by each variable that a guard binds on every route.
-    pub(super) fn ground(
-        &mut self,
-        formula: &Formula,
-        path: &Path,
-        candidates: Table,
-        input: &Table,
-    ) -> Solved {
-        if path.quantifier == Quantifier::SomeNot {
-            return Ok(candidates);
-        }
-        let outer = self.trace.enter(Phase::Grounding);
-        let grounded = self.with_patience(usize::MAX, |solver| {
-            solver.ground_pattern(Grounding { formula, path, input }, &path.pattern, candidates)
-        });
-        self.trace.enter(outer);
-        grounded
-    }
+/// An engine's way to extend candidates by one guard.
+type Extend<'a> = dyn Fn(&mut Evaluator, BindingGuard, Table) -> Solved + 'a;
 
-    fn ground_pattern(&mut self, of: Grounding, pattern: &Pattern, mut candidates: Table) -> Solved {
-        let wanted = self.estimator.binder.on_every_route(of.path, pattern, candidates.bound());
-        while !candidates.is_empty() && candidates.vars.len() < wanted.len() {
-            candidates = match pattern {
-                Pattern::Step(guard) => self.ground_guard(of, *guard, candidates, &wanted)?,
-                Pattern::Repeat(body) => self.ground_pattern(of, body, candidates)?,
-                Pattern::Sequence(items) => items
-                    .iter()
-                    .try_fold(candidates, |candidates, item| self.ground_pattern(of, item, candidates))?,
-                Pattern::Choice(options) => {
-                    let each =
-                        options.iter().map(|option| self.ground_pattern(of, option, candidates.clone()));
-                    Table::union(&wanted, &each.collect::<Solved<Vec<_>>>()?)?
-                }
-            };
-        }
-        Ok(candidates)
+/// Extends `candidates`, which are distinct, by each variable that a guard binds on every route.
+pub fn by_guards(evaluator: &mut Evaluator, path: &Path, candidates: Table, extend: &Extend) -> Solved {
+    // `some not` is about the paths that do not match, so its guards bind nothing.
+    if path.quantifier == Quantifier::SomeNot {
+        return Ok(candidates);
     }
+    let outer = evaluator.trace.enter(Phase::Grounding);
+    let grounded = by_pattern(evaluator, path, &path.pattern, candidates, extend);
+    evaluator.trace.enter(outer);
+    grounded
+}
 
-    /// On a graph that is being edited, a join races a search from a bound end, each with a growing
-    /// allowance: a variable may be assigned all over a function, and yet only once on the way to this node.
-    fn ground_guard(&mut self, of: Grounding, guard: usize, candidates: Table, wanted: &Vars) -> Solved {
-        let searches = self.reach.is_some() && of.path.ends().intersects(&candidates.bound());
-        let Some(few) = self.plan.tuning.look_ups.filter(|_| searches) else {
-            return self.ground_by_joining(of, guard, candidates, wanted);
+fn by_pattern(
+    evaluator: &mut Evaluator,
+    path: &Path,
+    pattern: &Pattern,
+    mut candidates: Table,
+    extend: &Extend,
+) -> Solved {
+    let wanted = evaluator.estimator.binder.on_every_route(path, pattern, candidates.bound());
+    // A guard may need a value from a later guard, so a sequence may take several passes.
+    while !candidates.is_empty() && candidates.vars.len() < wanted.len() {
+        let mut by_part = |part, candidates| by_pattern(evaluator, path, part, candidates, extend);
+        candidates = match pattern {
+            &Pattern::Step(id) => extend(evaluator, BindingGuard { path, id, wanted: &wanted }, candidates)?,
+            Pattern::Repeat(body) => by_part(body, candidates)?,
+            Pattern::Sequence(items) => {
+                items.iter().try_fold(candidates, |so_far, item| by_part(item, so_far))?
+            }
+            Pattern::Choice(options) => {
+                let results = options.iter().map(|option| by_part(option, candidates.try_clone()?));
+                Table::union(&wanted, &results.collect::<Solved<Vec<_>>>()?)?
+            }
         };
-        let mut most = few;
-        loop {
-            let join = |solver: &mut Self| solver.ground_by_joining(of, guard, candidates.clone(), wanted);
-            match self.with_patience(most.div_ceil(PLACES_PER_CANDIDATE), join) {
-                Err(Stop::Impatient) => {}
-                joined => return joined,
-            }
-            if let Some(steps) = self.steps_nearby(of, guard, &candidates, most)? {
-                return self.ground_at(of.path, guard, &candidates, steps.into_iter(), wanted);
-            }
-            most *= 4;
-        }
     }
+    Ok(candidates)
+}
 
-    /// Each candidate's number with each step at `guard` that a match can come to from a bound end;
-    /// `None` if that takes more than `most` places for one of them.
-    fn steps_nearby(
-        &mut self,
-        of: Grounding,
-        guard: usize,
-        candidates: &Table,
-        most: usize,
-    ) -> Solved<Option<Vec<(usize, EdgeId)>>> {
-        let (graph, route) = (self.graph, Route::for_pruning(of.path, guard, &candidates.bound()));
-        let (nfa, mut steps) = (route.automaton_up_to(of.path, guard), Vec::new());
-        for (candidate, row) in candidates.rows.iter().enumerate() {
-            let mut probe =
-                self.probe(of.formula, of.path, Table::one(candidates.vars.clone(), row.iter().copied()))?;
-            let origin = self.nodes_at(&probe, route.origin).expect("the origin is bound");
-            let mut waiting: Vec<_> = origin.into_iter().map(|node| (node, 0)).collect();
-            let mut seen = FxHashSet::default();
-            while let Some((node, state)) = waiting.pop() {
-                self.trace.searched += 1;
-                for &edge in graph.adjacency().from(node, route.direction) {
-                    let guards = self.guards_at(&mut probe, edge, route.direction)?;
-                    for &(_, next) in nfa.transitions[state].iter().filter(|own| guards.contains(own.0)) {
-                        let place = (graph.edge(edge).far_end(route.direction), next);
-                        steps.extend(nfa.accepting[next].then_some((candidate, edge)));
-                        waiting.extend(
-                            (!nfa.transitions[next].is_empty() && seen.insert(place)).then_some(place),
-                        );
-                    }
-                }
-                if seen.len() > most {
-                    return Ok(None);
-                }
-            }
-        }
-        Ok(Some(steps))
-    }
+/// The join of candidates with the values that a guard has at any step. Its size is known before it runs.
+pub struct GuardJoin {
+    /// What the guard gives for the candidates' keys, which are their values for its variables.
+    values: Table,
+    /// `None` if the candidates have only the guard's variables, so that `values` is the result.
+    pairs: Option<Pairs>,
+}
 
-    fn ground_by_joining(&mut self, of: Grounding, guard: usize, candidates: Table, wanted: &Vars) -> Solved {
-        let formula = &of.path.guards[guard];
-        let shared = formula.free.intersection(&candidates.bound());
-        let mut key_of_candidate = Vec::with_capacity(candidates.len());
-        let keys = candidates.keys(&shared, |key| key_of_candidate.push(key as u32));
-        let values =
-            self.at_some_step(of.path, formula, Table::new(shared.iter(), keys.rows().clone()), wanted)?;
+struct Pairs {
+    /// (key, row number), for the candidates and for the values.
+    candidates: Relation<(u32, u32)>,
+    values: Relation<(u32, u32)>,
+    /// How many rows the join has.
+    size: usize,
+    _charge: Charge,
+}
+
+impl GuardJoin {
+    pub fn new(evaluator: &mut Evaluator, guard: BindingGuard, candidates: &Table) -> Solved<Self> {
+        let shared = guard.path.guards[guard.id].free.intersection(&candidates.bound());
+        let keys = Grouping::new(candidates, &shared)?;
+        let values = at_some_step(evaluator, guard, keys.table())?;
         if values.is_empty() || candidates.vars.len() == shared.len() {
-            return Ok(values);
+            return Ok(Self { values, pairs: None });
         }
-
-        // candidate(k, c), value(k, v) => extended(c, v)
+        let charge = Charge::reserve((candidates.len() + values.len()) * size_of::<(u32, u32)>())?;
         let key_columns = values.columns(shared.iter());
-        let key_of_value = values.rows.iter().filter_map(|row| keys.find(pick(row, &key_columns)));
-        let left: Relation<(u32, u32)> = key_of_candidate.iter().copied().zip(0..).collect();
-        let right: Relation<(u32, u32)> = key_of_value.map(|key| key as u32).zip(0..).collect();
-        let mut values_of_key = vec![0; keys.rows().len()];
-        right.iter().for_each(|&(key, _)| values_of_key[key as usize] += 1);
-        let size = key_of_candidate.iter().map(|&key| values_of_key[key as usize]).sum();
-        if self.plan.tuning.lanes && should_prune(self.plan.tuning, left.len(), right.len(), size) {
-            return self.ground_by_walking(of, guard, candidates, wanted);
-        }
-        check_size(size, wanted.len())?;
-        let new = wanted.difference(&candidates.bound());
-        let (new_columns, mut rows) = (values.columns(new.iter()), Rows::with_capacity(wanted.len(), size));
-        for &(candidate, value) in Relation::from_join(&left, &right, |_, &c, &v| (c, v)).iter() {
-            let known = candidates.rows.row(candidate as usize).iter().copied();
-            rows.push(known.chain(pick(values.rows.row(value as usize), &new_columns)));
-        }
-        Ok(Table::new(candidates.vars.iter().copied().chain(new.iter()), rows))
-    }
-
-    /// Extends each candidate only by the steps at `guard` that the start of a match can lead it to.
-    fn ground_by_walking(&mut self, of: Grounding, guard: usize, candidates: Table, wanted: &Vars) -> Solved {
-        let Grounding { formula, path, input } = of;
-        let route = Route::for_pruning(path, guard, &candidates.bound().union(&input.bound()));
-        let lanes = match route.origin.var().filter(|&origin| candidates.column(origin).is_none()) {
-            Some(origin) => {
-                let anchors = input.project(&candidates.bound().union(&Vars::from_iter([origin])));
-                candidates.join(&anchors)?
-            }
-            None => candidates,
+        let key_of_value = values.rows.iter().filter_map(|row| keys.find(row, &key_columns));
+        let by_key: Relation<_> = key_of_value.map(|key| key as u32).zip(0..).collect();
+        let mut values_per_key = vec![0; keys.len()];
+        by_key.iter().for_each(|&(key, _)| values_per_key[key as usize] += 1);
+        let pairs = Pairs {
+            candidates: keys.key_of_row.iter().copied().zip(0..).collect(),
+            values: by_key,
+            size: keys.key_of_row.iter().map(|&key| values_per_key[key as usize]).sum(),
+            _charge: charge,
         };
-        let nfa = route.automaton_up_to(path, guard);
-        let hits = self.walk(
-            Walk { formula, path, nfa: &nfa, quantifier: Quantifier::Some, route, lanes: &lanes },
-            Goal::Steps,
-        )?;
-        check_size(hits.len(), lanes.vars.len() + 2)?;
-        let layout = self.graph.layout();
-        let steps =
-            hits.iter().map(|(lane, point)| (lane, layout.edge_at(point).expect("only steps are reported")));
-        self.ground_at(path, guard, &lanes, steps, wanted)
+        Ok(Self { values, pairs: Some(pairs) })
     }
 
-    /// Extends rows of `lanes`, given by their numbers, by what `guard` binds at their edges.
-    fn ground_at(
-        &mut self,
-        path: &Path,
-        guard: usize,
-        lanes: &Table,
-        hits: impl Iterator<Item = (usize, EdgeId)>,
-        wanted: &Vars,
-    ) -> Solved {
-        let guard = &path.guards[guard];
-        let with_edge = guard.free.contains(path.edge);
-        let mut steps =
-            Table::empty(lanes.vars.iter().copied().chain([path.node]).chain(with_edge.then_some(path.edge)));
-        for (lane, edge) in hits {
-            let node = self.graph.names.name(self.graph.edge(edge).target);
-            steps.rows.push(
-                lanes.rows.row(lane).iter().copied().chain([node]).chain(with_edge.then(|| edge.to_term())),
-            );
+    /// Whether it is cheaper to walk the graph, and keep only the pairs that some path connects.
+    pub fn is_near_cross_product(&self, tuning: Tuning) -> bool {
+        let prune =
+            |pairs: &Pairs| should_prune(tuning, pairs.candidates.len(), pairs.values.len(), pairs.size);
+        self.pairs.as_ref().is_some_and(prune)
+    }
+
+    /// The extended candidates. `candidates` are those that [`new`](Self::new) was given.
+    pub fn run(self, candidates: &Table) -> Solved {
+        let Some(pairs) = self.pairs else { return Ok(self.values) };
+        let new = self.values.bound().difference(&candidates.bound());
+        let mut extended = Table::with_room(candidates.vars.iter().copied().chain(new.iter()), pairs.size)?;
+        let _charge = Charge::reserve(pairs.size * size_of::<(u32, u32)>())?;
+        // joined(c, v) :- candidate(k, c), value(k, v).
+        let joined =
+            Relation::from_join(&pairs.candidates, &pairs.values, |_, &candidate, &value| (candidate, value));
+        let new_columns = self.values.columns(new.iter());
+        for batch in joined.chunks(STEPS_PER_CHECK) {
+            budget::check()?;
+            for &(candidate, value) in batch {
+                let known = candidates.rows.row(candidate as usize).iter().copied();
+                extended.rows.push(known.chain(pick(self.values.rows.row(value as usize), &new_columns)));
+            }
         }
-        Ok(self.eval(guard, steps)?.project(wanted))
+        Ok(extended)
     }
+}
 
-    /// The distinct values of `wanted` for which `guard` may hold at some step.
-    fn at_some_step(&mut self, path: &Path, guard: &Formula, table: Table, wanted: &Vars) -> Solved {
-        // Naming the step costs a pass over the graph, so it is left out unless the guard needs it.
-        let binds_alone = self.estimator.binder.binds(guard, &table.bound());
-        let needs_step = !wanted.intersection(&guard.free).is_subset(&binds_alone);
-        let step = needs_step.then(|| Formula::is_step(path.edge, path.node, guard.span));
-        let found = self.conjunction(
-            [guard].into_iter().chain(&step).collect(),
-            &wanted.union(&guard.free),
-            table,
-            None,
-        )?;
-        Ok(found.project(wanted))
+/// Extends `keys` by the distinct values for which the guard may hold at some step.
+fn at_some_step(evaluator: &mut Evaluator, guard: BindingGuard, keys: Table) -> Solved {
+    let (path, formula) = (guard.path, &guard.path.guards[guard.id]);
+    // Naming the step costs a pass over the graph, so it is left out unless the guard needs it.
+    let binds_alone = evaluator.estimator.binder.binds(formula, &keys.bound());
+    let needs_step = !guard.wanted.intersection(&formula.free).is_subset(&binds_alone);
+    let step = needs_step.then(|| Formula::is_step(path.edge, path.node, formula.span));
+    let parts = [formula].into_iter().chain(&step).collect();
+    evaluator.conjunction(parts, &guard.wanted.union(&formula.free), keys)?.project(guard.wanted)
+}
+
+/// Extends candidates by what the guard binds at given steps. A step is a row's number with an edge.
+pub fn at_steps(
+    evaluator: &mut Evaluator,
+    guard: BindingGuard,
+    candidates: &Table,
+    count: usize,
+    steps: impl Iterator<Item = (usize, EdgeId)>,
+) -> Solved {
+    let (path, formula, graph) = (guard.path, &guard.path.guards[guard.id], evaluator.graph);
+    let has_edge = formula.free.contains(path.edge);
+    let vars = candidates.vars.iter().copied().chain([path.node]).chain(has_edge.then_some(path.edge));
+    let mut table = Table::with_room(vars, count)?;
+    for (candidate, edge) in steps {
+        let position =
+            [graph.names.name(graph.edge(edge).target)].into_iter().chain(has_edge.then(|| edge.to_term()));
+        table.rows.push(candidates.rows.row(candidate).iter().copied().chain(position));
     }
+    evaluator.eval(formula, table)?.project(guard.wanted)
 }

@@ -1,247 +1,204 @@
-//! Path conditions on a graph that is being edited: one search for each substitution, which stops
-//! as soon as the rest of the graph cannot change its outcome.
+//! Path conditions on a graph that is being edited.
+//!
+//! Nothing that covers the whole graph would last past the next edit. So each substitution gets its
+//! own [`Question`], a search that stops as soon as the rest of the graph cannot change its outcome.
+//! It leans on the ranks and reachability that the draft keeps up to date ([`Reach`]), and on the
+//! [`DeadEnds`] of earlier searches.
 
+mod dead_ends;
+mod question;
+
+pub use dead_ends::DeadEnds;
+
+use super::determinise::LazyAutomaton;
+use super::ground::{self, BindingGuard, GuardJoin};
 use super::probe::Probe;
-use super::table::{Table, check_size};
-use super::{Solved, Solver, Stop};
-use crate::automaton::{Machine, Nfa, Overflow};
-use crate::base::diagnostic::Span;
-use crate::base::ids::{Id, IdSet, NONE};
-use crate::base::limits;
-use crate::graph::{Direction, EdgeId, NodeId, Reach};
+use super::product::{Product, Search, Vertex, in_either_direction, nodes_at};
+use crate::automaton::StateId;
+use crate::base::budget::{Charge, bytes_of};
+use crate::eval::{Evaluator, PathCondition, PathEngine, Solved, Table};
+use crate::graph::{EdgeId, NodeId, Reach};
 use crate::plan::Route;
-use crate::plan::formula::{End, Formula, Path, Quantifier};
-use crate::term::TermId;
-use rustc_hash::{FxHashMap, FxHashSet};
+use crate::plan::formula::{End, Formula, Quantifier};
+use question::{Goal, Question, Wanted};
+use std::cell::RefCell;
+use std::ops::ControlFlow;
 
-/// A long search that found nothing keeps one in this many of its places.
-const SAMPLE: usize = 16;
-const MOST_KEPT: usize = 1 << 21;
+/// Deciding one candidate costs about as much as searching this many vertices.
+const VERTICES_PER_CANDIDATE: usize = 16;
+/// By how much the allowance grows from one round of a race to the next.
+const ALLOWANCE_GROWTH: usize = 4;
 
-/// Places from which earlier searches found nothing. They hold while the graph keeps its shape and
-/// the guards hold at the same steps, and they keep a run of questions about one value linear.
-#[derive(Default)]
-pub struct Exhausted {
-    by_question: FxHashMap<(usize, Wanted, Vec<TermId>), Record>,
-    kept: usize,
+/// The engine of editors, rewrites and views' conditions.
+pub struct Incremental<'a> {
+    pub reach: &'a Reach,
+    pub dead_ends: &'a RefCell<DeadEnds>,
 }
 
-#[derive(Default)]
-struct Record {
-    marked: FxHashMap<EdgeId, IdSet>,
-    everywhere: IdSet,
-    places: FxHashSet<(NodeId, IdSet)>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Wanted {
-    Match,
-    Mismatch,
-    AnyPath,
-}
-
-/// The nodes that a search ends at.
-enum Goal {
-    Node(NodeId),
-    Entry,
-    Exits,
-    Anywhere,
-    /// Any node, and each is wanted.
-    Each,
-}
-
-impl Solver<'_, '_> {
-    pub(super) fn path_nearby(
-        &mut self,
-        formula: &Formula,
-        path: &Path,
-        mut table: Table,
-        reach: &Reach,
+impl PathEngine for Incremental<'_> {
+    fn decide(
+        &self,
+        evaluator: &mut Evaluator,
+        condition: PathCondition,
+        input: Table,
+        _: &[&Formula],
     ) -> Solved {
-        let is_bound = |table: &Table, end: End| end.var().is_none_or(|var| table.column(var).is_some());
-        if let (Some(target), Some(last)) = (path.target.var(), path.pattern.last_step())
-            && is_bound(&table, path.target)
-            && path.quantifier != Quantifier::SomeNot
-            && !path.shared().is_subset(&table.bound())
-        {
-            // The last step is into the target, which says most about the variables.
-            let (guard, step) = (&path.guards[last], Formula::is_step(path.edge, path.node, formula.span));
-            let there = [guard, &step].map(|part| part.rename(path.node, target));
-            table = self.conjunction(there.iter().collect(), &formula.free, table, None)?;
-        }
-        table = self.ground(formula, path, table.clone(), &table)?;
-        for end in path.ends().intersection(&path.shared()).iter() {
-            table = self.range_over_nodes(end, table)?;
-            table = self.ground(formula, path, table.clone(), &table)?;
-        }
-        if let Some(source) =
-            path.source.var().filter(|_| path.target.var().is_none() || !is_bound(&table, path.target))
-        {
-            table = self.range_over_nodes(source, table)?;
-        }
-        let open = path.ends().difference(&table.bound()).iter().next();
-        let mut found = Table::empty(table.vars.iter().copied().chain(open));
-        let table = table.project(&formula.free).select(&table.vars);
+        let (path, table) = (condition.path, self.substitutions(evaluator, condition, input)?);
+        let open_end = path.ends().difference(&table.bound()).iter().next();
+        let mut found = Table::empty(table.vars.iter().copied().chain(open_end));
+        let table = table.project(&condition.formula.free)?.select(&table.vars)?;
+        let route = Route::for_one(path, &table.bound());
         for row in table.rows.iter() {
-            let mut probe = self.probe(formula, path, Table::one(table.vars.clone(), row.iter().copied()))?;
-            let route = Route::for_one(path, &table.bound());
-            let ends = match self.decide(&mut probe, route, formula, reach) {
-                Err(Stop::States(span)) if span == formula.span && open.is_none() => {
-                    self.decide(&mut probe, route.turned(path), formula, reach)
-                }
-                ends => ends,
-            };
-            ends?.iter().for_each(|&end| {
-                found.rows.push(row.iter().copied().chain(open.map(|_| self.graph.names.name(end))))
-            });
-            check_size(found.len(), found.vars.len())?;
+            let values = Table::one(table.vars.clone(), row.iter().copied());
+            let mut probe = Probe::new(evaluator, condition, values)?;
+            let mut attempt = |route| self.ends_where_it_holds(evaluator, condition, &mut probe, route);
+            // A search cannot start at an end that has no value.
+            let ends =
+                if open_end.is_some() { attempt(route) } else { in_either_direction(path, route, attempt) };
+            for end in ends? {
+                found.rows.push(row.iter().copied().chain(open_end.map(|_| evaluator.graph.names.name(end))));
+            }
+            found.check_size()?;
         }
         Ok(found)
     }
 
-    /// The values of the open end for which the condition holds; if there is none, any one node if it holds.
-    fn decide(
-        &mut self,
+    fn ground(
+        &self,
+        evaluator: &mut Evaluator,
+        condition: PathCondition,
+        candidates: Table,
+        _: &Table,
+    ) -> Solved {
+        ground(evaluator, condition, candidates)
+    }
+}
+
+impl Incremental<'_> {
+    /// Extends `table` by values for the guards' variables, and for at least one end.
+    fn substitutions(&self, evaluator: &mut Evaluator, condition: PathCondition, mut table: Table) -> Solved {
+        let PathCondition { formula, path } = condition;
+        let bound_target = |table: &Table| path.target.var().filter(|&target| table.column(target).is_some());
+        if let (Some(target), Some(last)) = (bound_target(&table), path.pattern.last_step())
+            && path.quantifier != Quantifier::SomeNot
+            && !path.shared().is_subset(&table.bound())
+        {
+            // The last step is into the target, which says most about the variables.
+            let step = Formula::is_step(path.edge, path.node, formula.span);
+            let at_target = [&path.guards[last], &step].map(|part| part.rename(path.node, target));
+            table = evaluator.conjunction(at_target.iter().collect(), &formula.free, table)?;
+        }
+        table = ground(evaluator, condition, table)?;
+        for end in path.ends().intersection(&path.shared()).iter() {
+            table = evaluator.range_over_nodes(end, table)?;
+            table = ground(evaluator, condition, table)?;
+        }
+        match path.source.var() {
+            Some(source) if bound_target(&table).is_none() => evaluator.range_over_nodes(source, table),
+            _ => Ok(table),
+        }
+    }
+
+    /// The values of the open end for which the condition holds. With no open end, any one node if it holds.
+    fn ends_where_it_holds(
+        &self,
+        evaluator: &mut Evaluator,
+        condition: PathCondition,
         probe: &mut Probe,
         route: Route,
-        formula: &Formula,
-        reach: &Reach,
     ) -> Solved<Vec<NodeId>> {
-        let goal = match (route.goal, self.nodes_at(probe, route.goal).as_deref()) {
+        let goal = match (route.goal, nodes_at(evaluator.graph, route.goal, &probe.values).as_deref()) {
             (End::Entry, _) => Goal::Entry,
             (End::Exits, _) => Goal::Exits,
-            (End::Anywhere, _) => Goal::Anywhere,
-            (End::Var(_), None) => Goal::Each,
+            (End::Anywhere, _) => Goal::AnyNode,
+            (End::Var(_), None) => Goal::EachNode,
             (End::Var(_), Some(&[node])) => Goal::Node(node),
             (End::Var(_), Some(_)) => return Ok(Vec::new()),
         };
-        let quantifier = probe.path.quantifier;
-        let mut find = |wanted| self.find(probe, route, &goal, wanted, (formula.id, formula.span), reach);
-        Ok(match (quantifier, &goal) {
+        let mut find = |wanted| {
+            Question { engine: self, formula: condition.formula.id, route, goal, wanted }
+                .answer(evaluator, probe)
+        };
+        Ok(match (condition.path.quantifier, goal) {
             (Quantifier::Some, _) => find(Wanted::Match)?,
             (Quantifier::SomeNot, _) => find(Wanted::Mismatch)?,
-            (Quantifier::All, Goal::Each) => {
-                let (mut matching, failing) =
-                    (find(Wanted::Match)?, FxHashSet::from_iter(find(Wanted::Mismatch)?));
-                matching.retain(|node| !failing.contains(node));
+            (Quantifier::All, Goal::EachNode) => {
+                let (mut matching, failing) = (find(Wanted::Match)?, find(Wanted::Mismatch)?);
+                matching.retain(|node| failing.binary_search(node).is_err());
                 matching
             }
             (Quantifier::All, _) if find(Wanted::Mismatch)?.is_empty() => find(Wanted::AnyPath)?,
             (Quantifier::All, _) => Vec::new(),
         })
     }
+}
 
-    fn find(
-        &mut self,
-        probe: &mut Probe,
-        route: Route,
-        goal: &Goal,
-        wanted: Wanted,
-        (id, span): (usize, Span),
-        reach: &Reach,
-    ) -> Solved<Vec<NodeId>> {
-        let (graph, direction, nfa) = (self.graph, route.direction, Nfa::new(&route.pattern(probe.path)));
-        let mut machine = Machine::new(&nfa, wanted != Wanted::Match, false);
-        let (finals, shortens) = (probe.final_states(&nfa), self.plan.tuning.shortcuts);
-        // Past the last step where a mark makes a guard hold, a match needs guards that can hold with none.
-        let unmarked = probe.everywhere.union(&probe.on_demand);
-        let dormant: Vec<_> =
-            probe.leaves.tests.iter().filter(|test| !test.may_hold(&unmarked, &probe.on_demand)).collect();
-        let wakes =
-            |own: &IdSet| dormant.iter().any(|test| test.may_hold(&own.union(&unmarked), &probe.on_demand));
-        let horizon = probe
-            .marked
-            .iter()
-            .filter(|own| wakes(own.1))
-            .map(|(&edge, _)| reach.rank(graph.edge(edge).far_end(direction), direction))
-            .max();
-        let distances =
-            nfa.distances(|guard| probe.leaves.tests[guard].may_hold(&unmarked, &probe.on_demand));
-        // Whether some path leads on to the goal, where that is known without a search.
-        let leads_on = |node: NodeId| match (goal, direction) {
-            _ if !shortens => None,
-            (Goal::Entry, Direction::Backward) | (Goal::Exits, Direction::Forward) => {
-                Some(reach.is_reached(node, direction.reversed()))
+/// For each guard, a join races a search from a bound end, each with a growing allowance. A variable
+/// may be assigned all over a function, and yet only once on the way to this node.
+fn ground(evaluator: &mut Evaluator, condition: PathCondition, candidates: Table) -> Solved {
+    ground::by_guards(evaluator, condition.path, candidates, &|evaluator, guard, candidates| {
+        let join =
+            |evaluator: &mut Evaluator| GuardJoin::new(evaluator, guard, &candidates)?.run(&candidates);
+        let has_bound_end = condition.path.ends().intersects(&candidates.bound());
+        let Some(mut allowance) = evaluator.plan.tuning.look_ups.filter(|_| has_bound_end) else {
+            return join(evaluator);
+        };
+        loop {
+            if let Some(joined) = evaluator.with_fuel(allowance.div_ceil(VERTICES_PER_CANDIDATE), join)? {
+                return Ok(joined);
             }
-            (Goal::Node(end), _) if reach.rank(node, direction) > reach.rank(*end, direction) => Some(false),
-            _ => None,
-        };
-        let is_goal = |node: NodeId| match goal {
-            Goal::Node(end) => node == *end,
-            Goal::Entry => node == graph.entry,
-            Goal::Exits => reach.is_exit(node),
-            Goal::Anywhere | Goal::Each => true,
-        };
+            if let Some(steps) = steps_nearby(evaluator, condition, guard, &candidates, allowance)? {
+                return ground::at_steps(evaluator, guard, &candidates, steps.len(), steps.into_iter());
+            }
+            allowance *= ALLOWANCE_GROWTH;
+        }
+    })
+}
 
-        let shared = probe.path.shared().union(&route.goal.var().into_iter().collect());
-        let key = (2 * id + direction as usize, wanted, probe.values.project(&shared).rows.row(0).to_vec());
-        let remembers = shortens && probe.on_demand.is_empty() && !matches!(goal, Goal::Each);
-        let record = self
-            .exhausted
-            .by_question
-            .remove(&key)
-            .filter(|old| remembers && old.marked == probe.marked && old.everywhere == probe.everywhere);
-        let origins = self.nodes_at(probe, route.origin).unwrap_or_else(|| graph.present_nodes().collect());
-        let mut places: Vec<(NodeId, u32)> = origins.into_iter().map(|node| (node, 0)).collect();
-        let (mut seen, mut found, mut next) = (FxHashSet::from_iter(places.iter().copied()), Vec::new(), 0);
-        let plain = probe.on_demand.is_empty().then(|| machine.symbol(probe.guards_with(&probe.everywhere)));
-        while let Some(&(node, state)) = places.get(next) {
-            next += 1;
-            let is_past = shortens && horizon.is_none_or(|horizon| reach.rank(node, direction) > horizon);
-            let must_match = machine.has_state(state, |own| finals.contains(own));
-            let cannot_match = !machine.has_state(state, |own| !is_past || distances[own] != NONE);
-            let (is_wanted, stays_so, is_lost) = match wanted {
-                Wanted::Match => (machine.accepts(state), must_match, cannot_match),
-                Wanted::Mismatch => (!machine.accepts(state), cannot_match, must_match),
-                Wanted::AnyPath => (true, true, false),
-            };
-            if (is_wanted && is_goal(node)) || (stays_so && leads_on(node) == Some(true)) {
-                found.push(node);
-                if !matches!(goal, Goal::Each) {
-                    break;
-                }
-            }
-            let was_searched = |old: &Record| {
-                node.index() % SAMPLE == 0 && old.places.contains(&(node, machine.subset(state)))
-            };
-            if is_lost || leads_on(node) == Some(false) || record.as_ref().is_some_and(was_searched) {
-                continue;
-            }
-            for &edge in graph.adjacency().from(node, direction) {
-                let symbol = match plain {
-                    Some(plain) if !probe.marked.contains_key(&edge) => plain,
-                    _ => machine.symbol(self.guards_at(probe, edge, direction)?),
-                };
-                let (node, states) = (
-                    graph.edge(edge).far_end(direction),
-                    machine.next(state, symbol).map_err(|Overflow| Stop::States(span))?,
-                );
-                places.extend(states.iter().map(|&state| (node, state)).filter(|&place| seen.insert(place)));
-            }
-            if self.loses_patience(probe)? {
-                return self.find(probe, route, goal, wanted, (id, span), reach);
-            } else if places.len() > limits::PRODUCT_STATES + 8 * graph.node_count() {
-                return Err(Stop::States(span));
-            }
+/// Each candidate's number with each step at `guard` that a match can come to from a bound end;
+/// `None` if that takes more than `max_vertices` for one of them.
+fn steps_nearby(
+    evaluator: &mut Evaluator,
+    condition: PathCondition,
+    guard: BindingGuard,
+    candidates: &Table,
+    max_vertices: usize,
+) -> Solved<Option<Vec<(usize, EdgeId)>>> {
+    let route = Route::for_pruning(condition.path, guard.id, &candidates.bound());
+    let (graph, nfa) = (evaluator.graph, route.automaton_up_to(condition.path, guard.id));
+    let mut product = Product::new(graph, route.direction, LazyAutomaton::new(&nfa, false));
+    let (mut steps, mut charge) = (Vec::new(), Charge::default());
+    for (candidate, row) in candidates.rows.iter().enumerate() {
+        let values = Table::one(candidates.vars.clone(), row.iter().copied());
+        let origin = nodes_at(graph, route.origin, &values).expect("the origin is bound");
+        let mut probe = Probe::new(evaluator, condition, values)?;
+        let max_with_starts = max_vertices + origin.len();
+        let starts = origin.into_iter().map(|node| Vertex { node, state: StateId::START });
+        let mut search = Search::new(starts, usize::MAX);
+        let gave_up = search.run(|vertex, search| {
+            product.successors(
+                vertex,
+                |automaton, edge| Ok(automaton.symbol(probe.guards_at(evaluator, edge, route.direction)?)),
+                |edge, next| {
+                    if nfa.accepting[next.state] {
+                        steps.push((candidate, edge));
+                    }
+                    if !nfa.transitions[next.state].is_empty() {
+                        search.add(edge, next);
+                    }
+                },
+            )?;
+            Ok(if search.vertices().len() > max_with_starts {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            })
+        })?;
+        evaluator.trace.searched += search.expanded();
+        if gave_up.is_some() {
+            return Ok(None);
         }
-        self.trace.searched += next;
-        let learns = remembers
-            && found.is_empty()
-            && (next > 2 * SAMPLE || record.is_some())
-            && self.exhausted.kept < MOST_KEPT;
-        let fresh = || Record {
-            marked: probe.marked.clone(),
-            everywhere: probe.everywhere.clone(),
-            ..Record::default()
-        };
-        if let Some(mut record) = record.or_else(|| learns.then(fresh)) {
-            let samples = places.iter().filter(|(node, _)| learns && node.index() % SAMPLE == 0);
-            self.exhausted.kept +=
-                samples.filter(|&&(node, state)| record.places.insert((node, machine.subset(state)))).count();
-            self.exhausted.by_question.insert(key, record);
-        }
-        found.sort_unstable();
-        found.dedup();
-        Ok(found)
+        charge.update(bytes_of(&steps));
     }
+    Ok(Some(steps))
 }

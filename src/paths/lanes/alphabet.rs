@@ -1,70 +1,80 @@
 //! From the leaves that hold at a step to the automaton's symbol for it.
+//!
+//! A **valuation** is a set of true leaves. A step starts with the valuation of its class, and each
+//! mark adds one leaf to it. Both that addition and the symbol of a valuation are table look-ups.
 
 use super::Walk;
 use super::marks::Marks;
-use crate::automaton::{Machine, Symbol};
-use crate::base::ids::IdSet;
+use crate::automaton::StateId;
+use crate::base::ids::{Id, IdVec, id_type};
+use crate::paths::determinise::{LazyAutomaton, Symbol};
 use crate::plan::formula::{End, Quantifier};
-use crate::plan::guards::{Leaves, Test};
+use crate::plan::guards::{LeafId, LeafSet, Leaves};
 use rustc_hash::FxHashMap;
 
-/// A set of true leaves. Each class of steps has the valuation with its own number.
-pub type Valuation = u32;
+id_type! {
+    /// A set of true leaves. The first ones are those of the classes of steps, in order.
+    Valuation
+}
 
 /// The alphabet and automaton for one class of lanes.
 #[derive(Clone)]
 pub struct Alphabet<'a> {
-    pub machine: Machine<'a>,
+    pub automaton: LazyAutomaton<'a>,
     /// Whether a match can end only at a step that is marked for its lane.
     pub ends_at_marks: bool,
-    tests: &'a [Test],
-    loose: &'a IdSet,
-    leaves: Vec<IdSet>,
-    symbols: Vec<Symbol>,
-    with_leaf: FxHashMap<(Valuation, u32), Valuation>,
+    leaves: &'a Leaves,
+    marks: &'a Marks,
+    true_leaves: IdVec<Valuation, LeafSet>,
+    symbols: IdVec<Valuation, Symbol>,
+    with_leaf: FxHashMap<(Valuation, LeafId), Valuation>,
 }
 
 impl<'a> Alphabet<'a> {
-    pub fn new(walk: Walk<'a>, leaves: &'a Leaves, marks: &'a Marks, lane: usize) -> Self {
-        let machine =
-            Machine::new(walk.nfa, walk.quantifier != Quantifier::Some, walk.route.origin == End::Anywhere);
+    pub(super) fn new(walk: Walk<'a>, leaves: &'a Leaves, marks: &'a Marks, lane_class: usize) -> Self {
+        let automaton = LazyAutomaton::new(walk.nfa, walk.quantifier != Quantifier::Some);
         let mut alphabet = Self {
-            machine,
+            automaton: automaton.restarting(walk.route.origin == End::Anywhere),
             ends_at_marks: false,
-            tests: &leaves.tests,
-            loose: &marks.loose,
-            leaves: Vec::new(),
-            symbols: Vec::new(),
+            leaves,
+            marks,
+            true_leaves: IdVec::default(),
+            symbols: IdVec::default(),
             with_leaf: FxHashMap::default(),
         };
-        let of_lane = &marks.lanes.leaves[marks.lanes.class_of(lane)];
-        marks.steps.leaves.iter().for_each(|of_step| _ = alphabet.add(of_step.union(of_lane)));
+        for of_step in &marks.step_classes.leaves {
+            alphabet.add(of_step.union(&marks.lane_classes.leaves[lane_class]));
+        }
         alphabet.ends_at_marks = walk.quantifier != Quantifier::SomeNot
-            && !walk.nfa.accepting[0]
-            && !alphabet.symbols.iter().any(|&symbol| alphabet.machine.can_accept_after(symbol));
+            && !walk.nfa.accepting[StateId::START]
+            && !alphabet.symbols.iter().any(|&symbol| alphabet.automaton.can_accept_after(symbol));
         alphabet
+    }
+
+    /// The valuation at `point` for a lane that has no mark there.
+    #[inline(always)]
+    pub fn unmarked(&self, point: usize) -> Valuation {
+        Valuation::new(self.marks.step_classes.class_of(point))
     }
 
     #[inline(always)]
     pub fn symbol(&self, valuation: Valuation) -> Symbol {
-        self.symbols[valuation as usize]
+        self.symbols[valuation]
     }
 
     /// The valuation in which `leaf` holds too.
     #[inline]
-    pub fn with(&mut self, valuation: Valuation, leaf: usize) -> Valuation {
-        if let Some(&known) = self.with_leaf.get(&(valuation, leaf as u32)) {
+    pub fn with(&mut self, valuation: Valuation, leaf: LeafId) -> Valuation {
+        if let Some(&known) = self.with_leaf.get(&(valuation, leaf)) {
             return known;
         }
-        let next = self.add(self.leaves[valuation as usize].union(&IdSet::from_iter([leaf])));
-        self.with_leaf.insert((valuation, leaf as u32), next);
+        let next = self.add(self.true_leaves[valuation].union(&LeafSet::from_iter([leaf])));
+        self.with_leaf.insert((valuation, leaf), next);
         next
     }
 
-    fn add(&mut self, leaves: IdSet) -> Valuation {
-        let guards = (0..self.tests.len()).filter(|&guard| self.tests[guard].may_hold(&leaves, self.loose));
-        self.symbols.push(self.machine.symbol(guards.collect()));
-        self.leaves.push(leaves);
-        self.leaves.len() as Valuation - 1
+    fn add(&mut self, true_leaves: LeafSet) -> Valuation {
+        self.symbols.push(self.automaton.symbol(self.leaves.guards_with(&true_leaves, &self.marks.inexact)));
+        self.true_leaves.push(true_leaves)
     }
 }

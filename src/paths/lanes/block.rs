@@ -1,177 +1,230 @@
-//! One block of lanes: the points where its lanes part ways, and how far it has to be walked.
+//! One block of lanes: the points that are marked for any of them, and how far it has to be walked.
+//!
+//! A **group** is the block's lanes that have the same key in one mark set, and so share its marks.
+//! The **window** is the range of chains that can have a bearing on the block's hits.
 
 use super::alphabet::{Alphabet, Valuation};
-use super::job::{Job, Observed};
+use super::context::{Context, Observed};
 use super::marks::Role;
 use super::mask::Mask;
-use crate::automaton::Symbol;
+use crate::base::budget::bytes_of;
 use crate::base::ids::NONE;
+use crate::paths::determinise::Symbol;
+use crate::plan::guards::LeafId;
 use std::ops::Range;
 
 /// A point that is marked for some of the block's lanes.
-pub struct Stop {
+pub struct MarkedPoint {
     pub point: u32,
-    /// In `parts`. Empty if the step is the same for all lanes.
-    pub parts: Range<u32>,
-    /// In `masks`, or `NONE`: the lanes that start here, and those whose verdict is wanted.
+    /// A range of [`Block::symbols`]. Empty if the step is the same for all lanes.
+    pub symbols: Range<u32>,
+    /// In [`Block::masks`], or `NONE`: the lanes that start here, and those whose verdict is wanted.
     pub start: u32,
     pub demand: u32,
 }
 
+/// Two 32-bit numbers in one word, which sorts by the first and then the second.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Pair(u64);
+
+impl Pair {
+    #[inline(always)]
+    fn new(first: usize, second: usize) -> Self {
+        Self((first as u64) << u32::BITS | second as u64)
+    }
+
+    #[inline(always)]
+    fn first(self) -> usize {
+        (self.0 >> u32::BITS) as usize
+    }
+
+    #[inline(always)]
+    fn second(self) -> usize {
+        self.0 as u32 as usize
+    }
+}
+
+struct Group {
+    /// An index of `Marks::sets`.
+    set: usize,
+    key: usize,
+}
+
 pub struct Block<const W: usize> {
+    /// The lanes that are in use.
     pub all: Mask<W>,
     /// In the order of their points.
-    pub stops: Vec<Stop>,
-    /// The lanes, split by the symbol that a step is for them.
-    pub parts: Vec<(Mask<W>, Symbol)>,
+    pub marked: Vec<MarkedPoint>,
+    /// For each marked point, the lanes, split by the symbol that its step is for them.
+    pub symbols: Vec<(Mask<W>, Symbol)>,
+    /// The lanes of each group, and then unions of those.
     pub masks: Vec<Mask<W>>,
-    /// No chain from this one on can give an answer.
+    /// The end of the window: no chain from this one on can give a hit.
     pub end: usize,
-    /// The lanes that share one key of one [`Marked`](super::marks::Marked), by mask.
-    sources: Vec<(usize, usize)>,
-    /// (point, mask), packed for sorting.
-    events: Vec<u64>,
-    split: Vec<(Mask<W>, Valuation)>,
+    groups: Vec<Group>,
+    /// Scratch space for sorting.
+    pairs: Vec<Pair>,
+    /// Scratch space: the lanes, split by their valuations at one point.
+    valuations: Vec<(Mask<W>, Valuation)>,
 }
 
 impl<const W: usize> Block<W> {
-    pub fn empty(job: &Job) -> Self {
-        let (stops, parts, masks, sources, events, split) = Default::default();
-        Self { all: Mask::first(1), end: job.course.chains(), stops, parts, masks, sources, events, split }
+    /// One lane with no marks, whose window is the whole graph.
+    pub fn unmarked(context: &Context) -> Self {
+        let (marked, symbols, masks, groups, pairs, valuations) = Default::default();
+        Self {
+            all: Mask::first(1),
+            end: context.chains.count(),
+            marked,
+            symbols,
+            masks,
+            groups,
+            pairs,
+            valuations,
+        }
     }
 
+    /// The memory that it holds.
+    pub fn bytes(&self) -> usize {
+        bytes_of(&self.marked) + bytes_of(&self.symbols) + bytes_of(&self.masks) + bytes_of(&self.pairs)
+    }
+
+    /// Makes this the block of `lanes`.
     #[inline(always)]
-    pub fn fill(&mut self, job: &Job, alphabet: &mut Alphabet, lanes: &[u32]) {
+    pub fn fill(&mut self, context: &Context, alphabet: &mut Alphabet, lanes: &[u32]) {
         self.all = Mask::first(lanes.len());
-        self.group_lanes(job, lanes);
-        let window = self.window(job, alphabet.ends_at_marks);
+        self.group_lanes(context, lanes);
+        let window = self.window(context, alphabet.ends_at_marks);
         self.end = window.end;
-        self.events.clear();
-        self.stops.clear();
-        self.parts.clear();
+        self.marked.clear();
+        self.symbols.clear();
         if window.is_empty() {
             return;
         }
-        let points =
-            job.course.points(window.start).start as u32..job.course.points(window.end - 1).end as u32;
-        for (mask, &(marked, key)) in self.sources.iter().enumerate() {
-            let all = job.marks.marked[marked].points.get(key);
-            let within = all[all.partition_point(|&point| point < points.start)..].iter();
-            let within = within.take_while(|&&point| point < points.end);
-            self.events.extend(within.map(|&point| u64::from(point) << 32 | mask as u64));
+        let first = context.chains.points(window.start).start as u32;
+        let end = context.chains.points(window.end - 1).end as u32;
+        // (point, group) for each mark in the window.
+        let mut marks = std::mem::take(&mut self.pairs);
+        marks.clear();
+        for (index, group) in self.groups.iter().enumerate() {
+            let points = context.marks.sets[group.set].points.get(group.key);
+            let from_first = points[points.partition_point(|&point| point < first)..].iter();
+            marks.extend(
+                from_first.take_while(|&&point| point < end).map(|&point| Pair::new(point as usize, index)),
+            );
         }
-        self.events.sort_unstable();
-        let events = std::mem::take(&mut self.events);
-        for at_point in events.chunk_by(|a, b| a >> 32 == b >> 32) {
-            self.add_stop(job, alphabet, at_point);
+        marks.sort_unstable();
+        for at_one_point in marks.chunk_by(|a, b| a.first() == b.first()) {
+            self.add_point(context, alphabet, at_one_point);
         }
-        self.events = events;
+        self.pairs = marks;
     }
 
-    /// Makes one mask for each key that some lane has and that marks some point.
+    /// Makes a group for each key that some lane has and that marks some point.
     #[inline(always)]
-    fn group_lanes(&mut self, job: &Job, lanes: &[u32]) {
+    fn group_lanes(&mut self, context: &Context, lanes: &[u32]) {
         self.masks.clear();
-        self.sources.clear();
-        for (index, marked) in job.marks.marked.iter().enumerate() {
-            self.events.clear();
-            let keys = lanes.iter().map(|&lane| marked.keys.of_lane[lane as usize]).enumerate();
-            let keys = keys.filter(|&(_, key)| !marked.points.get(key as usize).is_empty());
-            self.events.extend(keys.map(|(bit, key)| u64::from(key) << 32 | bit as u64));
-            self.events.sort_unstable();
-            for same_key in self.events.chunk_by(|a, b| a >> 32 == b >> 32) {
+        self.groups.clear();
+        for (index, set) in context.marks.sets.iter().enumerate() {
+            let keys = lanes.iter().map(|&lane| set.key_of(lane as usize)).enumerate();
+            let keys = keys.filter(|&(_, key)| !set.points.get(key).is_empty());
+            self.pairs.clear();
+            self.pairs.extend(keys.map(|(bit, key)| Pair::new(key, bit)));
+            self.pairs.sort_unstable();
+            for same_key in self.pairs.chunk_by(|a, b| a.first() == b.first()) {
                 let mut mask = Mask::NONE;
-                same_key.iter().for_each(|&bit| mask.insert(bit as u32 as usize));
+                same_key.iter().for_each(|pair| mask.insert(pair.second()));
                 self.masks.push(mask);
-                self.sources.push((index, (same_key[0] >> 32) as usize));
+                self.groups.push(Group { set: index, key: same_key[0].first() });
             }
         }
     }
 
-    /// The chains that can matter. Control never flows back out of a component, so whatever lies
-    /// before the first start or after the last place with a verdict cannot.
-    fn window(&self, job: &Job, ends_at_marks: bool) -> Range<usize> {
-        if !job.tuning.windows {
-            return 0..job.course.chains();
+    /// Control never flows back out of a component, so whatever lies before the first start, or after
+    /// the last place with a verdict, cannot matter.
+    fn window(&self, context: &Context, ends_at_marks: bool) -> Range<usize> {
+        let chains = context.chains;
+        if !context.tuning.windows {
+            return 0..chains.count();
         }
-        let with_role = |wanted: fn(Role) -> bool| {
-            let marked = self.sources.iter().map(|&(marked, key)| (&job.marks.marked[marked], key));
-            marked.filter(move |(marked, _)| wanted(marked.role)).map(|(marked, key)| marked.points.get(key))
+        // The sorted points of each group with such a role.
+        let points_with = |is_wanted: fn(Role) -> bool| {
+            let sets = self.groups.iter().map(|group| (&context.marks.sets[group.set], group.key));
+            sets.filter(move |(set, _)| is_wanted(set.role)).map(|(set, key)| set.points.get(key))
         };
-        let after = |point: usize| job.course.component(job.chain_at(point)).end;
-        let last_observed = match &job.observed {
+        let component_at = |point: usize| chains.component(context.chain_at(point));
+        let last_observed = match &context.observed {
             Observed::Nowhere => {
-                with_role(|role| role == Role::Demand).map(|at| at[at.len() - 1] as usize).max()
+                points_with(|role| role == Role::Demand).map(|points| points[points.len() - 1] as usize).max()
             }
             Observed::Points(points) => points.last(),
-            Observed::Nodes | Observed::Steps => Some(job.course.points(job.course.chains() - 1).end - 1),
+            Observed::Nodes | Observed::Steps => Some(chains.points(chains.count() - 1).end - 1),
         };
-        let mut end = last_observed.map_or(0, after);
-        if ends_at_marks && !matches!(job.observed, Observed::Nowhere) {
+        let mut end = last_observed.map_or(0, |point| component_at(point).end);
+        if ends_at_marks && !matches!(context.observed, Observed::Nowhere) {
             // A step at the end of a chain shows at the nodes that follow it.
-            let reach = |&point: &u32| {
-                let chain = job.chain_at(point as usize);
-                let is_last = job.course.points(chain).end == point as usize + 1;
-                let next = job.course.successors.get(chain).iter().max().filter(|_| is_last);
-                job.course.component(next.map_or(chain, |&next| chain.max(next as usize))).end
+            let end_of_effect = |&point: &u32| {
+                let chain = context.chain_at(point as usize);
+                let is_last = chains.points(chain).end == point as usize + 1;
+                let next = chains.successors.get(chain).iter().max().filter(|_| is_last);
+                chains.component(next.map_or(chain, |&next| chain.max(next as usize))).end
             };
-            end = end
-                .min(with_role(|role| matches!(role, Role::Leaf(_))).flatten().map(reach).max().unwrap_or(0));
+            let leaf_points = points_with(|role| matches!(role, Role::Leaf(_))).flatten();
+            end = end.min(leaf_points.map(end_of_effect).max().unwrap_or(0));
         }
-        let first_start = with_role(|role| role == Role::Start).map(|at| at[0] as usize).min();
-        first_start.map_or(0, |point| job.course.component(job.chain_at(point)).start)..end
+        let first_start = points_with(|role| role == Role::Start).map(|points| points[0] as usize).min();
+        first_start.map_or(0, |point| component_at(point).start)..end
     }
 
+    /// Adds one marked point. `marks` are its (point, group) pairs, so those of one set are adjacent.
     #[inline(always)]
-    fn add_stop(&mut self, job: &Job, alphabet: &mut Alphabet, events: &[u64]) {
-        let point = (events[0] >> 32) as u32;
-        let (mut start, mut demand) = (NONE, NONE);
-        self.split.clear();
-        let mut at = 0;
-        while let Some(&event) = events.get(at) {
-            let mut index = event as u32;
-            let (marked, mut lanes) = (self.sources[index as usize].0, self.masks[index as usize]);
-            let alike = events[at..]
-                .iter()
-                .take_while(|&&other| self.sources[other as u32 as usize].0 == marked)
-                .count();
-            events[at + 1..at + alike].iter().for_each(|&other| lanes |= self.masks[other as u32 as usize]);
-            at += alike;
-            let role = job.marks.marked[marked].role;
-            if alike > 1 && !matches!(role, Role::Leaf(_)) {
-                index = self.masks.len() as u32;
+    fn add_point(&mut self, context: &Context, alphabet: &mut Alphabet, mut marks: &[Pair]) {
+        let (point, mut start, mut demand) = (marks[0].first(), NONE, NONE);
+        self.valuations.clear();
+        while let Some(group) = marks.first().map(|mark| mark.second()) {
+            let (set, mut lanes) = (self.groups[group].set, self.masks[group]);
+            let in_set = marks.iter().take_while(|other| self.groups[other.second()].set == set).count();
+            marks[1..in_set].iter().for_each(|other| lanes |= self.masks[other.second()]);
+            marks = &marks[in_set..];
+            let mut mask_index = || {
+                if in_set == 1 {
+                    return group as u32;
+                }
                 self.masks.push(lanes);
-            }
-            match role {
-                Role::Start => start = index,
-                Role::Demand => demand = index,
+                self.masks.len() as u32 - 1
+            };
+            match context.marks.sets[set].role {
+                Role::Start => start = mask_index(),
+                Role::Demand => demand = mask_index(),
                 Role::Leaf(leaf) => {
-                    if self.split.is_empty() {
-                        self.split.push((self.all, job.marks.steps.class_of(point as usize) as Valuation));
+                    if self.valuations.is_empty() {
+                        self.valuations.push((self.all, alphabet.unmarked(point)));
                     }
                     self.split_by(alphabet, leaf, lanes);
                 }
             }
         }
-        let first = self.parts.len();
-        for &(lanes, valuation) in &self.split {
+        let first = self.symbols.len();
+        for &(lanes, valuation) in &self.valuations {
             let symbol = alphabet.symbol(valuation);
-            match self.parts[first..].iter_mut().find(|part| part.1 == symbol) {
-                Some(part) => part.0 |= lanes,
-                None => self.parts.push((lanes, symbol)),
+            match self.symbols[first..].iter_mut().find(|(_, other)| *other == symbol) {
+                Some((others, _)) => *others |= lanes,
+                None => self.symbols.push((lanes, symbol)),
             }
         }
-        self.stops.push(Stop { point, parts: first as u32..self.parts.len() as u32, start, demand });
+        let symbols = first as u32..self.symbols.len() as u32;
+        self.marked.push(MarkedPoint { point: point as u32, symbols, start, demand });
     }
 
+    /// Adds `leaf` to the valuations of the lanes in `holds`.
     #[inline(always)]
-    fn split_by(&mut self, alphabet: &mut Alphabet, leaf: usize, holds: Mask<W>) {
-        for at in 0..self.split.len() {
-            let (lanes, valuation) = self.split[at];
+    fn split_by(&mut self, alphabet: &mut Alphabet, leaf: LeafId, holds: Mask<W>) {
+        for index in 0..self.valuations.len() {
+            let (lanes, valuation) = self.valuations[index];
             if (lanes & holds).any() {
-                self.split[at] = (lanes & holds, alphabet.with(valuation, leaf));
+                self.valuations[index] = (lanes & holds, alphabet.with(valuation, leaf));
                 if lanes.without(holds).any() {
-                    self.split.push((lanes.without(holds), valuation));
+                    self.valuations.push((lanes.without(holds), valuation));
                 }
             }
         }

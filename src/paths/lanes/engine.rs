@@ -1,138 +1,179 @@
-//! A path condition on the tuned strategy: choose a route, ground the variables, walk the lanes.
+//! A path condition by lanes: choose a route, ground the variables, walk, and turn the hits into rows.
 
-use super::lanes::{Goal, Walk};
-use super::table::{Table, check_size};
-use super::{Solved, Solver, Stop};
+use super::precedence::in_possible_order;
+use super::{Readout, Walk};
 use crate::automaton::Nfa;
 use crate::base::ids::IdSet;
-use crate::graph::{NodeId, Rows};
+use crate::eval::{Evaluator, PathCondition, PathEngine, Solved, Table};
+use crate::graph::{Graph, NodeId};
+use crate::paths::ground::{self, BindingGuard, GuardJoin};
+use crate::paths::product::in_either_direction;
 use crate::plan::Route;
-use crate::plan::formula::{End, Formula, Kind, Path, Quantifier, Relation, Var, Vars};
+use crate::plan::formula::{End, Formula, Kind, Quantifier, Relation, Var, Vars};
 
-impl Solver<'_, '_> {
-    /// `table` binds only variables of the condition.
-    pub(super) fn path(
-        &mut self,
-        formula: &Formula,
-        path: &Path,
-        table: Table,
-        waiting: &[&Formula],
+/// The engine of the default strategy.
+pub struct Lanes;
+
+impl PathEngine for Lanes {
+    fn decide(
+        &self,
+        evaluator: &mut Evaluator,
+        condition: PathCondition,
+        input: Table,
+        pending: &[&Formula],
     ) -> Solved {
-        if !self.estimator.binder.is_ready(formula, &table.bound()) {
-            let table = path.ends().iter().try_fold(table, |table, end| self.range_over_nodes(end, table))?;
-            return self.ground(formula, path, table.clone(), &table);
-        }
-        if let Some(reach) = self.reach {
-            return self.path_nearby(formula, path, table, reach);
-        }
-        if !self.plan.tuning.lanes {
-            return self.path_by_the_paper(formula, path, table);
-        }
-        let values = |end: End| {
-            let var = end.var().filter(|&var| table.column(var).is_some())?;
-            Some(table.project(&Vars::from_iter([var])).len())
+        let distinct_values = |end: End| match end.var().filter(|&var| input.column(var).is_some()) {
+            Some(var) => input.project(&Vars::from_iter([var])).map(|values| Some(values.len())),
+            None => Ok(None),
         };
-        let route = Route::choose(path, self.plan.tuning, values);
-        match self.path_by(route, formula, path, &table, waiting) {
-            Err(Stop::States(span)) if span == formula.span => {
-                self.path_by(route.turned(path), formula, path, &table, waiting)
+        let route = Route::choose(condition.path, evaluator.plan.tuning, distinct_values)?;
+        in_either_direction(condition.path, route, |route| {
+            by_route(evaluator, condition, route, &input, pending)
+        })
+    }
+
+    /// Joins each guard, unless that is near a cross product. Then an existential walk first finds
+    /// which of the guard's steps each candidate can reach at all.
+    fn ground(
+        &self,
+        evaluator: &mut Evaluator,
+        condition: PathCondition,
+        candidates: Table,
+        input: &Table,
+    ) -> Solved {
+        ground::by_guards(evaluator, condition.path, candidates, &|evaluator, guard, candidates| {
+            let join = GuardJoin::new(evaluator, guard, &candidates)?;
+            if !join.is_near_cross_product(evaluator.plan.tuning) {
+                return join.run(&candidates);
             }
-            solved => solved,
-        }
+            drop(join);
+            ground_by_walking(evaluator, condition, guard, candidates, input)
+        })
     }
+}
 
-    fn path_by(
-        &mut self,
-        route: Route,
-        formula: &Formula,
-        path: &Path,
-        table: &Table,
-        waiting: &[&Formula],
-    ) -> Solved {
-        let lanes = self.lanes(route, formula, path, table)?;
-        let lanes = self.in_possible_order(formula, path, lanes)?;
-        if lanes.is_empty() {
-            return Ok(lanes);
+fn ground_by_walking(
+    evaluator: &mut Evaluator,
+    condition: PathCondition,
+    guard: BindingGuard,
+    candidates: Table,
+    input: &Table,
+) -> Solved {
+    let route = Route::for_pruning(condition.path, guard.id, &candidates.bound().union(&input.bound()));
+    let lanes = match route.origin.var().filter(|&origin| candidates.column(origin).is_none()) {
+        Some(origin) => {
+            let with_origins = input.project(&candidates.bound().union(&Vars::from_iter([origin])))?;
+            candidates.join(&with_origins)?
         }
-        let nfa = Nfa::new(&route.pattern(path));
-        let walk = Walk { formula, path, nfa: &nfa, quantifier: path.quantifier, route, lanes: &lanes };
-        let End::Var(goal) = route.goal else { return self.at_fixed_goal(walk) };
-        let only = |solver: &Self, table: &Table| Goal::Nodes(Some(solver.nodes_of(table, goal)));
-        let wanted = if lanes.column(goal).is_some() {
-            Goal::Demanded(&lanes, goal)
-        } else if table.column(goal).is_none() {
-            Goal::Nodes(self.allowed(goal, waiting)?)
-        } else if table.vars.len() == 1 {
-            only(self, table)
-        } else {
-            Goal::Demanded(table, goal)
-        };
-        let hits = self.walk(walk, wanted)?;
-        let new = lanes.column(goal).is_none().then_some(goal);
-        let width = lanes.vars.len() + new.iter().len();
-        check_size(hits.len(), width)?;
-        let (layout, mut rows) = (self.graph.layout(), Rows::with_capacity(width, hits.len()));
-        for (lane, point) in hits.iter() {
-            let node = new.and_then(|_| layout.node_at(point)).map(|node| self.graph.names.name(node));
-            rows.push(lanes.rows.row(lane).iter().copied().chain(node));
-        }
-        Ok(Table::new(lanes.vars.iter().copied().chain(new), rows))
-    }
+        None => candidates,
+    };
+    let nfa = route.automaton_up_to(condition.path, guard.id);
+    let walk = Walk { condition, nfa: &nfa, quantifier: Quantifier::Some, route, lanes: &lanes };
+    let (hits, layout) = (walk.run(evaluator, Readout::AfterSteps)?, evaluator.graph.layout());
+    let count = hits.len();
+    let steps =
+        hits.into_pairs().map(|(lane, point)| (lane, layout.edge_at(point).expect("only steps are read")));
+    ground::at_steps(evaluator, guard, &lanes, count, steps)
+}
 
-    /// The distinct substitutions to try: values for the guards' variables, and for the origin.
-    fn lanes(&mut self, route: Route, formula: &Formula, path: &Path, table: &Table) -> Solved {
-        let shared = path.shared();
-        let mut lanes = table.project(&shared.union(&route.origin.var().into_iter().collect()));
-        if let Some(origin) = route.origin.var().filter(|&origin| !shared.contains(origin)) {
-            lanes = self.range_over_nodes(origin, lanes)?;
-        }
-        lanes = self.ground(formula, path, lanes, table)?;
-        for end in path.ends().intersection(&shared).iter() {
-            lanes = self.range_over_nodes(end, lanes)?;
-            lanes = self.ground(formula, path, lanes, table)?;
-        }
-        Ok(lanes)
+fn by_route(
+    evaluator: &mut Evaluator,
+    condition: PathCondition,
+    route: Route,
+    input: &Table,
+    pending: &[&Formula],
+) -> Solved {
+    let lanes = substitutions(evaluator, condition, route, input)?;
+    let lanes = in_possible_order(evaluator, condition, lanes)?;
+    if lanes.is_empty() {
+        return Ok(lanes);
     }
+    let (graph, nfa) = (evaluator.graph, Nfa::new(&route.pattern(condition.path)));
+    let walk = Walk { condition, nfa: &nfa, quantifier: condition.path.quantifier, route, lanes: &lanes };
+    let End::Var(goal) = route.goal else { return at_fixed_goal(evaluator, walk) };
+    let readout = if lanes.column(goal).is_some() {
+        Readout::Demanded(&lanes, goal)
+    } else if input.column(goal).is_none() {
+        Readout::AtNodes(allowed_goals(evaluator, goal, pending)?)
+    } else if input.vars.len() == 1 {
+        Readout::AtNodes(Some(nodes_in(graph, input, goal)))
+    } else {
+        Readout::Demanded(input, goal)
+    };
+    let hits = walk.run(evaluator, readout)?;
+    let new_goal = lanes.column(goal).is_none().then_some(goal);
+    let (layout, mut found) =
+        (graph.layout(), Table::with_room(lanes.vars.iter().copied().chain(new_goal), hits.len())?);
+    for (lane, point) in hits.into_pairs() {
+        let node = new_goal.and_then(|_| layout.node_at(point)).map(|node| graph.names.name(node));
+        found.rows.push(lanes.rows.row(lane).iter().copied().chain(node));
+    }
+    Ok(found)
+}
 
-    /// The lanes for which the condition holds, when the goal is not a variable.
-    fn at_fixed_goal(&mut self, walk: Walk) -> Solved {
-        let nodes = match walk.route.goal {
-            End::Entry => Some(IdSet::from_iter([self.graph.entry])),
-            End::Exits => Some(self.graph.exits.iter().copied().collect()),
-            _ => None,
-        };
-        let mut lanes_with = |quantifier| -> Solved<IdSet> {
-            let hits = self.walk(Walk { quantifier, ..walk }, Goal::Nodes(nodes.clone()))?;
-            Ok(hits.iter().map(|(lane, _)| lane).collect())
-        };
-        let holding = if walk.quantifier == Quantifier::All && walk.route.goal != End::Entry {
-            // The paths to all the goals count together.
-            lanes_with(Quantifier::All)?.difference(&lanes_with(Quantifier::SomeNot)?)
-        } else {
-            lanes_with(walk.quantifier)?
-        };
-        let mut found = Table::empty(walk.lanes.vars.clone());
-        holding.iter().for_each(|lane| found.rows.push(walk.lanes.rows.row(lane).iter().copied()));
-        Ok(found)
+/// The distinct substitutions that get a lane: values for the guards' variables, and for the origin.
+fn substitutions(evaluator: &mut Evaluator, condition: PathCondition, route: Route, input: &Table) -> Solved {
+    let shared = condition.path.shared();
+    let mut lanes = input.project(&shared.union(&route.origin.var().into_iter().collect()))?;
+    if let Some(origin) = route.origin.var().filter(|&origin| !shared.contains(origin)) {
+        lanes = evaluator.range_over_nodes(origin, lanes)?;
     }
+    lanes = Lanes.ground(evaluator, condition, lanes, input)?;
+    for end in condition.path.ends().intersection(&shared).iter() {
+        lanes = evaluator.range_over_nodes(end, lanes)?;
+        lanes = Lanes.ground(evaluator, condition, lanes, input)?;
+    }
+    Ok(lanes)
+}
 
-    /// The nodes that the atoms still `waiting` allow for `goal`; `None` if they say nothing.
-    fn allowed(&mut self, goal: Var, waiting: &[&Formula]) -> Solved<Option<IdSet<NodeId>>> {
-        let narrows = |part: &&&Formula| {
-            matches!(part.kind, Kind::Atom(relation, _) if relation != Relation::Nodes)
-                && part.free.contains(goal)
-        };
-        let mut allowed: Option<IdSet<NodeId>> = None;
-        for atom in waiting.iter().filter(narrows).filter(|_| self.plan.tuning.goal_filters) {
-            let matches = self.eval(atom, Table::unit())?;
-            let nodes = self.nodes_of(&matches, goal);
-            allowed = Some(allowed.map_or_else(|| nodes.clone(), |allowed| allowed.intersection(&nodes)));
-        }
-        Ok(allowed)
-    }
+/// The lanes for which the condition holds, when the goal is not a variable.
+fn at_fixed_goal(evaluator: &mut Evaluator, walk: Walk) -> Solved {
+    let nodes = match walk.route.goal {
+        End::Entry => Some(IdSet::from_iter([evaluator.graph.entry])),
+        End::Exits => Some(evaluator.graph.exits.iter().copied().collect()),
+        _ => None,
+    };
+    let mut lanes_with = |quantifier| -> Solved<IdSet> {
+        let hits = Walk { quantifier, ..walk }.run(evaluator, Readout::AtNodes(nodes.clone()))?;
+        Ok(hits.into_pairs().map(|(lane, _)| lane).collect())
+    };
+    let holding = if walk.quantifier == Quantifier::All && walk.route.goal != End::Entry {
+        // The paths to all the goals count together.
+        lanes_with(Quantifier::All)?.difference(&lanes_with(Quantifier::SomeNot)?)
+    } else {
+        lanes_with(walk.quantifier)?
+    };
+    let mut found = Table::with_room(walk.lanes.vars.clone(), holding.len())?;
+    holding.iter().for_each(|lane| found.rows.push(walk.lanes.rows.row(lane).iter().copied()));
+    Ok(found)
+}
 
-    fn nodes_of(&self, table: &Table, var: Var) -> IdSet<NodeId> {
-        let column = table.column(var);
-        table.rows.iter().filter_map(|row| self.graph.names.node(row[column?])).collect()
+/// The nodes that the atoms among the `pending` conditions allow for `goal`; `None` if they say nothing.
+fn allowed_goals(
+    evaluator: &mut Evaluator,
+    goal: Var,
+    pending: &[&Formula],
+) -> Solved<Option<IdSet<NodeId>>> {
+    if !evaluator.plan.tuning.goal_filters {
+        return Ok(None);
     }
+    let narrows = |part: &&&Formula| {
+        matches!(part.kind, Kind::Atom(relation, _) if relation != Relation::Nodes)
+            && part.free.contains(goal)
+    };
+    let mut allowed: Option<IdSet<NodeId>> = None;
+    for atom in pending.iter().filter(narrows) {
+        let nodes = nodes_in(evaluator.graph, &evaluator.eval(atom, Table::unit())?, goal);
+        allowed = Some(match allowed {
+            Some(allowed) => allowed.intersection(&nodes),
+            None => nodes,
+        });
+    }
+    Ok(allowed)
+}
+
+/// The nodes that are values of `var` in `table`.
+fn nodes_in(graph: &Graph, table: &Table, var: Var) -> IdSet<NodeId> {
+    let column = table.column(var);
+    table.rows.iter().filter_map(|row| graph.names.node(row[column?])).collect()
 }

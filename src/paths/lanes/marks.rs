@@ -1,227 +1,268 @@
-//! Works out each leaf of the guards once, as the points at which it holds for each key.
+//! Works out each leaf of the guards once, for all the lanes of a walk.
+//!
+//! A leaf that depends only on the step splits the points into classes, and one that depends only on
+//! the lane splits the lanes into classes. Any other gives a [`MarkSet`]. A lane's **key** is its
+//! values for the leaf's variables; lanes with the same key have the same marks.
+//!
+//! Points here are numbered in the direction of the walk.
 
-use super::{Goal, Walk};
+use super::{Readout, Walk, factors};
+use crate::base::budget::{Charge, Exceeded, bytes_of};
 use crate::base::ids::{Groups, IdSet, NONE};
-use crate::graph::{Direction, EdgeId};
-use crate::plan::formula::{Formula, Kind, Var, Vars};
-use crate::plan::guards::Leaves;
-use crate::solve::index::{RowSet, pick};
-use crate::solve::table::{Table, check_size};
-use crate::solve::{Solved, Solver};
+use crate::eval::{Evaluator, Grouping, Solved, Table, check_size};
+use crate::graph::{EdgeId, Graph};
+use crate::plan::formula::{Formula, Kind, Path, Var, Vars};
+use crate::plan::guards::{LeafId, LeafSet, Leaves};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
-/// Items grouped by the leaves that hold of them.
-#[derive(Default)]
+/// Items (points or lanes) grouped by the leaves that hold of them.
 pub struct Classes {
-    /// Empty while all items are in class 0.
-    of: Vec<u32>,
-    pub leaves: Vec<IdSet>,
+    /// By item. Empty while all items are in class 0.
+    class_of: Vec<u32>,
+    /// By class.
+    pub leaves: Vec<LeafSet>,
+    charge: Charge,
 }
 
 impl Classes {
     fn new() -> Self {
-        Self { of: Vec::new(), leaves: vec![IdSet::default()] }
+        Self { class_of: Vec::new(), leaves: vec![LeafSet::default()], charge: Charge::default() }
     }
 
     #[inline(always)]
     pub fn class_of(&self, item: usize) -> usize {
-        self.of.get(item).map_or(0, |&class| class as usize)
+        self.class_of.get(item).map_or(0, |&class| class as usize)
     }
 
     /// Where the run of items in the class of `item` ends, before `end`.
     #[inline(always)]
     pub fn run_end(&self, item: usize, end: usize) -> usize {
-        let Some((class, rest)) = self.of.get(item..end).and_then(<[_]>::split_first) else { return end };
+        let Some((class, rest)) = self.class_of.get(item..end).and_then(<[_]>::split_first) else {
+            return end;
+        };
         item + 1 + rest.iter().take_while(|other| *other == class).count()
     }
 
-    fn refine(&mut self, count: usize, leaf: usize, items: impl Iterator<Item = usize>) {
-        self.of.resize(count, 0);
-        let mut split = vec![NONE; self.leaves.len()];
-        for item in items {
-            let class = self.of[item] as usize;
-            let Some(next) = split.get_mut(class) else { continue };
-            if *next == NONE {
-                *next = self.leaves.len() as u32;
-                self.leaves.push(self.leaves[class].union(&IdSet::from_iter([leaf])));
+    /// Moves `members`, among `count` items in all, to new classes in which `leaf` holds too.
+    fn refine(&mut self, count: usize, leaf: LeafId, members: impl Iterator<Item = usize>) {
+        self.class_of.resize(count, 0);
+        let mut new_class_of = vec![NONE; self.leaves.len()];
+        for item in members {
+            let class = self.class_of[item] as usize;
+            // An item that stands twice is in a new class already.
+            let Some(new_class) = new_class_of.get_mut(class) else { continue };
+            if *new_class == NONE {
+                *new_class = self.leaves.len() as u32;
+                self.leaves.push(self.leaves[class].union(&LeafSet::from_iter([leaf])));
             }
-            self.of[item] = *next;
+            self.class_of[item] = *new_class;
         }
+        self.charge.update(bytes_of(&self.class_of) + bytes_of(&self.leaves));
     }
 }
 
-/// The lanes as some of their variables tell them apart.
-pub struct Keys {
-    pub distinct: RowSet,
-    pub of_lane: Vec<u32>,
-}
-
+/// What a mark means.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
-    Leaf(usize),
-    /// The lanes' paths start at these nodes.
+    /// The leaf holds at this step.
+    Leaf(LeafId),
+    /// The lane's paths start at this node.
     Start,
-    /// The lanes' verdicts are wanted at these nodes.
+    /// The lane's verdict is wanted at this node.
     Demand,
 }
 
-/// Points that matter to some lanes and not to others.
-pub struct Marked {
-    pub role: Role,
-    pub keys: Arc<Keys>,
-    /// By key, sorted.
-    pub points: Groups,
+/// (Key, point) pairs.
+pub struct KeyedPoints {
+    pairs: Vec<(u32, u32)>,
+    charge: Charge,
 }
 
-/// Points here are numbered in the direction of the walk.
+impl KeyedPoints {
+    fn with_capacity(pairs: usize) -> Result<Self, Exceeded> {
+        Ok(Self {
+            charge: Charge::reserve(pairs * size_of::<(u32, u32)>())?,
+            pairs: Vec::with_capacity(pairs),
+        })
+    }
+
+    /// The steps at which a leaf `holds`.
+    pub fn of_steps(graph: &Graph, walk: Walk, holds: &Table, keys: &Grouping) -> Solved<Self> {
+        let (layout, path, mut found) =
+            (graph.layout(), walk.condition.path, Self::with_capacity(holds.len())?);
+        let key_columns = holds.columns(keys.vars.iter());
+        let (edge_column, node_column) = (holds.column(path.edge), holds.column(path.node));
+        for batch in holds.rows.batches() {
+            for row in batch? {
+                let Some(key) = keys.find(row, &key_columns) else { continue };
+                let mut add =
+                    |point| found.pairs.push((key as u32, layout.orient(point, walk.route.direction) as u32));
+                if let Some(column) = edge_column {
+                    add(layout.point_of_edge(EdgeId::from_term(row[column])));
+                } else if let Some(node) = node_column.and_then(|column| graph.names.node(row[column])) {
+                    layout.steps_into(node, add);
+                }
+            }
+            found.charge.update(bytes_of(&found.pairs));
+            check_size(found.pairs.len(), 2)?;
+        }
+        Ok(found)
+    }
+
+    /// The nodes that `var` has in the rows of `table`.
+    fn of_nodes(graph: &Graph, walk: Walk, table: &Table, var: Var, keys: &Grouping) -> Solved<Self> {
+        let (layout, mut found) = (graph.layout(), Self::with_capacity(table.len())?);
+        let (key_columns, node_column) = (table.columns(keys.vars.iter()), table.column(var));
+        let pair = |row| {
+            let key = keys.find(row, &key_columns)?;
+            let point = layout.point_of_node(graph.names.node(row[node_column?])?);
+            Some((key as u32, layout.orient(point, walk.route.direction) as u32))
+        };
+        for batch in table.rows.batches() {
+            found.pairs.extend(batch?.filter_map(pair));
+        }
+        Ok(found)
+    }
+}
+
+/// The points that are marked with one role, for each lane.
+pub struct MarkSet {
+    pub role: Role,
+    keys: Arc<Grouping>,
+    /// By key, sorted. The key after the last has no points.
+    pub points: Groups,
+    _charge: Charge,
+}
+
+impl MarkSet {
+    pub fn new(role: Role, keys: Arc<Grouping>, marked: &KeyedPoints) -> Result<Self, Exceeded> {
+        let charge = Charge::reserve((keys.len() + marked.pairs.len()) * size_of::<u32>())?;
+        let mut points = Groups::new(keys.len() + 1, marked.pairs.iter().copied());
+        points.sort();
+        Ok(Self { role, keys, points, _charge: charge })
+    }
+
+    #[inline(always)]
+    pub fn key_of(&self, lane: usize) -> usize {
+        self.keys.key_of_row[lane] as usize
+    }
+}
+
 pub struct Marks {
     /// Points, by the leaves that depend on the step alone.
-    pub steps: Classes,
+    pub step_classes: Classes,
     /// Lanes, by the leaves that depend on the lane alone.
-    pub lanes: Classes,
-    pub marked: Vec<Marked>,
+    pub lane_classes: Classes,
+    pub sets: Vec<MarkSet>,
     /// Leaves with a variable that the lanes lack, which are known only as a superset.
-    pub loose: IdSet,
+    pub inexact: LeafSet,
 }
 
-impl Solver<'_, '_> {
-    pub(super) fn marks(&mut self, walk: Walk, leaves: &Leaves, goal: &Goal) -> Solved<Marks> {
-        let (path, lanes) = (walk.path, walk.lanes);
-        let mut marks = Marks {
-            steps: Classes::new(),
-            lanes: Classes::new(),
-            marked: Vec::new(),
-            loose: IdSet::default(),
-        };
-        let mut known: FxHashMap<Vars, Arc<Keys>> = FxHashMap::default();
-        let mut keys_for = |vars: &Vars| {
-            let vars = vars.intersection(&lanes.bound());
-            let keys = known.entry(vars.clone()).or_insert_with(|| {
-                let mut of_lane = Vec::with_capacity(lanes.len());
-                Arc::new(Keys { distinct: lanes.keys(&vars, |key| of_lane.push(key as u32)), of_lane })
-            });
-            (keys.clone(), vars)
-        };
-        let mut used = IdSet::default();
-        let guards: IdSet = walk.nfa.transitions.iter().flatten().map(|&(guard, _)| guard).collect();
-        guards.iter().for_each(|guard| leaves.tests[guard].collect_leaves(&mut used));
+/// The keys of the lanes for each set of variables that has been asked about.
+struct KeyCache<'a> {
+    lanes: &'a Table,
+    known: FxHashMap<Vars, Arc<Grouping>>,
+}
 
-        for leaf in used.iter() {
+impl KeyCache<'_> {
+    fn get(&mut self, vars: &Vars) -> Solved<Arc<Grouping>> {
+        let vars = vars.intersection(&self.lanes.bound());
+        if let Some(keys) = self.known.get(&vars) {
+            return Ok(keys.clone());
+        }
+        let keys = Arc::new(Grouping::new(self.lanes, &vars)?);
+        self.known.insert(vars, keys.clone());
+        Ok(keys)
+    }
+}
+
+impl Marks {
+    pub(super) fn new(
+        evaluator: &mut Evaluator,
+        walk: Walk,
+        leaves: &Leaves,
+        readout: &Readout,
+    ) -> Solved<Self> {
+        let mut marks = Self {
+            step_classes: Classes::new(),
+            lane_classes: Classes::new(),
+            sets: Vec::new(),
+            inexact: LeafSet::default(),
+        };
+        let mut key_cache = KeyCache { lanes: walk.lanes, known: FxHashMap::default() };
+        for leaf in leaves.used_by(walk.nfa).iter() {
             let formula = &leaves.formulas[leaf];
-            let (keys, vars) = keys_for(&formula.free);
-            let is_exact = formula.free.is_subset(&vars.union(&path.position()));
-            marks.loose.extend((!is_exact).then_some(leaf));
-            if is_exact
-                && self.plan.tuning.factors
-                && let Some(all) = self.factored(walk, (leaf, formula), &vars, &keys)?
-            {
-                marks.marked.extend(all);
-                continue;
-            }
-            let holds = self.leaf_relation(
-                walk,
-                formula,
-                Table::new(vars.iter(), keys.distinct.rows().clone()),
-                is_exact,
-            )?;
-            if holds.bound().intersects(&path.position()) {
-                let pairs = self.step_pairs(walk, &holds, &vars, &keys)?;
-                if vars.is_empty() {
-                    let points = pairs.iter().map(|&(_, point)| point as usize);
-                    marks.steps.refine(self.graph.layout().points(), leaf, points);
-                } else {
-                    marks.marked.push(Marked::new(Role::Leaf(leaf), keys, &pairs));
-                }
-            } else if !holds.is_empty() {
-                let columns = holds.columns(vars.iter());
-                let true_for: IdSet =
-                    holds.rows.iter().filter_map(|row| keys.distinct.find(pick(row, &columns))).collect();
-                let members = (0..lanes.len()).filter(|&lane| true_for.contains(keys.of_lane[lane] as usize));
-                marks.lanes.refine(lanes.len(), leaf, members);
-            }
+            marks.add_leaf(evaluator, walk, leaf, formula, key_cache.get(&formula.free)?)?;
         }
         if let Some(origin) = walk.route.origin.var() {
-            let (keys, vars) = keys_for(&Vars::from_iter([origin]));
-            let origins = Table::new([origin], keys.distinct.rows().clone());
-            let pairs = self.node_pairs(walk, &origins, origin, &vars, &keys);
-            marks.marked.push(Marked::new(Role::Start, keys, &pairs));
+            let keys = key_cache.get(&Vars::from_iter([origin]))?;
+            let starts = KeyedPoints::of_nodes(evaluator.graph, walk, &keys.table(), origin, &keys)?;
+            marks.sets.push(MarkSet::new(Role::Start, keys, &starts)?);
         }
-        if let Goal::Demanded(table, goal) = *goal {
-            let (keys, vars) = keys_for(&table.bound());
-            let pairs = self.node_pairs(walk, table, goal, &vars, &keys);
-            marks.marked.push(Marked::new(Role::Demand, keys, &pairs));
+        if let Readout::Demanded(table, goal) = *readout {
+            let keys = key_cache.get(&table.bound())?;
+            let demands = KeyedPoints::of_nodes(evaluator.graph, walk, table, goal, &keys)?;
+            marks.sets.push(MarkSet::new(Role::Demand, keys, &demands)?);
         }
         Ok(marks)
     }
 
-    /// The rows of `keys` for which the leaf holds, with the steps at which it does. Rows for other
-    /// keys may be among them.
-    fn leaf_relation(&mut self, walk: Walk, leaf: &Formula, keys: Table, is_exact: bool) -> Solved {
-        let (node, edge) = (walk.path.node, walk.path.edge);
-        if matches!(leaf.kind, Kind::Atom(..)) && leaf.free.contains(node) && !leaf.free.contains(edge) {
-            return self.atom_for_keys(leaf, keys);
-        }
-        let step = if !is_exact {
-            None
-        } else if leaf.free.contains(edge) {
-            Some(Formula::is_step(edge, node, leaf.span))
-        } else {
-            (!self.estimator.binder.is_ready(leaf, &keys.bound())).then(|| Formula::is_node(node, leaf.span))
-        };
-        let keep = leaf.free.intersection(&keys.bound().union(&walk.path.position()));
-        match step {
-            None => self.eval(leaf, keys),
-            Some(step) => self.conjunction(vec![leaf, &step], &keep, keys, None),
-        }
-    }
-
-    /// (key, point) for each step at which a leaf holds.
-    pub(super) fn step_pairs(
-        &self,
+    fn add_leaf(
+        &mut self,
+        evaluator: &mut Evaluator,
         walk: Walk,
-        holds: &Table,
-        vars: &Vars,
-        keys: &Keys,
-    ) -> Solved<Vec<(u32, u32)>> {
-        let (layout, orient) = (self.graph.layout(), self.orientation(walk));
-        let (columns, mut pairs) = (holds.columns(vars.iter()), Vec::with_capacity(holds.len()));
-        let (edge, node) = (holds.column(walk.path.edge), holds.column(walk.path.node));
-        for row in holds.rows.iter() {
-            let Some(key) = keys.distinct.find(pick(row, &columns)) else { continue };
-            let mut add = |point| pairs.push((key as u32, orient(point)));
-            if let Some(edge) = edge {
-                add(layout.point_of_edge(EdgeId::from_term(row[edge])));
-            } else if let Some(node) = node.and_then(|node| self.graph.names.node(row[node])) {
-                layout.steps_into(node, add);
-            }
-            check_size(pairs.len(), 2)?;
+        leaf: LeafId,
+        formula: &Formula,
+        keys: Arc<Grouping>,
+    ) -> Solved<()> {
+        let (path, lanes) = (walk.condition.path, walk.lanes.len());
+        let is_exact = formula.free.is_subset(&keys.vars.union(&path.position()));
+        if !is_exact {
+            self.inexact.insert(leaf);
+        } else if let Some(sets) = factors::mark_sets(evaluator, walk, leaf, formula, &keys)? {
+            self.sets.extend(sets);
+            return Ok(());
         }
-        Ok(pairs)
-    }
-
-    /// (key, point) for the node that `var` has in each row.
-    fn node_pairs(&self, walk: Walk, table: &Table, var: Var, vars: &Vars, keys: &Keys) -> Vec<(u32, u32)> {
-        let (layout, orient) = (self.graph.layout(), self.orientation(walk));
-        let (columns, column) = (table.columns(vars.iter()), table.column(var));
-        let pair = |row| {
-            let key = keys.distinct.find(pick(row, &columns))?;
-            Some((key as u32, orient(layout.point_of_node(self.graph.names.node(row[column?])?))))
-        };
-        table.rows.iter().filter_map(pair).collect()
-    }
-
-    fn orientation(&self, walk: Walk) -> impl Fn(usize) -> u32 + use<> {
-        let (last, forward) = (self.graph.layout().points() - 1, walk.route.direction == Direction::Forward);
-        move |point| (if forward { point } else { last - point }) as u32
+        let holds = leaf_relation(evaluator, path, formula, keys.table(), is_exact)?;
+        if holds.bound().intersects(&path.position()) {
+            let steps = KeyedPoints::of_steps(evaluator.graph, walk, &holds, &keys)?;
+            if keys.vars.is_empty() {
+                let points = steps.pairs.iter().map(|&(_, point)| point as usize);
+                self.step_classes.refine(evaluator.graph.layout().points(), leaf, points);
+            } else {
+                self.sets.push(MarkSet::new(Role::Leaf(leaf), keys, &steps)?);
+            }
+        } else if !holds.is_empty() {
+            let columns = holds.columns(keys.vars.iter());
+            let true_keys: IdSet = holds.rows.iter().filter_map(|row| keys.find(row, &columns)).collect();
+            let members = (0..lanes).filter(|&lane| true_keys.contains(keys.key_of_row[lane] as usize));
+            self.lane_classes.refine(lanes, leaf, members);
+        }
+        Ok(())
     }
 }
 
-impl Marked {
-    /// The key after the last marks nothing.
-    pub fn new(role: Role, keys: Arc<Keys>, pairs: &[(u32, u32)]) -> Self {
-        let mut points = Groups::new(keys.distinct.rows().len() + 1, pairs.iter().copied());
-        points.sort();
-        Self { role, keys, points }
+/// The rows of `keys` for which `leaf` holds, with the steps at which it does. Rows for other keys
+/// may be among them.
+fn leaf_relation(
+    evaluator: &mut Evaluator,
+    path: &Path,
+    leaf: &Formula,
+    keys: Table,
+    is_exact: bool,
+) -> Solved {
+    if matches!(leaf.kind, Kind::Atom(..)) && leaf.free.contains(path.node) && !leaf.free.contains(path.edge)
+    {
+        return evaluator.atom_for_keys(leaf, keys);
     }
+    let range = if is_exact && leaf.free.contains(path.edge) {
+        Formula::is_step(path.edge, path.node, leaf.span)
+    } else if is_exact && !evaluator.estimator.binder.is_ready(leaf, &keys.bound()) {
+        Formula::is_node(path.node, leaf.span)
+    } else {
+        return evaluator.eval(leaf, keys);
+    };
+    let keep = leaf.free.intersection(&keys.bound().union(&path.position()));
+    evaluator.conjunction(vec![leaf, &range], &keep, keys)
 }

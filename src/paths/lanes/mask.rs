@@ -1,8 +1,11 @@
 //! A set of a block's lanes. The loops have a fixed length, so they compile to vector instructions.
 
 use crate::base::ids::ones;
-use std::ops::{BitAnd, BitOr, BitOrAssign};
+use std::ops::{BitAnd, BitOr, BitOrAssign, Not};
 
+pub const LANES_PER_WORD: usize = u64::BITS as usize;
+
+/// `W` words of lanes.
 #[derive(Clone, Copy, Debug)]
 pub struct Mask<const W: usize>([u64; W]);
 
@@ -11,14 +14,15 @@ impl<const W: usize> Mask<W> {
 
     /// The first `lanes` lanes.
     pub fn first(lanes: usize) -> Self {
-        let word =
-            |at: usize| u64::MAX.checked_shr(64 - lanes.saturating_sub(64 * at).min(64) as u32).unwrap_or(0);
-        Self(std::array::from_fn(word))
+        Self(std::array::from_fn(|word| {
+            let used = lanes.saturating_sub(word * LANES_PER_WORD).min(LANES_PER_WORD);
+            u64::MAX.checked_shr((LANES_PER_WORD - used) as u32).unwrap_or(0)
+        }))
     }
 
     #[inline(always)]
     pub fn insert(&mut self, lane: usize) {
-        self.0[lane / 64] |= 1 << (lane % 64);
+        self.0[lane / LANES_PER_WORD] |= 1 << (lane % LANES_PER_WORD);
     }
 
     #[inline(always)]
@@ -38,15 +42,15 @@ impl<const W: usize> Mask<W> {
 
     #[inline(always)]
     pub fn for_each(self, mut visit: impl FnMut(usize)) {
-        for (at, word) in self.0.into_iter().enumerate() {
-            ones(word).for_each(|bit| visit(at * 64 + bit));
+        for (index, word) in self.0.into_iter().enumerate() {
+            ones(word).for_each(|bit| visit(index * LANES_PER_WORD + bit));
         }
     }
 
     #[inline(always)]
     fn zip(mut self, other: Self, combine: impl Fn(u64, u64) -> u64) -> Self {
-        for at in 0..W {
-            self.0[at] = combine(self.0[at], other.0[at]);
+        for index in 0..W {
+            self.0[index] = combine(self.0[index], other.0[index]);
         }
         self
     }
@@ -67,6 +71,15 @@ impl<const W: usize> BitOr for Mask<W> {
     #[inline(always)]
     fn bitor(self, other: Self) -> Self {
         self.zip(other, |a, b| a | b)
+    }
+}
+
+impl<const W: usize> Not for Mask<W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn not(self) -> Self {
+        self.zip(self, |word, _| !word)
     }
 }
 

@@ -1,136 +1,160 @@
-//! Decides a path condition for many substitutions at once, one bit (a **lane**) for each.
+//! Decides a path condition for many substitutions at once.
 //!
-//! Most steps mean nothing to most lanes. So the graph is first walked for a lane that no step
-//! mentions, which gives the **baseline**. Lanes are then sorted by where they are mentioned and cut
-//! into blocks, and a block visits only the chains where it differs from the baseline.
+//! Each substitution is a **lane**: one bit of a mask. A **block** is as many lanes as one mask holds.
+//! A **walk** runs the automaton over the graph's layout (see `graph::layout` for points and chains),
+//! keeping for each state the mask of the lanes that are in it. A **hit** is a lane with a point at
+//! which the condition holds for it.
+//!
+//! Most steps mean nothing to most lanes. A point is **marked** for a lane if a leaf of the guards
+//! holds there for that lane's values. So the graph is first walked for a lane with no marks, which
+//! gives the **baseline**. Lanes are then sorted by where their marks are and cut into blocks, and a
+//! block visits only the chains where it differs from the baseline.
 
 mod alphabet;
 mod block;
+mod cells;
+mod context;
+mod engine;
 mod factors;
-mod job;
 mod marks;
 mod mask;
-mod states;
+mod precedence;
 mod stepper;
 mod walker;
 
-use super::table::{Table, check_size};
-use super::trace::Walks;
-use super::{Phase, Solved, Solver, Stop};
+pub use engine::Lanes;
+
 use crate::automaton::Nfa;
+use crate::base::budget::{self, Charge};
 use crate::base::ids::IdSet;
+use crate::eval::{Cause, Evaluator, PathCondition, Phase, Solved, Table, Walks, check_size};
 use crate::graph::NodeId;
 use crate::plan::Route;
-use crate::plan::formula::{Formula, Path, Quantifier, Var};
+use crate::plan::formula::{Quantifier, Var};
 use alphabet::Alphabet;
-use job::Job;
+use context::Context;
+use marks::Marks;
+use mask::LANES_PER_WORD;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use walker::{Baseline, Halt, Walker};
+use walker::{Baseline, Walker};
 
+/// The words of a wide mask. 512 lanes are two AVX2 or four NEON registers, and one cache line.
+const WIDE: usize = 8;
+/// Up to this many blocks are not worth sharing out among threads.
+const SERIAL_BLOCKS: usize = 2;
+
+/// One walk of the graph for a table of lanes.
 #[derive(Clone, Copy)]
-pub struct Walk<'a> {
-    pub formula: &'a Formula,
-    pub path: &'a Path,
+struct Walk<'a> {
+    condition: PathCondition<'a>,
     /// For the pattern as the route reads it.
-    pub nfa: &'a Nfa,
-    pub quantifier: Quantifier,
-    pub route: Route,
+    nfa: &'a Nfa,
+    quantifier: Quantifier,
+    route: Route,
     /// Distinct. A guard's variable that has no column here is taken to have whatever value suits.
-    pub lanes: &'a Table,
+    lanes: &'a Table,
 }
 
-/// Where verdicts are wanted.
-pub enum Goal<'a> {
-    /// For every lane at these nodes, or at all.
-    Nodes(Option<IdSet<NodeId>>),
+/// Where a walk reads its verdicts.
+enum Readout<'a> {
+    /// For every lane at these nodes; with `None`, at all nodes.
+    AtNodes(Option<IdSet<NodeId>>),
     /// At the node that the variable has in a row, for the lanes that agree with that row.
     Demanded(&'a Table, Var),
     /// For every lane after each step.
-    Steps,
+    AfterSteps,
 }
 
-/// The (lane, point) pairs where the condition holds, block by block. Points are numbered forwards.
+/// The hits of one block, as (lane, point). Points are numbered forwards.
+struct BlockHits {
+    pairs: Vec<(u32, u32)>,
+    charge: Charge,
+}
+
 #[derive(Default)]
-pub struct Hits(Vec<Vec<(u32, u32)>>);
+struct Hits(Vec<BlockHits>);
 
 impl Hits {
-    pub fn len(&self) -> usize {
-        self.0.iter().map(Vec::len).sum()
+    fn len(&self) -> usize {
+        self.0.iter().map(|block| block.pairs.len()).sum()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.0.iter().flatten().map(|&(lane, point)| (lane as usize, point as usize))
+    /// Each hit as (lane, point). A block's memory is freed as soon as it has been read.
+    fn into_pairs(self) -> impl Iterator<Item = (usize, usize)> {
+        self.0.into_iter().flat_map(|BlockHits { pairs, charge }| {
+            drop(charge);
+            pairs.into_iter().map(|(lane, point)| (lane as usize, point as usize))
+        })
     }
 }
 
-/// 512 lanes: two AVX2 or four NEON registers, and one cache line.
-const WIDE: usize = 8;
+impl Walk<'_> {
+    fn run(self, evaluator: &mut Evaluator, readout: Readout) -> Solved<Hits> {
+        let (PathCondition { formula, path }, tuning) = (self.condition, evaluator.plan.tuning);
+        let outer = evaluator.trace.enter(Phase::Layout);
+        evaluator.graph.layout().chains(self.route.direction);
 
-impl Solver<'_, '_> {
-    pub(super) fn walk(&mut self, walk: Walk, goal: Goal) -> Solved<Hits> {
-        let outer = self.trace.enter(Phase::Layout);
-        let layout = self.graph.layout();
-        layout.course(walk.route.direction);
-        self.trace.enter(Phase::Guards);
-        let leaves = self.plan.leaves(walk.formula, walk.path);
-        let marks = self.marks(walk, &leaves, &goal)?;
-        self.trace.enter(Phase::Walking);
-        let job = Job::new(self.graph, walk, &goal, &marks, self.plan.tuning);
+        evaluator.trace.enter(Phase::Guards);
+        let leaves = evaluator.plan.leaves(formula, path);
+        let marks = Marks::new(evaluator, self, &leaves, &readout)?;
+
+        evaluator.trace.enter(Phase::Walking);
+        let context = Context::new(evaluator.graph, self, &readout, &marks, tuning);
         let mut hits = Hits::default();
-        let mut walks = Walks { runs: 1, substitutions: walk.lanes.len(), ..Walks::default() };
-        let order = job.order_lanes();
-        for lanes in
-            order.chunk_by(|&a, &b| marks.lanes.class_of(a as usize) == marks.lanes.class_of(b as usize))
-        {
-            let alphabet = Alphabet::new(walk, &leaves, &marks, lanes[0] as usize);
-            let run =
-                if self.plan.tuning.wide && lanes.len() > 64 { run_class::<WIDE> } else { run_class::<1> };
-            run(&job, alphabet, lanes, &mut hits, &mut walks).map_err(|halt| match halt {
-                Halt::States => Stop::States(walk.formula.span),
-                Halt::Rows => Stop::Rows(None),
-            })?;
+        let mut walks = Walks { runs: 1, substitutions: self.lanes.len(), ..Walks::default() };
+        let class = |lane: &u32| marks.lane_classes.class_of(*lane as usize);
+        for lanes in context.order_lanes(self.lanes.len())?.chunk_by(|a, b| class(a) == class(b)) {
+            let alphabet = Alphabet::new(self, &leaves, &marks, class(&lanes[0]));
+            let is_wide = tuning.wide && lanes.len() > LANES_PER_WORD;
+            let run = if is_wide { run_class::<WIDE> } else { run_class::<1> };
+            run(&context, alphabet, lanes, &mut hits, &mut walks)?;
         }
-        self.trace.walked(walk.formula.span, walk.route, Walks { matches: hits.len(), ..walks });
-        self.trace.enter(outer);
+        evaluator.trace.record_walks(formula.span, self.route, Walks { matches: hits.len(), ..walks });
+        evaluator.trace.enter(outer);
         Ok(hits)
     }
 }
 
 /// Runs lanes that agree on all that does not depend on the step, and so share a baseline.
 fn run_class<const W: usize>(
-    job: &Job,
+    context: &Context,
     alphabet: Alphabet,
     lanes: &[u32],
     hits: &mut Hits,
     walks: &mut Walks,
-) -> Result<(), Halt> {
-    let (baseline, alphabet) = Baseline::new(job, alphabet)?;
-    let total = AtomicUsize::new(hits.len());
-    let fresh = || Walker::<W>::new(job, alphabet.clone(), &baseline);
-    let run = |walker: &mut Walker<'_, W>, lanes: &[u32]| -> Result<_, Halt> {
-        let (found, visited) = walker.run(lanes)?;
-        check_size(total.fetch_add(found.len(), Ordering::Relaxed) + found.len(), 2)?;
-        Ok((found, Walks { blocks: 1, states: walker.states(), chains_visited: visited, ..Walks::default() }))
+) -> Result<(), Cause> {
+    let (baseline, alphabet) = Baseline::new(context, alphabet)?;
+    let total_hits = AtomicUsize::new(hits.len());
+    let new_walker = || Walker::<W>::new(context, alphabet.clone(), &baseline);
+    let run = |walker: &mut Walker<'_, W>, block: &[u32]| -> Result<_, Cause> {
+        let (found, walks) = walker.run(block)?;
+        check_size(total_hits.fetch_add(found.pairs.len(), Ordering::Relaxed) + found.pairs.len(), 2)?;
+        Ok((found, walks))
     };
     // A walker keeps the states that earlier blocks added, and which those are depends on the
-    // threads. Only a fresh one may give up, so that the outcome does not.
-    let run_or_retry = |walker: &mut _, lanes: &[u32]| {
-        run(walker, lanes).or_else(|halt| {
-            *walker = fresh();
-            let retried = if halt == Halt::States { run(walker, lanes) } else { Err(halt) };
-            retried.inspect_err(|_| *walker = fresh())
+    // threads. Only a new one may give up, so that the outcome does not.
+    let run_or_retry = |walker: &mut _, block: &[u32]| {
+        run(walker, block).or_else(|cause| {
+            *walker = new_walker();
+            let retried = if cause == Cause::States { run(walker, block) } else { Err(cause) };
+            retried.inspect_err(|_| *walker = new_walker())
         })
     };
-    let results: Result<Vec<_>, Halt> = if lanes.len() > 2 * 64 * W {
-        lanes.par_chunks(64 * W).map_init(fresh, run_or_retry).collect()
+    let block_size = LANES_PER_WORD * W;
+    let results: Result<Vec<_>, Cause> = if lanes.len() > SERIAL_BLOCKS * block_size {
+        let budget = budget::carry();
+        let blocks = lanes.par_chunks(block_size);
+        blocks
+            .map_init(|| budget.run(new_walker), |walker, block| budget.run(|| run_or_retry(walker, block)))
+            .collect()
     } else {
-        let mut walker = fresh();
-        lanes.chunks(64 * W).map(|lanes| run_or_retry(&mut walker, lanes)).collect()
+        let mut walker = new_walker();
+        lanes.chunks(block_size).map(|block| run_or_retry(&mut walker, block)).collect()
     };
-    for (found, block) in results? {
+    for (found, block_walks) in results? {
         hits.0.push(found);
-        walks.add(block);
+        walks.add(block_walks);
     }
     Ok(())
 }

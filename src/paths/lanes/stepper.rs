@@ -1,93 +1,109 @@
-//! Takes a block's states along one chain, and reads the verdicts on the way.
+//! Takes a block's cells along one chain, and reads the verdicts on the way.
+//!
+//! Between two marked points, each step is the same symbol for all lanes. Such a step is **uniform**.
 
-use super::alphabet::{Alphabet, Valuation};
-use super::block::{Block, Stop};
-use super::job::{Job, Observed};
+use super::alphabet::Alphabet;
+use super::block::{Block, MarkedPoint};
+use super::cells::{CellIndex, Cells};
+use super::context::{Context, Observed};
 use super::mask::Mask;
-use super::states::{Finder, States};
-use super::walker::Halt;
-use crate::automaton::Symbol;
+use crate::automaton::StateId;
+use crate::base::budget::{Charge, STEPS_PER_CHECK, bytes_of};
 use crate::base::ids::NONE;
-use crate::plan::formula::Quantifier;
-use crate::solve::table::check_size;
+use crate::eval::{Cause, check_size};
+use crate::paths::determinise::Symbol;
+use crate::paths::verdict::verdict;
 use std::ops::Range;
 
 pub struct Stepper<'a, const W: usize> {
-    job: &'a Job<'a>,
+    context: &'a Context<'a>,
     pub alphabet: Alphabet<'a>,
-    pub states: States<W>,
-    previous: States<W>,
-    pub finder: Finder,
+    /// The cells at the point at hand, and those from before the last step.
+    pub cells: Cells<W>,
+    previous: Cells<W>,
+    pub index: CellIndex,
     /// (lane within the block, point).
     pub hits: Vec<(u32, u32)>,
+    /// The limit and the budget are checked when there are more hits than this.
+    hits_checked: usize,
+    charge: Charge,
 }
 
 impl<'a, const W: usize> Stepper<'a, W> {
-    pub fn new(job: &'a Job<'a>, alphabet: Alphabet<'a>) -> Self {
-        Self {
-            job,
-            alphabet,
-            states: Vec::new(),
-            previous: Vec::new(),
-            finder: Finder::default(),
-            hits: Vec::new(),
-        }
+    pub fn new(context: &'a Context<'a>, alphabet: Alphabet<'a>) -> Self {
+        let (cells, previous, index, hits, charge) = Default::default();
+        Self { context, alphabet, cells, previous, index, hits, hits_checked: STEPS_PER_CHECK, charge }
     }
 
-    /// Turns the states before `chain` into those after it. `stops` begin with the chain's own.
+    /// Turns the cells before `chain` into those after it. `marked` begins with the chain's own points.
+    /// With `reads`, the cells are final, and the verdicts are reported.
     #[inline(always)]
-    pub fn cross(&mut self, chain: usize, stops: &[Stop], block: &Block<W>, reads: bool) -> Result<(), Halt> {
-        let Range { start: mut next, end } = self.job.course.points(chain);
-        let mut stops = stops.iter().take_while(|stop| (stop.point as usize) < end);
-        let observes = reads && !matches!(self.job.observed, Observed::Nowhere);
+    pub fn cross(
+        &mut self,
+        chain: usize,
+        marked: &[MarkedPoint],
+        block: &Block<W>,
+        reads: bool,
+    ) -> Result<(), Cause> {
+        let Range { start: mut next, end } = self.context.chains.points(chain);
+        let mut marked = marked.iter().take_while(|marked| (marked.point as usize) < end);
+        let observes = reads && !matches!(self.context.observed, Observed::Nowhere);
         loop {
-            let stop = stops.next();
-            let point = stop.map_or(end, |stop| stop.point as usize);
-            if next < point && !self.states.is_empty() {
-                self.glide(next..point, observes)?;
+            let marked = marked.next();
+            let point = marked.map_or(end, |marked| marked.point as usize);
+            if next < point && !self.cells.is_empty() {
+                self.cross_unmarked(next..point, observes)?;
             }
-            let Some(stop) = stop else { return Ok(()) };
-            if !self.job.forward {
-                self.start(stop, block);
-            }
-            if reads && !self.job.reads_after_step {
-                self.read_at(stop, block)?;
-            }
-            if !stop.parts.is_empty() {
-                self.step(&block.parts[stop.parts.start as usize..stop.parts.end as usize])?;
-            } else if self.job.has_step(point) {
-                self.step_alike(self.symbol_at(point))?;
-            }
-            if self.job.forward {
-                self.start(stop, block);
-            }
-            if reads && self.job.reads_after_step {
-                self.read_at(stop, block)?;
-            }
+            let Some(marked) = marked else { return Ok(()) };
+            self.cross_marked(marked, block, reads)?;
             next = point + 1;
         }
     }
 
-    pub fn has_accepting(&self) -> bool {
-        self.states.iter().any(|cell| self.alphabet.machine.accepts(cell.state))
+    /// Paths start at a point's node, which comes after its step forwards, and before it backwards.
+    #[inline(always)]
+    fn cross_marked(&mut self, marked: &MarkedPoint, block: &Block<W>, reads: bool) -> Result<(), Cause> {
+        if !self.context.is_forward() {
+            self.start(marked, block);
+        }
+        if reads && !self.context.reads_after_step {
+            self.read_at(marked, block)?;
+        }
+        if !marked.symbols.is_empty() {
+            self.step(&block.symbols[marked.symbols.start as usize..marked.symbols.end as usize])?;
+        } else if self.context.has_step(marked.point as usize) {
+            self.step_uniformly(self.symbol_at(marked.point as usize))?;
+        }
+        if self.context.is_forward() {
+            self.start(marked, block);
+        }
+        if reads && self.context.reads_after_step {
+            self.read_at(marked, block)?;
+        }
+        Ok(())
     }
 
-    /// Crosses points that are the same for all lanes.
+    pub fn has_accepting(&self) -> bool {
+        self.cells.iter().any(|cell| self.alphabet.automaton.accepts(cell.state))
+    }
+
+    /// Crosses points that are marked for no lane.
     #[inline(always)]
-    fn glide(&mut self, points: Range<usize>, observes: bool) -> Result<(), Halt> {
+    fn cross_unmarked(&mut self, points: Range<usize>, observes: bool) -> Result<(), Cause> {
         let mut point = points.start;
         while point < points.end {
-            if observes && !self.job.reads_after_step {
+            if observes && !self.context.reads_after_step {
                 self.read(point..point + 1)?;
             }
-            let settled = self.job.has_step(point) && !self.step_alike(self.symbol_at(point))?;
+            let is_stable = self.context.has_step(point) && !self.step_uniformly(self.symbol_at(point))?;
             // A step that changes nothing is followed by others of its class that change nothing.
-            let end = match settled && self.job.tuning.collapsing {
-                true => self.job.marks.steps.run_end(point, points.end),
-                false => point + 1,
+            let end = if is_stable && self.context.tuning.collapsing {
+                self.context.marks.step_classes.run_end(point, points.end)
+            } else {
+                point + 1
             };
             if observes {
-                self.read(if self.job.reads_after_step { point } else { point + 1 }..end)?;
+                self.read(if self.context.reads_after_step { point } else { point + 1 }..end)?;
             }
             point = end;
         }
@@ -96,39 +112,41 @@ impl<'a, const W: usize> Stepper<'a, W> {
 
     #[inline(always)]
     fn symbol_at(&self, point: usize) -> Symbol {
-        self.alphabet.symbol(self.job.marks.steps.class_of(point) as Valuation)
+        self.alphabet.symbol(self.alphabet.unmarked(point))
     }
 
-    /// Takes one step that is the same for all lanes, and tells whether it changed anything.
+    /// Takes one uniform step, and tells whether it changed anything.
     #[inline(always)]
-    fn step_alike(&mut self, symbol: Symbol) -> Result<bool, Halt> {
+    fn step_uniformly(&mut self, symbol: Symbol) -> Result<bool, Cause> {
         let mut stays = true;
-        for cell in &self.states {
-            stays &= matches!(self.alphabet.machine.next(cell.state, symbol)?, [next] if *next == cell.state);
+        for cell in &self.cells {
+            stays &=
+                matches!(self.alphabet.automaton.next(cell.state, symbol)?, [next] if *next == cell.state);
         }
         if stays {
             return Ok(false);
         }
-        std::mem::swap(&mut self.states, &mut self.previous);
-        self.states.clear();
+        std::mem::swap(&mut self.cells, &mut self.previous);
+        self.cells.clear();
         for cell in &self.previous {
-            for &next in self.alphabet.machine.next(cell.state, symbol)? {
-                self.finder.add(&mut self.states, next, cell.lanes);
+            for &next in self.alphabet.automaton.next(cell.state, symbol)? {
+                self.index.add(&mut self.cells, next, cell.lanes);
             }
         }
-        Ok(!self.finder.same(&self.states, &self.previous))
+        Ok(!self.index.same(&self.cells, &self.previous))
     }
 
+    /// Takes one step at which each set of lanes reads its own symbol.
     #[inline(always)]
-    fn step(&mut self, parts: &[(Mask<W>, Symbol)]) -> Result<(), Halt> {
-        std::mem::swap(&mut self.states, &mut self.previous);
-        self.states.clear();
+    fn step(&mut self, symbols: &[(Mask<W>, Symbol)]) -> Result<(), Cause> {
+        std::mem::swap(&mut self.cells, &mut self.previous);
+        self.cells.clear();
         for cell in &self.previous {
-            for &(lanes, symbol) in parts {
+            for &(lanes, symbol) in symbols {
                 let moving = cell.lanes & lanes;
                 if moving.any() {
-                    for &next in self.alphabet.machine.next(cell.state, symbol)? {
-                        self.finder.add(&mut self.states, next, moving);
+                    for &next in self.alphabet.automaton.next(cell.state, symbol)? {
+                        self.index.add(&mut self.cells, next, moving);
                     }
                 }
             }
@@ -137,43 +155,39 @@ impl<'a, const W: usize> Stepper<'a, W> {
     }
 
     #[inline(always)]
-    fn start(&mut self, stop: &Stop, block: &Block<W>) {
-        if stop.start != NONE {
-            self.finder.attend(&self.states);
-            self.finder.add(&mut self.states, 0, block.masks[stop.start as usize]);
+    fn start(&mut self, marked: &MarkedPoint, block: &Block<W>) {
+        if marked.start != NONE {
+            self.index.load(&self.cells);
+            self.index.add(&mut self.cells, StateId::START, block.masks[marked.start as usize]);
         }
     }
 
-    /// The lanes for which the condition holds in the present states.
+    /// The lanes for which the condition holds in the present cells.
     #[inline(always)]
     fn verdict(&self) -> Mask<W> {
         let (mut accepted, mut rejected) = (Mask::NONE, Mask::NONE);
-        for cell in &self.states {
-            if self.alphabet.machine.accepts(cell.state) {
+        for cell in &self.cells {
+            if self.alphabet.automaton.accepts(cell.state) {
                 accepted |= cell.lanes
             } else {
                 rejected |= cell.lanes
             }
         }
-        match self.job.quantifier {
-            Quantifier::All => accepted.without(rejected),
-            Quantifier::Some => accepted,
-            Quantifier::SomeNot => rejected,
-        }
+        verdict(self.context.quantifier, accepted, rejected)
     }
 
     #[inline(always)]
-    fn read_at(&mut self, stop: &Stop, block: &Block<W>) -> Result<(), Halt> {
-        if stop.demand != NONE {
-            return self.report(self.verdict() & block.masks[stop.demand as usize], stop.point as usize);
+    fn read_at(&mut self, marked: &MarkedPoint, block: &Block<W>) -> Result<(), Cause> {
+        if marked.demand != NONE {
+            return self.report(self.verdict() & block.masks[marked.demand as usize], marked.point as usize);
         }
-        self.read(stop.point as usize..stop.point as usize + 1)
+        self.read(marked.point as usize..marked.point as usize + 1)
     }
 
     #[inline(always)]
-    fn read(&mut self, points: Range<usize>) -> Result<(), Halt> {
-        let job = self.job;
-        let mut observed = points.filter(|&point| job.observes(point)).peekable();
+    fn read(&mut self, points: Range<usize>) -> Result<(), Cause> {
+        let context = self.context;
+        let mut observed = points.filter(|&point| context.observes(point)).peekable();
         if observed.peek().is_some() {
             let lanes = self.verdict();
             if lanes.any() {
@@ -186,8 +200,15 @@ impl<'a, const W: usize> Stepper<'a, W> {
     }
 
     #[inline(always)]
-    pub fn report(&mut self, lanes: Mask<W>, point: usize) -> Result<(), Halt> {
+    pub fn report(&mut self, lanes: Mask<W>, point: usize) -> Result<(), Cause> {
         lanes.for_each(|lane| self.hits.push((lane as u32, point as u32)));
-        Ok(check_size(self.hits.len(), 2)?)
+        if self.hits.len() > self.hits_checked { self.check_hits() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn check_hits(&mut self) -> Result<(), Cause> {
+        self.hits_checked = self.hits.len() + STEPS_PER_CHECK;
+        self.charge.update(bytes_of(&self.hits));
+        check_size(self.hits.len(), 2)
     }
 }

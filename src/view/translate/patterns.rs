@@ -4,10 +4,11 @@
 use super::build::At;
 use super::mentions::{Mentions, guards};
 use super::unql::{Made, Then, Translator};
-use crate::automaton::{Machine, Nfa, Pattern};
+use crate::automaton::{GuardId, GuardSet, Nfa, Pattern, StateId};
 use crate::base::diagnostic::{Fault, Span};
-use crate::base::ids::IdSet;
+use crate::base::ids::{Id, IdVec};
 use crate::base::limits;
+use crate::paths::determinise::LazyAutomaton;
 use crate::plan::BUILT_IN;
 use crate::syntax::ast::{Branch, Comparison, Condition, ConditionKind, Expr, ExprKind, PathExpr, Target};
 use crate::syntax::view::{Edit, Form, View};
@@ -56,7 +57,7 @@ fn on_label(guard: &Condition, variable: &str) -> Condition {
 
 fn numbered(pattern: &PathExpr, next: &mut usize) -> Pattern {
     match pattern {
-        PathExpr::Guard(_) => (Pattern::Step(*next), *next += 1).0,
+        PathExpr::Guard(_) => (Pattern::Step(GuardId::new(*next)), *next += 1).0,
         PathExpr::Sequence(parts) => Pattern::sequence(parts.iter().map(|part| numbered(part, next))),
         PathExpr::Choice(parts) => Pattern::choice(parts.iter().map(|part| numbered(part, next))),
         PathExpr::Repeat { body, optional, many } => {
@@ -71,21 +72,21 @@ fn numbered(pattern: &PathExpr, next: &mut usize) -> Pattern {
 type Outcome<'o> = &'o dyn Fn(bool, Option<View>) -> View;
 
 struct Automaton<'m> {
-    machine: Machine<'m>,
+    machine: LazyAutomaton<'m>,
     nfa: &'m Nfa,
-    tests: Vec<Condition>,
+    tests: IdVec<GuardId, Condition>,
     marker: String,
     outcome: Outcome<'m>,
     leaves: usize,
 }
 
 impl Automaton<'_> {
-    fn goes_on(&self, state: u32) -> bool {
+    fn goes_on(&self, state: StateId) -> bool {
         self.machine.has_state(state, |own| !self.nfa.transitions[own].is_empty())
     }
 
     /// Tests the guards in `open` one by one, with those in `holding` known to hold.
-    fn decide(&mut self, state: u32, open: &[usize], mut holding: IdSet, at: At) -> Made {
+    fn decide(&mut self, state: StateId, open: &[GuardId], mut holding: GuardSet, at: At) -> Made {
         let too_large = || {
             Fault::new(at.0, "determinising this pattern explodes")
                 .hint("each `_` after `_* . a` doubles its states")
@@ -94,14 +95,15 @@ impl Automaton<'_> {
             let symbol = self.machine.symbol(holding);
             let next = self.machine.next(state, symbol).map_err(|_| too_large())?[0];
             self.leaves += 1;
-            let hole = self.goes_on(next).then(|| at.view(Form::Hole(format!("{}_{next}", self.marker))));
+            let hole =
+                self.goes_on(next).then(|| at.view(Form::Hole(format!("{}_{}", self.marker, next.index()))));
             return if self.leaves > limits::STATES || open.len() > limits::NESTING {
                 Err(too_large())
             } else {
                 Ok((self.outcome)(self.machine.accepts(next), hole))
             };
         };
-        let constant = |guard: usize| {
+        let constant = |guard: GuardId| {
             if let ConditionKind::Compare(Comparison::Equal, _, label) = &self.tests[guard].kind {
                 label.ground().ok()
             } else {
@@ -252,30 +254,31 @@ impl<'a> Translator<'a> {
             guards(pattern).into_iter().map(|guard| on_label(guard, variables[0])).collect(),
         );
         let mut automaton = Automaton {
-            machine: Machine::new(&nfa, true, false),
+            machine: LazyAutomaton::new(&nfa, true),
             nfa: &nfa,
             tests,
             marker: self.fresh("q"),
             outcome,
             leaves: 0,
         };
-        let (mut bodies, mut state) = (Vec::new(), 0);
-        while (state as usize) < automaton.machine.states() {
-            if state == 0 || automaton.goes_on(state) {
-                let open: IdSet = automaton
+        let (mut bodies, mut state) = (Vec::new(), StateId::START);
+        while state.index() < automaton.machine.states() {
+            if state == StateId::START || automaton.goes_on(state) {
+                let open: GuardSet = automaton
                     .machine
                     .subset(state)
                     .iter()
                     .flat_map(|own| &nfa.transitions[own])
                     .map(|&(guard, _)| guard)
                     .collect();
-                let body = automaton.decide(state, &open.iter().collect::<Vec<_>>(), IdSet::default(), at)?;
-                bodies.push((format!("{}_{state}", automaton.marker), body));
+                let body =
+                    automaton.decide(state, &open.iter().collect::<Vec<_>>(), GuardSet::default(), at)?;
+                bodies.push((format!("{}_{}", automaton.marker, state.index()), body));
             }
-            state += 1;
+            state = StateId::new(state.index() + 1);
         }
         Ok((
-            nfa.accepting[0],
+            nfa.accepting[StateId::START],
             at.marked_rec(&format!("{}_0", automaton.marker), variables, bodies, at.variable(source)),
         ))
     }
