@@ -184,7 +184,7 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    fn has(&self, predicate: &str) -> bool {
+    pub fn has(&self, predicate: &str) -> bool {
         self.predicates.as_ref().is_none_or(|wanted| wanted.contains(predicate))
     }
 }

@@ -1,29 +1,48 @@
 //! Operands as terms: `var(V)`, `const(C)` and `operator(E, …)`.
+//!
+//! The *expansion* of a register is the expression that computed it, with the registers in that expanded
+//! in turn. It makes two computations of one address equal terms. Expansion stops at a slot, a parameter,
+//! a call or a `phi`, and at the limits below; what is not expanded stays a `var`.
 
 use super::function::{Function, Instruction};
 use super::instruction::{Form, Value};
-use super::lexer::{Kind, unescaped};
+use super::lexer::{Kind, Name, unescaped};
 use super::slots::Slots;
+use crate::base::ids::Id;
 use crate::term::{Number, Shape, TermId, Terms};
 use smallvec::SmallVec;
 
-/// A register whose expression would have more operators and operands than this stays a `var`.
+/// A register whose expansion would have more operators and operands than this stays a `var`.
+/// Without a bound, a chain of `%b = add %a, %a` doubles the printed term at each step.
 const LARGEST_EXPANSION: u32 = 48;
-/// How far expansion follows definitions that come later in the text, and nested constants.
-const LOOK_AHEAD: usize = 24;
+/// How deep expansion recurses into definitions that come later in the text. It bounds the stack.
+const DEEPEST_EXPANSION: usize = 24;
+/// The same for constant expressions, which may begin at the bottom of an expansion.
+const DEEPEST_CONSTANT: usize = 2 * DEEPEST_EXPANSION;
 
 /// A term, with how many operators and operands it has.
-type Sized = (TermId, u32);
+type SizedTerm = (TermId, u32);
+
+/// The terms of one name. Each is `TermId::NONE` until it is first needed.
+#[derive(Clone, Copy)]
+struct NameTerms {
+    /// `"%name"`.
+    symbol: TermId,
+    /// `var("%name")`.
+    var: TermId,
+}
 
 pub struct Expressions<'a> {
     function: &'a Function<'a>,
     pub slots: Slots,
-    /// By name, or `NONE`: its symbol, and `var` of it.
-    variables: Vec<[TermId; 2]>,
-    /// By name, once [`expand_all`](Self::expand_all) has run.
-    expansions: Vec<Option<Sized>>,
+    /// By [`Name`].
+    variables: Vec<NameTerms>,
+    /// By [`Name`], once [`expand_all`](Self::expand_all) has run.
+    expansions: Vec<Option<SizedTerm>>,
+    /// The functors `var` and `const`.
     var: TermId,
     constant: TermId,
+    /// Reused for spelling symbols.
     buffer: String,
 }
 
@@ -32,7 +51,10 @@ impl<'a> Expressions<'a> {
         Self {
             function,
             slots: Slots::new(function),
-            variables: vec![[TermId::NONE; 2]; function.definitions.len()],
+            variables: vec![
+                NameTerms { symbol: TermId::NONE, var: TermId::NONE };
+                function.definitions.len()
+            ],
             expansions: Vec::new(),
             var: terms.symbol("var"),
             constant: terms.symbol("const"),
@@ -41,21 +63,21 @@ impl<'a> Expressions<'a> {
     }
 
     /// The symbol `"%name"`.
-    pub fn variable(&mut self, name: usize, terms: &mut Terms) -> TermId {
-        if self.variables[name][0] == TermId::NONE {
+    pub fn variable(&mut self, name: Name, terms: &mut Terms) -> TermId {
+        if self.variables[name.index()].symbol == TermId::NONE {
             self.buffer.clear();
-            self.buffer.extend(["%", &unescaped(self.function.tokens.names[name])]);
-            self.variables[name][0] = terms.symbol(&self.buffer);
+            self.buffer.extend(["%", &unescaped(self.function.tokens.spelling(name))]);
+            self.variables[name.index()].symbol = terms.symbol(&self.buffer);
         }
-        self.variables[name][0]
+        self.variables[name.index()].symbol
     }
 
-    fn var(&mut self, name: usize, terms: &mut Terms) -> TermId {
-        if self.variables[name][1] == TermId::NONE {
+    fn var(&mut self, name: Name, terms: &mut Terms) -> TermId {
+        if self.variables[name.index()].var == TermId::NONE {
             let variable = self.variable(name, terms);
-            self.variables[name][1] = terms.add(Shape::Compound(self.var, &[variable]));
+            self.variables[name.index()].var = terms.add(Shape::Compound(self.var, &[variable]));
         }
-        self.variables[name][1]
+        self.variables[name.index()].var
     }
 
     /// An operand as it stands.
@@ -97,10 +119,10 @@ impl<'a> Expressions<'a> {
         terms.symbol(&self.buffer)
     }
 
-    /// With `depth`, registers are expanded.
-    fn value(&mut self, value: Value, depth: Option<usize>, terms: &mut Terms) -> Sized {
+    /// With a `depth`, which is that of the recursion so far, registers are expanded.
+    fn value(&mut self, value: Value, depth: Option<usize>, terms: &mut Terms) -> SizedTerm {
         match (value.local(&self.function.tokens), depth) {
-            (Some(name), _) if self.slots.promoted.contains(name) => {
+            (Some(name), _) if self.slots.contains(name) => {
                 let slot = self.variable(name, terms);
                 (terms.compound("address", &[slot]), 1)
             }
@@ -110,23 +132,24 @@ impl<'a> Expressions<'a> {
         }
     }
 
-    fn expansion(&mut self, name: usize, depth: usize, terms: &mut Terms) -> Sized {
-        if let Some(known) = self.expansions[name] {
+    fn expansion(&mut self, name: Name, depth: usize, terms: &mut Terms) -> SizedTerm {
+        if let Some(known) = self.expansions[name.index()] {
             return known;
         }
         let itself = (self.var(name, terms), 1);
-        let Some(instruction) = self.function.defining(name).filter(|_| depth < LOOK_AHEAD) else {
+        let Some(instruction) = self.function.defining(name).filter(|_| depth < DEEPEST_EXPANSION) else {
             return itself;
         };
         // Unreachable code may define a register in terms of itself.
-        self.expansions[name] = Some(itself);
+        self.expansions[name.index()] = Some(itself);
         let expanded = self.form(&instruction.form, Some(depth + 1), terms);
-        *self.expansions[name]
+        *self.expansions[name.index()]
             .insert(expanded.filter(|&(_, size)| size <= LARGEST_EXPANSION).unwrap_or(itself))
     }
 
-    fn form(&mut self, form: &Form, depth: Option<usize>, terms: &mut Terms) -> Option<Sized> {
-        let (operator, operands, of) = match form {
+    /// The expression of a form, if it has no effect. A load from memory counts only in an expansion.
+    fn form(&mut self, form: &Form, depth: Option<usize>, terms: &mut Terms) -> Option<SizedTerm> {
+        let (operator, operands, ty) = match form {
             Form::Copy(value) => return Some(self.value(*value, depth, terms)),
             Form::Load { address, .. } => match self.slots.at(self.function, *address) {
                 Some(slot) => return Some((self.var(slot, terms), 1)),
@@ -138,46 +161,55 @@ impl<'a> Expressions<'a> {
             {
                 ("not", &operands[..1], None)
             }
-            Form::Pure { operator, operands, of } => (*operator, &operands[..], *of),
+            Form::Pure { operator, operands, ty } => (*operator, &operands[..], *ty),
             _ => return None,
         };
         let (mut parts, mut size) = (SmallVec::<[TermId; 6]>::new(), 1);
         for &operand in operands {
-            let (part, own) = self.value(operand, depth, terms);
+            let (part, part_size) = self.value(operand, depth, terms);
             parts.push(part);
-            size += own;
+            size += part_size;
         }
-        parts.extend(of.map(|of| terms.symbol(of)));
+        parts.extend(ty.map(|ty| terms.symbol(ty)));
         Some((terms.compound(operator, &parts), size))
     }
 
-    fn constant(&mut self, value: Value, depth: usize, terms: &mut Terms) -> Sized {
+    fn constant(&mut self, value: Value, depth: usize, terms: &mut Terms) -> SizedTerm {
+        if depth < DEEPEST_CONSTANT
+            && let Some(form) = self.constant_expression(value)
+            && let Some(expression) = self.form(&form, Some(depth + 1), terms)
+        {
+            return expression;
+        }
         let (tokens, range) = (&self.function.tokens, value.range());
         let text = tokens.slice(range.clone());
-        let is_expression = range.len() > 1 && tokens.kind(range.start) == Kind::Word && text.ends_with(')');
-        if is_expression && depth < 2 * LOOK_AHEAD {
-            let form = match tokens.form(tokens.word(range.start), tokens.inside(tokens.link(range.end - 1)))
-            {
-                // Opaque pointers write the address of an array's first element as that of the array.
-                Ok(Form::Pure { operator: "gep", operands, .. })
-                    if operands[1..].iter().all(|index| tokens.slice(index.range()) == "0") =>
-                {
-                    Form::Copy(operands[0])
-                }
-                form => form.unwrap_or(Form::Other),
-            };
-            let mut is_constant = true;
-            form.visit_values(|value| is_constant &= value.local(tokens).is_none());
-            if is_constant && let Some(expression) = self.form(&form, Some(depth + 1), terms) {
-                return expression;
-            }
-        }
         let value = match tokens.kind(range.start) {
             Kind::Global if text.contains('"') => terms.symbol(&format!("@{}", unescaped(&text[1..]))),
             Kind::Word if range.len() == 1 => literal(text, terms),
             _ => terms.symbol(text),
         };
         (terms.add(Shape::Compound(self.constant, &[value])), 1)
+    }
+
+    /// The form of a constant that is written `opcode (operands)`, with no local among its operands.
+    fn constant_expression(&self, value: Value) -> Option<Form<'a>> {
+        let (tokens, range) = (&self.function.tokens, value.range());
+        let last = range.end - 1;
+        if range.len() == 1 || tokens.kind(range.start) != Kind::Word || tokens.first_byte(last) != b')' {
+            return None;
+        }
+        let form = match tokens.form(tokens.word(range.start), tokens.inside(tokens.partner(last))).ok()? {
+            // Opaque pointers write the address of an array's first element as that of the array.
+            Form::Pure { operator: "gep", operands, .. }
+                if operands[1..].iter().all(|index| tokens.slice(index.range()) == "0") =>
+            {
+                Form::Copy(operands[0])
+            }
+            form => form,
+        };
+        let mut has_local = false;
+        form.visit_values(|operand| has_local |= operand.local(tokens).is_some());
+        (!has_local).then_some(form)
     }
 }
 

@@ -1,6 +1,9 @@
-//! What one instruction does, as far as the facts tell instructions apart.
+//! The *form* of an instruction: what it does, as far as the facts tell instructions apart.
+//!
+//! Constant expressions have forms too. Types are not parsed: a `ty` is the text of one, and an operand
+//! is read from the end of its piece, past whatever type and attributes come before it.
 
-use super::lexer::{Kind, Tokens};
+use super::lexer::{Kind, Name, Tokens};
 use crate::base::diagnostic::Fault;
 use smallvec::SmallVec;
 use std::ops::Range;
@@ -17,10 +20,10 @@ impl Value {
         self.start as usize..self.end as usize
     }
 
-    /// The number of its name, if it is local.
+    /// Its name, if it is local.
     #[inline]
-    pub fn local(self, tokens: &Tokens) -> Option<usize> {
-        (tokens.kind(self.start as usize) == Kind::Local).then(|| tokens.link(self.start as usize))
+    pub fn local(self, tokens: &Tokens) -> Option<Name> {
+        (tokens.kind(self.start as usize) == Kind::Local).then(|| tokens.name(self.start as usize))
     }
 }
 
@@ -29,15 +32,15 @@ pub type Values = SmallVec<[Value; 3]>;
 #[derive(Clone, Debug)]
 pub enum Form<'a> {
     Alloca {
-        of: &'a str,
+        ty: &'a str,
     },
     Load {
-        of: &'a str,
+        ty: &'a str,
         address: Value,
         is_volatile: bool,
     },
     Store {
-        of: &'a str,
+        ty: &'a str,
         value: Value,
         address: Value,
         is_volatile: bool,
@@ -46,7 +49,7 @@ pub enum Form<'a> {
     Pure {
         operator: &'static str,
         operands: Values,
-        of: Option<&'a str>,
+        ty: Option<&'a str>,
     },
     /// A cast between pointer types, which opaque pointers do not need.
     Copy(Value),
@@ -55,12 +58,14 @@ pub enum Form<'a> {
         callee: Option<Value>,
         arguments: Values,
     },
+    /// A conditional `br`, with its condition.
     Branch(Value),
     Switch {
         on: Value,
         cases: Vec<Value>,
     },
     Return(Option<Value>),
+    /// Anything else, such as a `phi`, an unconditional `br` or an unknown opcode.
     Other,
 }
 
@@ -111,8 +116,10 @@ const CASTS: [&str; 14] = [
     "addrspacecast",
     "ptrtoaddr",
 ];
+/// The words that may stand between an opcode and the type that a form needs.
 const FLAGS: [&str; 9] =
     ["inbounds", "nuw", "nusw", "nsw", "volatile", "atomic", "inalloca", "swifterror", "inrange"];
+/// The memory orderings, one of which ends an atomic load or store.
 const ORDERINGS: [&str; 6] = ["unordered", "monotonic", "acquire", "release", "acq_rel", "seq_cst"];
 
 /// The operator of an opcode that only computes, and the least number of its operands.
@@ -135,6 +142,7 @@ fn operator(opcode: &str) -> Option<(&'static str, usize)> {
     })
 }
 
+/// The operator of an `icmp` or `fcmp`. Signed predicates lose their `s`, and those of floats gain an `f`.
 fn comparison(opcode: &str, predicate: &str) -> Option<&'static str> {
     const INTEGER: [&str; 6] = ["eq", "ne", "ult", "ule", "ugt", "uge"];
     const SIGNED: [&str; 4] = ["lt", "le", "gt", "ge"];
@@ -149,6 +157,12 @@ fn comparison(opcode: &str, predicate: &str) -> Option<&'static str> {
     INTEGER.into_iter().find(|&name| name == predicate).or_else(signed)
 }
 
+fn starts_constant_expression(word: &str) -> bool {
+    ["getelementptr", "blockaddress", "splat", "icmp", "fcmp", "ptrauth"].contains(&word)
+        || CASTS.contains(&word)
+        || operator(word).is_some()
+}
+
 impl<'a> Tokens<'a> {
     /// The form of the instruction or constant expression with this opcode and these further tokens.
     pub fn form(&self, opcode: &str, rest: Range<usize>) -> Result<Form<'a>, Fault> {
@@ -160,24 +174,21 @@ impl<'a> Tokens<'a> {
         let start = self.after_flags(rest.clone());
         let is_volatile = || (rest.start..start).any(|at| self.word(at) == "volatile");
         let mut pieces = self.pieces(start..rest.end);
-        let values = |pieces: &mut dyn Iterator<Item = Range<usize>>, least: usize| {
-            pieces.map(|piece| self.value(piece)).collect::<Option<Values>>().filter(|all| all.len() >= least)
-        };
         Some(match opcode {
             "load" => {
-                let of = self.slice(pieces.next()?);
-                Form::Load { of, address: self.address(pieces.next()?)?, is_volatile: is_volatile() }
+                let ty = self.slice(pieces.next()?);
+                Form::Load { ty, address: self.address(pieces.next()?)?, is_volatile: is_volatile() }
             }
             "store" => {
                 let stored = pieces.next()?;
                 let value = self.value(stored.clone())?;
-                let of = self.slice(stored.start..value.range().start);
-                Form::Store { of, value, address: self.address(pieces.next()?)?, is_volatile: is_volatile() }
+                let ty = self.slice(stored.start..value.range().start);
+                Form::Store { ty, value, address: self.address(pieces.next()?)?, is_volatile: is_volatile() }
             }
-            "alloca" => Form::Alloca { of: self.slice(pieces.next()?) },
+            "alloca" => Form::Alloca { ty: self.slice(pieces.next()?) },
             "getelementptr" => {
-                let of = Some(self.slice(pieces.next()?));
-                Form::Pure { operator: "gep", of, operands: values(&mut pieces, 1)? }
+                let ty = Some(self.slice(pieces.next()?));
+                Form::Pure { operator: "gep", ty, operands: self.values(pieces, 1)? }
             }
             "call" | "invoke" | "callbr" => self.call(rest)?,
             "br" => match pieces.count() {
@@ -185,40 +196,48 @@ impl<'a> Tokens<'a> {
                 3 => Form::Branch(self.value(self.pieces(rest).next()?)?),
                 _ => return None,
             },
-            "switch" => {
-                let on = self.value(pieces.next()?)?;
-                let table = self.top_level(pieces.next()?).find(|&at| self.first_byte(at) == b'[')?;
-                // `type value, label %target`, with nothing between one case and the next.
-                let commas = self.top_level(self.inside(table)).filter(|&at| self.kind(at) == Kind::Comma);
-                Form::Switch {
-                    on,
-                    cases: commas.map(|comma| self.value(table + 1..comma)).collect::<Option<_>>()?,
-                }
-            }
+            "switch" => self.switch(pieces.next()?, pieces.next()?)?,
             "ret" if self.slice(rest.clone()) == "void" => Form::Return(None),
             "ret" => {
                 Form::Return(Some(self.value(rest.clone()).filter(|value| value.range().start > rest.start)?))
             }
             "icmp" | "fcmp" => {
                 let operator = self.top_level(rest).find_map(|at| comparison(opcode, self.word(at)))?;
-                Form::Pure { operator, of: None, operands: values(&mut pieces, 2)? }
+                Form::Pure { operator, ty: None, operands: self.values(pieces, 2)? }
             }
-            _ => match (operator(opcode), CASTS.into_iter().find(|&cast| cast == opcode)) {
-                (Some((operator, least)), _) => {
-                    Form::Pure { operator, of: None, operands: values(&mut pieces, least)? }
+            _ => {
+                if let Some((operator, least)) = operator(opcode) {
+                    Form::Pure { operator, ty: None, operands: self.values(pieces, least)? }
+                } else if let Some(operator) = CASTS.into_iter().find(|&cast| cast == opcode) {
+                    self.cast(operator, start..rest.end)?
+                } else {
+                    Form::Other
                 }
-                (None, Some(operator)) => {
-                    let to = self.top_level(rest.clone()).find(|&at| self.word(at) == "to")?;
-                    let (value, of) = (self.value(start..to)?, self.slice(to + 1..rest.end));
-                    match operator == "bitcast" && (of.ends_with('*') || of == "ptr") {
-                        true => Form::Copy(value),
-                        false => {
-                            Form::Pure { operator, of: Some(of), operands: Values::from_slice(&[value]) }
-                        }
-                    }
-                }
-                (None, None) => Form::Other,
-            },
+            }
+        })
+    }
+
+    /// The value of each piece, if there are at least `least`.
+    fn values(&self, pieces: impl Iterator<Item = Range<usize>>, least: usize) -> Option<Values> {
+        pieces.map(|piece| self.value(piece)).collect::<Option<Values>>().filter(|all| all.len() >= least)
+    }
+
+    /// `targets` is `label %default [type value, label %target …]`, with no comma between two cases.
+    fn switch(&self, on: Range<usize>, targets: Range<usize>) -> Option<Form<'a>> {
+        let table = self.top_level(targets).find(|&at| self.first_byte(at) == b'[')?;
+        let commas = self.top_level(self.inside(table)).filter(|&at| self.kind(at) == Kind::Comma);
+        let cases = commas.map(|comma| self.value(table + 1..comma)).collect::<Option<_>>()?;
+        Some(Form::Switch { on: self.value(on)?, cases })
+    }
+
+    /// `operands` is `type value to type`.
+    fn cast(&self, operator: &'static str, operands: Range<usize>) -> Option<Form<'a>> {
+        let to = self.top_level(operands.clone()).find(|&at| self.word(at) == "to")?;
+        let (value, ty) = (self.value(operands.start..to)?, self.slice(to + 1..operands.end));
+        Some(if operator == "bitcast" && (ty.ends_with('*') || ty == "ptr") {
+            Form::Copy(value)
+        } else {
+            Form::Pure { operator, ty: Some(ty), operands: Values::from_slice(&[value]) }
         })
     }
 
@@ -266,15 +285,11 @@ impl<'a> Tokens<'a> {
         let last = piece.clone().next_back()?;
         let start = match self.kind(last) {
             Kind::Close if self.first_byte(last) == b')' => {
-                let mut keywords = self.top_level(piece.start..self.link(last)).filter(|&at| {
-                    let word = self.word(at);
-                    ["getelementptr", "blockaddress", "splat", "icmp", "fcmp", "ptrauth"].contains(&word)
-                        || CASTS.contains(&word)
-                        || operator(word).is_some()
-                });
-                keywords.next().unwrap_or(self.link(last))
+                let open = self.partner(last);
+                let mut before = self.top_level(piece.start..open);
+                before.find(|&at| starts_constant_expression(self.word(at))).unwrap_or(open)
             }
-            Kind::Close => self.link(last),
+            Kind::Close => self.partner(last),
             Kind::Word | Kind::Local | Kind::Global | Kind::Quoted | Kind::Metadata => last,
             _ => return None,
         };

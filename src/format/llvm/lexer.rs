@@ -1,27 +1,45 @@
 //! The tokens of one function, with brackets paired and local names numbered.
+//!
+//! A token is referred to by its place in [`Tokens::all`], which is called `at` throughout. A *group* is
+//! a pair of brackets with all that is between them, and brackets always balance. The *top level* of a
+//! range is its tokens outside its groups, and its *pieces* are what the top-level commas separate.
 
 use crate::base::diagnostic::{Fault, Span};
+use crate::base::ids::{Id, id_type};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
 use std::ops::Range;
+
+id_type! {
+    /// A local name of one function. `%x` and the label `x:` have the same one.
+    Name
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// A keyword, a type or a number.
     Word,
-    /// `%name`; `link` is the name's number.
+    /// `%name`.
     Local,
+    /// `@name`.
     Global,
-    /// `name:`; `link` is the number of `%name`.
+    /// `name:`.
     Label,
     /// `!name` or `!7`.
     Metadata,
     Quoted,
-    /// For both, `link` is the place of the other.
     Open,
     Close,
     Comma,
     Other,
+}
+
+/// Which tokens are kept.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Detail {
+    Everything,
+    /// Debug records and alignments are dropped, since no fact depends on them.
+    FactsOnly,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -29,17 +47,26 @@ pub struct Token {
     pub kind: Kind,
     pub starts_line: bool,
     pub span: Span,
-    pub link: u32,
+    /// The [`Name`] of a local or a label, or the place of a bracket's partner.
+    link: u32,
 }
 
 pub struct Tokens<'a> {
+    /// The whole module, which spans refer to.
     pub text: &'a str,
     pub all: Vec<Token>,
-    /// The local names, without `%` and quotes.
-    pub names: Vec<&'a str>,
-    numbers: FxHashMap<&'a str, u32>,
+    /// By [`Name`]: its text, without `%` and quotes.
+    spellings: Vec<&'a str>,
+    names: FxHashMap<&'a str, Name>,
 }
 
+/// Guesses that spare most functions a growing list of tokens and a growing table of names.
+const BYTES_PER_TOKEN: usize = 4;
+const BYTES_PER_NAME: usize = 64;
+
+const ALIGNMENT: &[u8] = b", align ";
+
+/// By byte: whether it may stand in a name or a number that has no quotes.
 const NAME_PART: [bool; 256] = {
     let mut table = [false; 256];
     let mut byte = 0;
@@ -52,65 +79,72 @@ const NAME_PART: [bool; 256] = {
 };
 
 impl<'a> Tokens<'a> {
-    /// Unless `whole`, debug records and alignments are dropped, since no fact depends on them.
-    pub fn new(text: &'a str, span: Span, whole: bool) -> Result<Self, Fault> {
-        let (bytes, size) = (&text.as_bytes()[..span.end as usize], span.range().len());
-        let numbers = FxHashMap::with_capacity_and_hasher(size / 64, Default::default());
-        let mut tokens = Self { text, all: Vec::with_capacity(size / 4), names: Vec::new(), numbers };
-        let (mut at, mut starts_line, mut open) = (span.start as usize, true, Vec::new());
-        let line_end = |at: usize| memchr::memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |end| at + end);
-        // The end of the name at `from`, which may be in quotes.
-        let name_end = |from: usize| match bytes.get(from) {
-            Some(b'"') => memchr::memchr(b'"', &bytes[from + 1..])
-                .map(|len| from + len + 2)
-                .ok_or_else(|| Fault::new(Span::new(from, from + 1), "this string never ends")),
-            _ => Ok(from + bytes[from..].iter().take_while(|&&byte| NAME_PART[byte as usize]).count()),
+    pub fn new(text: &'a str, span: Span, detail: Detail) -> Result<Self, Fault> {
+        let size = span.range().len();
+        let mut tokens = Self {
+            text,
+            all: Vec::with_capacity(size / BYTES_PER_TOKEN),
+            spellings: Vec::new(),
+            names: FxHashMap::with_capacity_and_hasher(size / BYTES_PER_NAME, Default::default()),
         };
-        while let Some(&byte) = bytes.get(at) {
-            let here = Span::new(at, at + 1);
+        tokens.scan(span, detail == Detail::FactsOnly)?;
+        Ok(tokens)
+    }
+
+    fn scan(&mut self, span: Span, facts_only: bool) -> Result<(), Fault> {
+        let text = self.text;
+        let bytes = &text.as_bytes()[..span.end as usize];
+        let (mut offset, mut starts_line) = (span.start as usize, true);
+        // The brackets that are not closed yet. Among the instructions that is just the body's brace.
+        let mut open = Vec::new();
+        while let Some(&byte) = bytes.get(offset) {
+            let here = Span::new(offset, offset + 1);
             let (kind, end, link) = match byte {
                 b' ' | b'\t' | b'\r' | b'\n' => {
                     starts_line |= byte == b'\n';
-                    at += 1 + bytes[at + 1..].iter().take_while(|&&byte| byte == b' ').count();
+                    offset += 1 + bytes[offset + 1..].iter().take_while(|&&byte| byte == b' ').count();
                     continue;
                 }
-                b';' | b'#' if byte == b';' || (!whole && bytes[at..].starts_with(b"#dbg_")) => {
-                    at = line_end(at);
+                b';' | b'#' if byte == b';' || (facts_only && bytes[offset..].starts_with(b"#dbg_")) => {
+                    offset =
+                        memchr::memchr(b'\n', &bytes[offset..]).map_or(bytes.len(), |length| offset + length);
                     continue;
                 }
-                b'%' => name_end(at + 1).map(|end| (Kind::Local, end, tokens.number(&text[at + 1..end])))?,
-                b'@' => (Kind::Global, name_end(at + 1)?, 0),
-                b'!' => (Kind::Metadata, name_end(at + 1)?, 0),
-                b'#' => (Kind::Word, name_end(at + 1)?, 0),
-                b',' if !whole && open.len() == 1 && bytes[at..].starts_with(b", align ") => {
-                    at = name_end(at + ", align ".len())?;
+                b'%' => name_end(bytes, offset + 1)
+                    .map(|end| (Kind::Local, end, self.intern(&text[offset + 1..end])))?,
+                b'@' => (Kind::Global, name_end(bytes, offset + 1)?, 0),
+                b'!' => (Kind::Metadata, name_end(bytes, offset + 1)?, 0),
+                b'#' => (Kind::Word, name_end(bytes, offset + 1)?, 0),
+                b',' if facts_only && open.len() == 1 && bytes[offset..].starts_with(ALIGNMENT) => {
+                    offset = name_end(bytes, offset + ALIGNMENT.len())?;
                     continue;
                 }
-                b',' => (Kind::Comma, at + 1, 0),
+                b',' => (Kind::Comma, offset + 1, 0),
                 b'(' | b'[' | b'{' | b'<' => {
-                    open.push(tokens.all.len());
-                    (Kind::Open, at + 1, 0)
+                    open.push(self.all.len());
+                    (Kind::Open, offset + 1, 0)
                 }
-                b')' | b']' | b'}' | b'>' => (Kind::Close, at + 1, tokens.close(open.pop(), byte, here)?),
-                _ if byte == b'"' || NAME_PART[byte as usize] => match name_end(at)? {
+                b')' | b']' | b'}' | b'>' => (Kind::Close, offset + 1, self.close(open.pop(), byte, here)?),
+                _ if byte == b'"' || NAME_PART[byte as usize] => match name_end(bytes, offset)? {
                     end if bytes.get(end) == Some(&b':') && open.len() <= 1 => {
-                        (Kind::Label, end + 1, tokens.number(&text[at..end]))
+                        (Kind::Label, end + 1, self.intern(&text[offset..end]))
                     }
                     end => (if byte == b'"' { Kind::Quoted } else { Kind::Word }, end, 0),
                 },
-                b'=' | b'*' | b'|' | b':' => (Kind::Other, at + 1, 0),
+                b'=' | b'*' | b'|' | b':' => (Kind::Other, offset + 1, 0),
                 _ => return Err(Fault::new(here, "this character has no place in LLVM IR")),
             };
-            tokens.all.push(Token { kind, starts_line, span: Span::new(at, end), link });
-            // Stepping over the usual space here saves a hard branch for each token.
-            (at, starts_line) = (end + usize::from(bytes.get(end) == Some(&b' ')), false);
+            self.all.push(Token { kind, starts_line, span: Span::new(offset, end), link });
+            // Stepping over the usual space here saves a mispredicted branch for each token.
+            (offset, starts_line) = (end + usize::from(bytes.get(end) == Some(&b' ')), false);
         }
         match open.pop() {
-            Some(opener) => Err(Fault::new(tokens.all[opener].span, "this bracket is never closed")),
-            None => Ok(tokens),
+            Some(opener) => Err(Fault::new(self.all[opener].span, "this bracket is never closed")),
+            None => Ok(()),
         }
     }
 
+    /// Pairs the next token, a closing bracket, with `opener`, and returns the link for it.
     fn close(&mut self, opener: Option<usize>, closer: u8, here: Span) -> Result<u32, Fault> {
         let opener = opener.ok_or_else(|| Fault::new(here, "this bracket closes nothing"))?;
         if !matches!(
@@ -123,17 +157,28 @@ impl<'a> Tokens<'a> {
         Ok(opener as u32)
     }
 
+    /// The link for a token with this name.
     #[inline]
-    fn number(&mut self, name: &'a str) -> u32 {
-        let name = if name.starts_with('"') { &name[1..name.len() - 1] } else { name };
-        *self.numbers.entry(name).or_insert_with(|| {
-            self.names.push(name);
-            self.names.len() as u32 - 1
-        })
+    fn intern(&mut self, written: &'a str) -> u32 {
+        let spelling = if written.starts_with('"') { &written[1..written.len() - 1] } else { written };
+        let name = self.names.entry(spelling).or_insert_with(|| {
+            self.spellings.push(spelling);
+            Name::new(self.spellings.len() - 1)
+        });
+        name.index() as u32
     }
 
-    pub fn find(&self, name: &str) -> Option<usize> {
-        self.numbers.get(name).map(|&number| number as usize)
+    pub fn name_count(&self) -> usize {
+        self.spellings.len()
+    }
+
+    pub fn find_name(&self, spelling: &str) -> Option<Name> {
+        self.names.get(spelling).copied()
+    }
+
+    /// A name without its `%` and quotes, and with its escapes as they are written.
+    pub fn spelling(&self, name: Name) -> &'a str {
+        self.spellings[name.index()]
     }
 
     #[inline]
@@ -141,8 +186,15 @@ impl<'a> Tokens<'a> {
         self.all[at].kind
     }
 
+    /// The name of a local or a label.
     #[inline]
-    pub fn link(&self, at: usize) -> usize {
+    pub fn name(&self, at: usize) -> Name {
+        Name::new(self.all[at].link as usize)
+    }
+
+    /// The bracket that pairs with the one at `at`.
+    #[inline]
+    pub fn partner(&self, at: usize) -> usize {
         self.all[at].link as usize
     }
 
@@ -168,7 +220,7 @@ impl<'a> Tokens<'a> {
     /// The place after the token at `at`, or after its whole group if it opens one.
     #[inline]
     pub fn after(&self, at: usize) -> usize {
-        if self.kind(at) == Kind::Open { self.link(at) + 1 } else { at + 1 }
+        if self.kind(at) == Kind::Open { self.partner(at) + 1 } else { at + 1 }
     }
 
     /// The tokens of a range that are inside none of its brackets.
@@ -190,8 +242,20 @@ impl<'a> Tokens<'a> {
 
     /// What the group that opens at `at` holds.
     pub fn inside(&self, at: usize) -> Range<usize> {
-        at + 1..self.link(at)
+        at + 1..self.partner(at)
     }
+}
+
+/// The end of the name that starts at this offset, which may be in quotes.
+#[inline]
+fn name_end(bytes: &[u8], start: usize) -> Result<usize, Fault> {
+    if bytes.get(start) != Some(&b'"') {
+        return Ok(start + bytes[start..].iter().take_while(|&&byte| NAME_PART[byte as usize]).count());
+    }
+    let content = start + 1;
+    memchr::memchr(b'"', &bytes[content..])
+        .map(|length| content + length + 1)
+        .ok_or_else(|| Fault::new(Span::new(start, content), "this string never ends"))
 }
 
 /// A name without its quotes, its `\XX` escapes, and the `\01` that only turns off mangling.

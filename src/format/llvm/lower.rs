@@ -1,398 +1,289 @@
-//! From a parsed function to its graph and facts.
+//! Turns a parsed function into its graph and facts.
+//!
+//! Node 0 is the entry, and each instruction is one further node, in the order of the text. The exits
+//! are the `ret` and `resume` instructions. Each node has one *statement*: the fact that says what the
+//! instruction does, or else its `op`. Work for a fact that is not wanted is skipped.
 
-use super::debug::Metadata;
+use super::context::Context;
+use super::debug::LazyMetadata;
 use super::expressions::Expressions;
+use super::fact::{Fact, FactWriter};
 use super::function::{Block, Function, Instruction};
-use super::instruction::Form;
-use super::lexer::unescaped;
+use super::instruction::{Form, Value};
+use super::lexer::{Name, unescaped};
 use super::origins;
-use super::summaries::{Summaries, callee, global};
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
-use crate::format::{VOCABULARY, Wanted};
-use crate::graph::{EdgeId, Graph, GraphBuilder, Level, NodeId};
+use crate::format::Wanted;
+use crate::graph::{EdgeId, Graph, GraphBuilder, NodeId};
 use crate::term::{Arithmetic, Shape, TermId};
 use smallvec::SmallVec;
-use std::collections::BTreeSet;
 
-#[derive(Clone, Copy)]
-enum Fact {
-    Def,
-    Use,
-    Assign,
-    Call,
-    Branch,
-    Assume,
-    Weight,
-    Return,
-    Read,
-    Write,
-    Op,
-    Block,
-    Param,
-    Slot,
-    Entry,
-    SlotValue,
-    PhiValue,
-    CallArgument,
-    StackObject,
-    FunctionName,
-    ConstantGlobal,
-    CalleeReturns,
-    CalleeNeverReturns,
-    CalleeCalls,
-    CalleeKeeps,
-    CalleePasses,
-}
-
-const NAMES: [&str; 26] = [
-    "def",
-    "use",
-    "assign",
-    "call",
-    "branch",
-    "assume",
-    "weight",
-    "return",
-    "read",
-    "write",
-    "op",
-    "block",
-    "param",
-    "slot",
-    "entry",
-    "slot_value",
-    "phi_value",
-    "call_argument",
-    "stack_object",
-    "function_name",
-    "constant_global",
-    "callee_returns",
-    "callee_never_returns",
-    "callee_calls",
-    "callee_keeps",
-    "callee_passes",
-];
-
-/// Whether any fact is wanted that takes a look at the whole module.
-pub fn needs_summaries(wanted: &Wanted) -> bool {
-    NAMES[Fact::ConstantGlobal as usize..].iter().any(|name| wanted.has(name))
-}
-
-/// The branch weights of a metadata node.
-type Weights<'a> = &'a dyn Fn(u32) -> Vec<u32>;
+/// A guess that spares most functions a growing term table: a register's symbol and one expression
+/// for each instruction, and the names of the facts.
+const TERMS_PER_INSTRUCTION: usize = 2;
+const TERMS_PER_FUNCTION: usize = 32;
 
 struct Lowering<'a> {
     function: &'a Function<'a>,
-    builder: GraphBuilder,
+    metadata: &'a LazyMetadata,
     expressions: Expressions<'a>,
-    /// By [`Fact`], its name if it is wanted.
-    wanted: [Option<TermId>; NAMES.len()],
-    with_statements: bool,
+    out: FactWriter,
 }
 
 pub fn lower(
     name: &str,
     function: &Function,
-    summaries: &Summaries,
-    (metadata, weights): (Option<&Metadata>, Weights),
+    context: &Context,
+    metadata: &LazyMetadata,
     wanted: &Wanted,
 ) -> Result<Graph> {
+    let mut out = FactWriter::new(empty_graph(name, function), wanted);
+    let mut expressions = Expressions::new(function, out.terms());
+    if Fact::WITH_EXPANSIONS.iter().any(|&fact| out.wants(fact)) {
+        expressions.expand_all(out.terms());
+    }
+    let mut lowering = Lowering { function, metadata, expressions, out };
+    lowering.header(name);
+    function.blocks.iter().for_each(|block| lowering.block(block));
+
+    let Lowering { expressions, mut out, .. } = lowering;
+    let leaves = |block: &&Block| matches!(function.terminator(block).opcode, "ret" | "resume");
+    out.builder.exits(function.blocks.iter().filter(leaves).map(|block| node_of(block.instructions.end - 1)));
+    if wanted.origins {
+        origins::add(&mut out.builder, function, &expressions.slots, metadata.get(function.tokens.text));
+    }
+    context.write_facts(function, &mut out);
+    out.builder.build()
+}
+
+/// A graph with all the function's nodes, and no edges or facts.
+fn empty_graph(name: &str, function: &Function) -> GraphBuilder {
+    let instructions = function.instructions.len();
     let mut builder = GraphBuilder::new(name);
-    builder.terms.reserve(2 * function.instructions.len() + 32);
-    builder.edges.reserve(function.instructions.len() + function.blocks.len());
+    builder.terms.reserve(TERMS_PER_INSTRUCTION * instructions + TERMS_PER_FUNCTION);
+    builder.edges.reserve(instructions + function.blocks.len());
     builder.arithmetic = Arithmetic::Unknown;
-    let with_statements = wanted.has("stmt") || wanted.has("label");
-    let wanted = NAMES.map(|name| (with_statements || wanted.has(name)).then(|| builder.terms.symbol(name)));
-    // With the same relations in every function, even empty ones, all of them share one plan.
-    for (name, text) in wanted.iter().zip(NAMES).filter_map(|(name, text)| Some(((*name)?, text))) {
-        for &(_, arity, level) in VOCABULARY.iter().filter(|fact| fact.0 == text) {
-            builder.facts.get_mut(name, arity, level);
-        }
+    for number in 0..=instructions {
+        builder.names.add(TermId::small(number));
     }
-    let expressions = Expressions::new(function, &mut builder.terms);
-    let mut this = Lowering { function, builder, expressions, wanted, with_statements };
-    if [
-        Fact::Call,
-        Fact::Branch,
-        Fact::Assume,
-        Fact::Return,
-        Fact::Read,
-        Fact::Write,
-        Fact::SlotValue,
-        Fact::PhiValue,
-        Fact::CallArgument,
-    ]
-    .iter()
-    .any(|&fact| this.wants(fact))
-    {
-        this.expressions.expand_all(&mut this.builder.terms);
-    }
-    (0..=function.instructions.len()).for_each(|number| _ = this.builder.names.add(TermId::small(number)));
-    this.builder.edge(NodeId::new(0), NodeId::new(1));
-    this.statement(NodeId::new(0), Fact::Entry, &[]);
-    this.variables();
-    let own = this.builder.terms.symbol(name);
-    this.add(Fact::FunctionName, Level::Graph, None, &[own]);
-    function.blocks.iter().for_each(|block| this.block(block, weights));
-    let leaves = |at: &usize| matches!(function.instructions[*at].opcode, "ret" | "resume");
-    this.builder
-        .exits(function.blocks.iter().map(|block| block.instructions.end - 1).filter(leaves).map(node));
-    if let Some(metadata) = metadata {
-        origins::add(&mut this.builder, function, &this.expressions.slots.promoted, metadata);
-    }
-    if !summaries.functions.is_empty() {
-        this.context(summaries);
-    }
-    this.builder.build()
+    builder
 }
 
 /// The node of the instruction with this index.
-fn node(instruction: usize) -> NodeId {
+pub fn node_of(instruction: usize) -> NodeId {
     NodeId::new(instruction + 1)
 }
 
 impl Lowering<'_> {
-    fn wants(&self, fact: Fact) -> bool {
-        self.wanted[fact as usize].is_some()
+    /// The symbol `"%name"`.
+    fn variable(&mut self, name: Name) -> TermId {
+        self.expressions.variable(name, self.out.terms())
     }
 
-    #[inline]
-    fn add(&mut self, fact: Fact, level: Level, owner: Option<TermId>, arguments: &[TermId]) {
-        if let Some(name) = self.wanted[fact as usize] {
-            self.builder
-                .facts
-                .get_mut(name, arguments.len(), level)
-                .push(owner.into_iter().chain(arguments.iter().copied()));
+    fn expanded(&mut self, value: Value) -> TermId {
+        self.expressions.expanded(value, self.out.terms())
+    }
+
+    /// Adds a fact whose one argument is a variable.
+    fn variable_fact(&mut self, node: NodeId, fact: Fact, name: Name) {
+        if self.out.wants(fact) {
+            let variable = self.variable(name);
+            self.out.on_node(node, fact, &[variable]);
         }
     }
 
-    fn on_node(&mut self, node: NodeId, fact: Fact, arguments: &[TermId]) {
-        self.add(fact, Level::Node, Some(TermId::small(node.index())), arguments);
-    }
-
-    /// Adds the fact that is also the node's statement.
-    fn statement(&mut self, node: NodeId, fact: Fact, arguments: &[TermId]) {
-        self.on_node(node, fact, arguments);
-        if self.with_statements {
-            let statement = self.builder.terms.compound(NAMES[fact as usize], arguments);
-            self.builder.facts.statements.push([TermId::small(node.index()), statement]);
-        }
-    }
-
-    fn variable(&mut self, name: usize) -> TermId {
-        self.expressions.variable(name, &mut self.builder.terms)
-    }
-
-    fn variables(&mut self) {
-        let parameters: Vec<_> = self.function.parameters.iter().map(|&(_, name)| name).collect();
-        let slots: Vec<_> = self.expressions.slots.promoted.iter().collect();
-        for (fact, names) in [(Fact::Param, &parameters), (Fact::Slot, &slots)] {
-            for &name in names.iter().take(if self.wants(fact) { names.len() } else { 0 }) {
-                let variable = self.variable(name);
-                self.add(fact, Level::Graph, None, &[variable]);
+    /// The entry node, and the facts of the whole function.
+    fn header(&mut self, name: &str) {
+        let entry = NodeId::new(0);
+        self.out.builder.edge(entry, node_of(0));
+        self.out.statement(entry, Fact::Entry, &[]);
+        if self.out.wants(Fact::Param) {
+            for parameter in &self.function.parameters {
+                let variable = self.variable(parameter.name);
+                self.out.on_graph(Fact::Param, &[variable]);
             }
         }
+        if self.out.wants(Fact::Slot) {
+            for slot in self.expressions.slots.iter().collect::<Vec<_>>() {
+                let variable = self.variable(slot);
+                self.out.on_graph(Fact::Slot, &[variable]);
+            }
+        }
+        let name = self.out.terms().symbol(name);
+        self.out.on_graph(Fact::FunctionName, &[name]);
     }
 
-    fn block(&mut self, block: &Block, weights: Weights) {
+    fn block(&mut self, block: &Block) {
         let (function, last) = (self.function, block.instructions.end - 1);
-        if self.wants(Fact::Block) {
-            let name = self.builder.terms.word(&unescaped(&block.name));
-            self.on_node(node(block.instructions.start), Fact::Block, &[name]);
+        if self.out.wants(Fact::Block) {
+            let name = self.out.terms().word(&unescaped(&block.name));
+            self.out.on_node(node_of(block.instructions.start), Fact::Block, &[name]);
         }
-        for at in block.instructions.clone() {
-            self.instruction(node(at), &function.instructions[at]);
-            if at < last {
-                self.builder.edge(node(at), node(at + 1));
+        for index in block.instructions.clone() {
+            self.instruction(node_of(index), &function.instructions[index]);
+            if index < last {
+                self.out.builder.edge(node_of(index), node_of(index + 1));
             }
         }
-        let edge =
-            |&next: &usize| self.builder.edge(node(last), node(function.blocks[next].instructions.start));
-        let edges: SmallVec<[EdgeId; 4]> = block.successors.iter().map(edge).collect();
-        let weights = function.instructions[last].profile.filter(|_| self.wants(Fact::Weight)).map(weights);
-        for (edge, weight) in
-            edges.iter().zip(weights.filter(|all| all.len() == edges.len()).unwrap_or_default())
-        {
-            let weight = self.builder.terms.number(&weight.to_string());
-            self.add(Fact::Weight, Level::Edge, Some(edge.to_term()), &[weight]);
+        let targets = block.successors.iter().map(|&next| node_of(function.block(next).instructions.start));
+        let edges: SmallVec<[EdgeId; 4]> =
+            targets.map(|target| self.out.builder.edge(node_of(last), target)).collect();
+        if self.out.wants(Fact::Weight) {
+            self.weights(function.terminator(block), &edges);
         }
-        if self.wants(Fact::Assume) {
-            self.assumptions(&function.instructions[last].form, &edges);
+        if self.out.wants(Fact::Assume) {
+            self.assumptions(function.terminator(block), &edges);
         }
     }
 
-    fn assumptions(&mut self, terminator: &Form, edges: &[EdgeId]) {
-        let terms = &mut self.builder.terms;
-        // Each condition, with the edges on which it is true and false.
-        let conditions = match terminator {
+    /// `edges` are in the order of the terminator's labels, as its weights are.
+    fn weights(&mut self, terminator: &Instruction, edges: &[EdgeId]) {
+        let Some(profile) = terminator.profile else { return };
+        let text = self.function.tokens.text;
+        let weights = self.metadata.get(text).branch_weights(text, profile);
+        if weights.len() == edges.len() {
+            for (&edge, weight) in edges.iter().zip(weights) {
+                let weight = self.out.terms().number(&weight.to_string());
+                self.out.on_edge(edge, Fact::Weight, &[weight]);
+            }
+        }
+    }
+
+    fn assumptions(&mut self, terminator: &Instruction, edges: &[EdgeId]) {
+        match &terminator.form {
             Form::Branch(condition) => {
-                vec![(self.expressions.expanded(*condition, terms), edges[0], edges[1])]
+                let condition = self.expanded(*condition);
+                self.assume(condition, edges[0], edges[1]);
             }
             Form::Switch { on, cases } => {
-                let on = self.expressions.expanded(*on, terms);
-                let test = |(&case, &edge)| {
-                    let case = self.expressions.operand(case, terms);
-                    (terms.compound("eq", &[on, case]), edge, edges[0])
-                };
-                cases.iter().zip(&edges[1..]).map(test).collect()
+                let (on, default) = (self.expanded(*on), edges[0]);
+                for (&case, &edge) in cases.iter().zip(&edges[1..]) {
+                    let case = self.expressions.operand(case, self.out.terms());
+                    let condition = self.out.terms().compound("eq", &[on, case]);
+                    self.assume(condition, edge, default);
+                }
             }
-            _ => return,
-        };
-        let [yes, no] = ["true", "false"].map(|truth| terms.symbol(truth));
-        for (condition, holds, fails) in conditions {
-            self.add(Fact::Assume, Level::Edge, Some(holds.to_term()), &[condition, yes]);
-            self.add(Fact::Assume, Level::Edge, Some(fails.to_term()), &[condition, no]);
+            _ => {}
+        }
+    }
+
+    fn assume(&mut self, condition: TermId, if_true: EdgeId, if_false: EdgeId) {
+        for (edge, truth) in [(if_true, "true"), (if_false, "false")] {
+            let truth = self.out.terms().symbol(truth);
+            self.out.on_edge(edge, Fact::Assume, &[condition, truth]);
         }
     }
 
     fn instruction(&mut self, node: NodeId, instruction: &Instruction) {
         let (function, slots) = (self.function, &self.expressions.slots);
-        let (loaded, stored) = match instruction.form {
+        let (loaded_slot, stored_slot) = match instruction.form {
             Form::Load { address, .. } => (slots.at(function, address), None),
             Form::Store { address, .. } => (None, slots.at(function, address)),
             _ => (None, None),
         };
         // An alloca makes room for its slot, and gives it no value.
-        let defined = instruction.result.filter(|&name| !slots.promoted.contains(name)).or(stored);
-        if self.wants(Fact::Use) {
-            let mut used = SmallVec::<[usize; 6]>::from_iter(loaded);
-            function.visit_uses(instruction, |name| {
-                used.extend((!slots.promoted.contains(name)).then_some(name))
-            });
-            used.sort_unstable();
-            used.dedup();
-            for name in used {
-                let variable = self.variable(name);
-                self.on_node(node, Fact::Use, &[variable]);
-            }
+        let defined = instruction.result.filter(|&name| !slots.contains(name)).or(stored_slot);
+        if self.out.wants(Fact::Use) {
+            self.uses(node, instruction, loaded_slot);
         }
-        if let Some(name) = defined.filter(|_| self.wants(Fact::Def)) {
-            let variable = self.variable(name);
-            self.on_node(node, Fact::Def, &[variable]);
+        if let Some(name) = defined {
+            self.variable_fact(node, Fact::Def, name);
         }
-        self.flows(node, instruction, defined);
-        let has_statement = self.effect(node, instruction, defined, loaded.or(stored).is_some());
-        if self.wants(Fact::Op) {
-            let opcode = [self.builder.terms.symbol(instruction.opcode)];
+        self.value_flows(node, instruction, defined);
+        let has_statement = self.statement(node, instruction, defined, loaded_slot.or(stored_slot).is_some());
+        if self.out.wants(Fact::Op) {
+            let opcode = self.out.terms().symbol(instruction.opcode);
             if has_statement {
-                self.on_node(node, Fact::Op, &opcode)
+                self.out.on_node(node, Fact::Op, &[opcode]);
             } else {
-                self.statement(node, Fact::Op, &opcode)
+                self.out.statement(node, Fact::Op, &[opcode]);
             }
         }
     }
 
-    /// Adds the one fact that says what the instruction does, if there is one and it is wanted.
-    fn effect(
+    /// A slot is used by a load of it, and not by a mention of its address.
+    fn uses(&mut self, node: NodeId, instruction: &Instruction, loaded_slot: Option<Name>) {
+        let mut used = SmallVec::<[Name; 6]>::from_iter(loaded_slot);
+        self.function.visit_uses(instruction, |name| {
+            if !self.expressions.slots.contains(name) {
+                used.push(name);
+            }
+        });
+        used.sort_unstable();
+        used.dedup();
+        for name in used {
+            self.variable_fact(node, Fact::Use, name);
+        }
+    }
+
+    /// Adds the fact that says what the instruction does, if there is one and it is wanted, and tells
+    /// whether it did.
+    fn statement(
         &mut self,
         node: NodeId,
         instruction: &Instruction,
-        defined: Option<usize>,
+        defined: Option<Name>,
         is_on_slot: bool,
     ) -> bool {
         let (fact, values): (_, &[_]) = match &instruction.form {
             Form::Load { address, .. } if !is_on_slot => (Fact::Read, &[*address]),
             Form::Store { address, value, .. } if !is_on_slot => (Fact::Write, &[*address, *value]),
-            Form::Load { .. } | Form::Store { .. } | Form::Pure { .. } | Form::Copy(_) => (Fact::Assign, &[]),
+            Form::Load { .. } | Form::Store { .. } | Form::Pure { .. } | Form::Copy(_) => {
+                return self.out.wants(Fact::Assign) && self.assignment(node, instruction, defined);
+            }
             Form::Call { arguments, .. } => (Fact::Call, arguments),
             Form::Branch(on) | Form::Switch { on, .. } => (Fact::Branch, &[*on]),
             Form::Return(value) => (Fact::Return, value.as_slice()),
             Form::Alloca { .. } | Form::Other => return false,
         };
-        if !self.wants(fact) {
+        if !self.out.wants(fact) {
             return false;
         }
-        let (expressions, terms) = (&mut self.expressions, &mut self.builder.terms);
-        let mut arguments: SmallVec<[_; 8]> =
-            values.iter().map(|&value| expressions.expanded(value, terms)).collect();
-        match (fact, &instruction.form) {
-            (Fact::Call, Form::Call { callee, .. }) => {
-                arguments = SmallVec::from_slice(&[
-                    expressions.callee(*callee, terms),
-                    terms.add(Shape::List(&arguments)),
-                ]);
-            }
-            (Fact::Assign, form) => {
-                let value = match form {
-                    Form::Store { value, .. } => Some(expressions.operand(*value, terms)),
-                    _ => expressions.computed(instruction, terms),
-                };
-                let Some((name, value)) = defined.zip(value) else { return false };
-                arguments.extend([expressions.variable(name, terms), value]);
-            }
-            _ => {}
+        let operands: SmallVec<[_; 8]> = values.iter().map(|&value| self.expanded(value)).collect();
+        if let Form::Call { callee, .. } = instruction.form {
+            let callee = self.expressions.callee(callee, self.out.terms());
+            let arguments = self.out.terms().add(Shape::List(&operands));
+            self.out.statement(node, fact, &[callee, arguments]);
+        } else {
+            self.out.statement(node, fact, &operands);
         }
-        self.statement(node, fact, &arguments);
         true
     }
 
-    /// The values that reach variables and callees, with their registers expanded.
-    fn flows(&mut self, node: NodeId, instruction: &Instruction, defined: Option<usize>) {
-        let function = self.function;
-        let (fact, values): (_, SmallVec<[_; 4]>) = match &instruction.form {
-            Form::Store { value, .. } if defined.is_some() => {
-                (Fact::SlotValue, SmallVec::from_slice(&[*value]))
-            }
-            Form::Call { arguments, .. } => (Fact::CallArgument, SmallVec::from_slice(arguments)),
-            Form::Other if instruction.opcode == "phi" => {
-                (Fact::PhiValue, function.incoming(instruction).collect())
-            }
-            Form::Alloca { .. } => {
-                if let Some(name) = defined.filter(|_| self.wants(Fact::StackObject)) {
-                    let variable = self.variable(name);
-                    self.on_node(node, Fact::StackObject, &[variable]);
-                }
-                return;
-            }
-            _ => return,
+    /// Adds `assign`, whose value is not expanded, and tells whether there is one.
+    fn assignment(&mut self, node: NodeId, instruction: &Instruction, defined: Option<Name>) -> bool {
+        let value = match instruction.form {
+            Form::Store { value, .. } => Some(self.expressions.operand(value, self.out.terms())),
+            _ => self.expressions.computed(instruction, self.out.terms()),
         };
-        for (position, value) in
-            values.into_iter().enumerate().take(if self.wants(fact) { usize::MAX } else { 0 })
-        {
-            let first = match (fact, defined) {
-                (Fact::CallArgument, _) => TermId::small(position + 1),
-                (_, Some(name)) => self.variable(name),
-                (_, None) => return,
-            };
-            let value = self.expressions.expanded(value, &mut self.builder.terms);
-            self.on_node(node, fact, &[first, value]);
-        }
+        let Some((name, value)) = defined.zip(value) else { return false };
+        let variable = self.variable(name);
+        self.out.statement(node, Fact::Assign, &[variable, value]);
+        true
     }
 
-    /// What the module knows of the globals that this function loads, and the functions that it calls.
-    fn context(&mut self, summaries: &Summaries) {
-        let function = self.function;
-        let loaded = function.instructions.iter().filter_map(|instruction| match instruction.form {
-            Form::Load { address, is_volatile: false, .. } => global(function, address),
-            _ => None,
-        });
-        for (name, value) in loaded
-            .collect::<BTreeSet<_>>()
-            .iter()
-            .filter_map(|name| Some((name, summaries.constants.get(name)?)))
-        {
-            let arguments = [self.builder.terms.symbol(&format!("@{name}")), self.builder.terms.word(value)];
-            self.add(Fact::ConstantGlobal, Level::Graph, None, &arguments);
-        }
-        let called: BTreeSet<_> =
-            function.instructions.iter().filter_map(|instruction| callee(function, instruction)).collect();
-        for (name, summary) in called.iter().filter_map(|name| Some((name, summaries.functions.get(name)?))) {
-            let (terms, position) = (&mut self.builder.terms, |index: usize| TermId::small(index + 1));
-            let mut facts =
-                Vec::from_iter((!summary.may_return).then(|| (Fact::CalleeNeverReturns, Vec::new())));
-            facts.extend(summary.returns.iter().map(|value| (Fact::CalleeReturns, vec![terms.word(value)])));
-            facts.extend(summary.calls.iter().map(|other| (Fact::CalleeCalls, vec![terms.symbol(other)])));
-            facts.extend(summary.keeps.iter().map(|index| (Fact::CalleeKeeps, vec![position(index)])));
-            let passes = summary
-                .passes
-                .iter()
-                .map(|(own, other, index)| vec![position(*own), terms.symbol(other), position(*index)]);
-            facts.extend(passes.map(|arguments| (Fact::CalleePasses, arguments)));
-            let name = terms.symbol(name);
-            facts
-                .into_iter()
-                .for_each(|(fact, rest)| self.add(fact, Level::Graph, None, &[&[name], &rest[..]].concat()));
+    /// Adds the facts about where values go: into a slot, a `phi` or an argument, or a new stack object.
+    fn value_flows(&mut self, node: NodeId, instruction: &Instruction, defined: Option<Name>) {
+        match (&instruction.form, defined) {
+            (Form::Store { value, .. }, Some(slot)) if self.out.wants(Fact::SlotValue) => {
+                let arguments = [self.variable(slot), self.expanded(*value)];
+                self.out.on_node(node, Fact::SlotValue, &arguments);
+            }
+            (Form::Call { arguments, .. }, _) if self.out.wants(Fact::CallArgument) => {
+                for (position, &argument) in arguments.iter().enumerate() {
+                    let value = self.expanded(argument);
+                    self.out.on_node(node, Fact::CallArgument, &[TermId::small(position + 1), value]);
+                }
+            }
+            (Form::Other, Some(name)) if instruction.opcode == "phi" && self.out.wants(Fact::PhiValue) => {
+                for value in self.function.incoming(instruction) {
+                    let arguments = [self.variable(name), self.expanded(value)];
+                    self.out.on_node(node, Fact::PhiValue, &arguments);
+                }
+            }
+            (Form::Alloca { .. }, Some(name)) => self.variable_fact(node, Fact::StackObject, name),
+            _ => {}
         }
     }
 }

@@ -1,64 +1,102 @@
-//! Where each node of a function came from, and what its source calls things.
+//! Records where each node of a function came from, and what its source program calls things.
+//!
+//! Both are only shown to people; no query sees them. Without debug info, a node's line is that of
+//! the IR itself.
 
-use super::debug::Metadata;
-use super::function::Function;
+use super::debug::{Metadata, MetadataId};
+use super::function::{Function, Instruction};
 use super::instruction::Form;
-use super::lexer::unescaped;
-use super::summaries::callee;
-use crate::base::ids::{Id, IdSet};
-use crate::graph::{GraphBuilder, NodeId, Origin, demangled};
+use super::lexer::{Name, unescaped};
+use super::lower::node_of;
+use super::slots::Slots;
+use crate::graph::{GraphBuilder, Origin, demangled};
 use crate::term::Term;
 
-/// Without debug info, a node's line is that of the IR itself.
-pub fn add(builder: &mut GraphBuilder, function: &Function, slots: &IdSet, metadata: &Metadata) {
-    let (tokens, source) = (&function.tokens, function.tokens.text);
+pub fn add(builder: &mut GraphBuilder, function: &Function, slots: &Slots, metadata: &Metadata) {
     let has_locations = function.instructions.iter().any(|instruction| instruction.location.is_some());
-    let variable = |name: usize| Term::from(format!("%{}", unescaped(tokens.names[name])));
-    for (at, instruction) in function.instructions.iter().enumerate() {
-        let words: Vec<_> = tokens.slice(instruction.tokens.clone()).split_ascii_whitespace().collect();
-        let mut origin = Origin { text: Some(builder.terms.symbol(&words.join(" "))), ..Origin::default() };
-        // An alloca has no location of its own, but its variable has.
-        let declared = || {
-            function
-                .described
-                .iter()
-                .find(|&&(name, _)| Some(name) == instruction.result)
-                .map(|&(_, node)| node)
-        };
-        let node = if instruction.opcode == "alloca" { declared() } else { instruction.location };
-        if let Some(location) = node.map(|node| metadata.location(source, node)) {
-            let [file, directory] =
-                [location.file, location.directory].map(|name| name.map(|name| builder.terms.symbol(&name)));
-            origin = Origin { file, directory, line: location.line, column: location.column, ..origin };
-        } else if !has_locations {
-            origin.line = metadata.line_of(tokens.span(instruction.tokens.clone()).start);
-        }
-        builder.set_origin(NodeId::new(at + 1), origin);
+    let mut writer = OriginWriter { builder, function, metadata, has_locations };
+    for (index, instruction) in function.instructions.iter().enumerate() {
+        let origin = writer.origin(instruction);
+        writer.builder.set_origin(node_of(index), origin);
+        writer.name_member(instruction);
+        writer.name_call_result(instruction);
+    }
+    writer.name_variables(slots);
+}
 
-        if let Form::Pure { operator: "gep", operands, of: Some(of) } = &instruction.form
+struct OriginWriter<'a> {
+    builder: &'a mut GraphBuilder,
+    function: &'a Function<'a>,
+    metadata: &'a Metadata,
+    /// Whether any instruction of the function has a `!dbg` location.
+    has_locations: bool,
+}
+
+impl OriginWriter<'_> {
+    fn origin(&mut self, instruction: &Instruction) -> Origin {
+        let (tokens, location) = (&self.function.tokens, self.location_of(instruction));
+        let terms = &mut self.builder.terms;
+        let words: Vec<_> = tokens.slice(instruction.tokens.clone()).split_ascii_whitespace().collect();
+        let mut origin = Origin { text: Some(terms.symbol(&words.join(" "))), ..Origin::default() };
+        if let Some(node) = location {
+            let location = self.metadata.location(tokens.text, node);
+            origin.file = location.file.map(|name| terms.symbol(&name));
+            origin.directory = location.directory.map(|name| terms.symbol(&name));
+            (origin.line, origin.column) = (location.line, location.column);
+        } else if !self.has_locations {
+            origin.line = self.metadata.line_of(tokens.span(instruction.tokens.clone()).start);
+        }
+        origin
+    }
+
+    /// An alloca has no location, so it takes that of the variable that it holds.
+    fn location_of(&self, instruction: &Instruction) -> Option<MetadataId> {
+        if instruction.opcode != "alloca" {
+            return instruction.location;
+        }
+        let mut variables = self.function.debug_variables.iter();
+        variables.find(|&&(name, _)| Some(name) == instruction.result).map(|&(_, variable)| variable)
+    }
+
+    /// Names the member of a structure that a `getelementptr` selects.
+    fn name_member(&mut self, instruction: &Instruction) {
+        let tokens = &self.function.tokens;
+        if let Form::Pure { operator: "gep", operands, ty: Some(structure) } = &instruction.form
             && let [_, _, index] = operands[..]
             && let Ok(index) = tokens.slice(index.range()).parse::<usize>()
-            && let Some(name) = metadata.member(source, of, index)
+            && let Some(name) = self.metadata.member(tokens.text, structure, index)
         {
-            builder.source_names.insert(
-                Term::compound("member", [(*of).into(), Term::compound("const", [index])]),
-                name.into(),
-            );
-        }
-        if let Some((result, callee)) =
-            instruction.result.zip(callee(function, instruction)).filter(|_| has_locations)
-        {
-            let callee = demangled(&callee);
-            builder
-                .source_names
-                .insert(variable(result), format!("{}()", callee.split('(').next().unwrap_or_default()));
+            let member = Term::compound("member", [(*structure).into(), Term::compound("const", [index])]);
+            self.builder.source_names.insert(member, name.into());
         }
     }
-    for &(name, node) in function.described.iter().rev() {
-        let Some(own) = metadata.name(source, node) else { continue };
-        if !slots.contains(name) && function.defining(name).is_some_and(|source| source.opcode == "alloca") {
-            builder.source_names.insert(Term::compound("var", [variable(name)]), format!("&{own}"));
+
+    /// Names the result of a direct call `f()`.
+    fn name_call_result(&mut self, instruction: &Instruction) {
+        if self.has_locations
+            && let Some(result) = instruction.result
+            && let Some(callee) = self.function.direct_callee(instruction)
+        {
+            let signature = demangled(&callee);
+            let name = signature.split('(').next().unwrap_or_default();
+            self.builder.source_names.insert(self.variable(result), format!("{name}()"));
         }
-        builder.source_names.insert(variable(name), own.into());
+    }
+
+    /// Goes backwards, so that a register that holds several source variables is named after the first.
+    fn name_variables(&mut self, slots: &Slots) {
+        for &(name, variable) in self.function.debug_variables.iter().rev() {
+            let Some(source_name) = self.metadata.name(self.function.tokens.text, variable) else { continue };
+            let is_alloca = self.function.defining(name).is_some_and(|defining| defining.opcode == "alloca");
+            if is_alloca && !slots.contains(name) {
+                let address = Term::compound("var", [self.variable(name)]);
+                self.builder.source_names.insert(address, format!("&{source_name}"));
+            }
+            self.builder.source_names.insert(self.variable(name), source_name.into());
+        }
+    }
+
+    fn variable(&self, name: Name) -> Term {
+        Term::from(format!("%{}", unescaped(self.function.tokens.spelling(name))))
     }
 }

@@ -1,0 +1,141 @@
+//! The facts that LLVM IR gives, and a writer that drops those that are not wanted.
+//!
+//! `docs/inputs.md` says what each fact means. Nodes are named by their numbers, so a node's id is
+//! also its term.
+
+use crate::base::ids::Id;
+use crate::format::{VOCABULARY, Wanted};
+use crate::graph::{EdgeId, GraphBuilder, Level, NodeId};
+use crate::term::{TermId, Terms};
+
+macro_rules! facts {
+    ($($variant:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy)]
+        pub enum Fact { $($variant),* }
+
+        /// By [`Fact`].
+        const NAMES: &[&str] = &[$($name),*];
+    };
+}
+
+facts! {
+    Def = "def",
+    Use = "use",
+    Assign = "assign",
+    Call = "call",
+    Branch = "branch",
+    Assume = "assume",
+    Weight = "weight",
+    Return = "return",
+    Read = "read",
+    Write = "write",
+    Op = "op",
+    Block = "block",
+    Param = "param",
+    Slot = "slot",
+    Entry = "entry",
+    SlotValue = "slot_value",
+    PhiValue = "phi_value",
+    CallArgument = "call_argument",
+    StackObject = "stack_object",
+    FunctionName = "function_name",
+    ConstantGlobal = "constant_global",
+    CalleeReturns = "callee_returns",
+    CalleeNeverReturns = "callee_never_returns",
+    CalleeCalls = "callee_calls",
+    CalleeKeeps = "callee_keeps",
+    CalleePasses = "callee_passes",
+}
+
+impl Fact {
+    /// The facts that take a look at the whole module.
+    pub const OF_CONTEXT: [Self; 6] = [
+        Self::ConstantGlobal,
+        Self::CalleeReturns,
+        Self::CalleeNeverReturns,
+        Self::CalleeCalls,
+        Self::CalleeKeeps,
+        Self::CalleePasses,
+    ];
+
+    /// The facts whose arguments are expanded expressions.
+    pub const WITH_EXPANSIONS: [Self; 9] = [
+        Self::Call,
+        Self::Branch,
+        Self::Assume,
+        Self::Return,
+        Self::Read,
+        Self::Write,
+        Self::SlotValue,
+        Self::PhiValue,
+        Self::CallArgument,
+    ];
+
+    pub fn name(self) -> &'static str {
+        NAMES[self as usize]
+    }
+}
+
+pub struct FactWriter {
+    pub builder: GraphBuilder,
+    /// By [`Fact`]: its name as a symbol, if it is wanted.
+    symbols: [Option<TermId>; NAMES.len()],
+    /// Any fact may be a node's statement, so wanting statements means wanting all facts.
+    wants_statements: bool,
+}
+
+impl FactWriter {
+    pub fn new(mut builder: GraphBuilder, wanted: &Wanted) -> Self {
+        let wants_statements = wanted.has("stmt") || wanted.has("label");
+        let mut symbols = [None; NAMES.len()];
+        for (symbol, &name) in symbols.iter_mut().zip(NAMES) {
+            if wants_statements || wanted.has(name) {
+                let symbol = *symbol.insert(builder.terms.symbol(name));
+                // With the same relations in every function, even empty ones, all functions share one plan.
+                for &(_, arity, level) in VOCABULARY.iter().filter(|&&(known, ..)| known == name) {
+                    builder.facts.get_mut(symbol, arity, level);
+                }
+            }
+        }
+        Self { builder, symbols, wants_statements }
+    }
+
+    #[inline]
+    pub fn wants(&self, fact: Fact) -> bool {
+        self.symbols[fact as usize].is_some()
+    }
+
+    #[inline]
+    pub fn terms(&mut self) -> &mut Terms<'static> {
+        &mut self.builder.terms
+    }
+
+    pub fn on_graph(&mut self, fact: Fact, arguments: &[TermId]) {
+        self.add(fact, Level::Graph, None, arguments);
+    }
+
+    pub fn on_node(&mut self, node: NodeId, fact: Fact, arguments: &[TermId]) {
+        self.add(fact, Level::Node, Some(TermId::small(node.index())), arguments);
+    }
+
+    pub fn on_edge(&mut self, edge: EdgeId, fact: Fact, arguments: &[TermId]) {
+        self.add(fact, Level::Edge, Some(edge.to_term()), arguments);
+    }
+
+    /// Adds the fact that is also the node's statement.
+    pub fn statement(&mut self, node: NodeId, fact: Fact, arguments: &[TermId]) {
+        self.on_node(node, fact, arguments);
+        if self.wants_statements {
+            let statement = self.terms().compound(fact.name(), arguments);
+            self.builder.facts.statements.push([TermId::small(node.index()), statement]);
+        }
+    }
+
+    #[inline]
+    fn add(&mut self, fact: Fact, level: Level, owner: Option<TermId>, arguments: &[TermId]) {
+        if let Some(name) = self.symbols[fact as usize] {
+            let rows = self.builder.facts.get_mut(name, arguments.len(), level);
+            rows.push(owner.into_iter().chain(arguments.iter().copied()));
+        }
+    }
+}
