@@ -137,7 +137,7 @@ impl Program {
     }
 
     /// A warning for each predicate that no rule defines, no reader produces and none of `graphs`
-    /// contains. Such a predicate never holds, and is most often a slip.
+    /// contains. Such a predicate never holds, and is most often a misspelling.
     pub fn warnings<'g>(&self, graphs: impl IntoIterator<Item = &'g Graph>) -> Vec<Diagnostic> {
         let mut known = Known::default();
         graphs.into_iter().for_each(|graph| known.add(graph));

@@ -1,4 +1,8 @@
 //! Errors and warnings that show their place in a source text.
+//!
+//! A [`Fault`] is a problem at a [`Span`], and knows no file. A [`Source`] turns it into a
+//! [`Diagnostic`], which keeps a copy of the line. An [`Error`] is one or more diagnostics. All text
+//! from users goes through [`printable`] before it is shown.
 
 use crate::base::limits;
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
@@ -8,6 +12,17 @@ use std::ops::Range;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Bytes of a long line that are shown before the marked place. Twice as many are shown after it.
+const EXCERPT_CONTEXT: usize = 100;
+/// Characters of a user's text that a message quotes, so that the message stays one line.
+const LONGEST_QUOTE: usize = 60;
+/// A misspelling differs from the name in at most one of every so many characters.
+const CHARACTERS_PER_TYPO: usize = 3;
+/// However long the name is, more edits than this make it another name.
+const MOST_TYPOS: usize = 4;
+/// Longer names are never suggested, since the edit distance takes quadratic time.
+const LONGEST_SUGGESTION: usize = 200;
 
 /// A range of bytes in a source text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,6 +42,7 @@ impl Span {
         Self::new(start, start + part.len())
     }
 
+    /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Self {
         Self { start: self.start, end: last.end }
     }
@@ -93,7 +109,7 @@ impl Fault {
         Self { kind: ErrorKind::Limit, ..Self::new(span, message) }
     }
 
-    /// Malformed text is a syntax error where it is that of a pattern file or a view.
+    /// The same fault in a pattern file or a view, where malformed text is a syntax error.
     pub fn in_program_text(self) -> Self {
         if self.kind == ErrorKind::Input { Self { kind: ErrorKind::Syntax, ..self } } else { self }
     }
@@ -121,6 +137,7 @@ pub struct Source {
 pub struct Saved {
     /// `None` for UTF-8.
     pub encoding: Option<&'static encoding_rs::Encoding>,
+    /// Whether it began with a byte-order mark.
     pub has_mark: bool,
     pub ends_lines_with_cr: bool,
 }
@@ -137,16 +154,15 @@ impl Source {
     }
 
     pub fn diagnose(&self, fault: Fault) -> Diagnostic {
-        const CONTEXT: usize = 100;
         let text = self.text.as_str();
-        let start = boundary(text, fault.span.start as usize);
+        let start = floor_char_boundary(text, fault.span.start as usize);
         let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
         let line_end = text[start..].find(['\r', '\n']).map_or(text.len(), |at| start + at);
-        let from = boundary(text, line_start.max(start.saturating_sub(CONTEXT)));
-        let to = boundary(text, line_end.min(start + 2 * CONTEXT));
-        let end = boundary(text, (fault.span.end as usize).clamp(start, to));
+        let from = floor_char_boundary(text, line_start.max(start.saturating_sub(EXCERPT_CONTEXT)));
+        let to = floor_char_boundary(text, line_end.min(start + 2 * EXCERPT_CONTEXT));
+        let end = floor_char_boundary(text, (fault.span.end as usize).clamp(start, to));
         let excerpt = Excerpt {
-            range: start..boundary(text, (fault.span.end as usize).max(start)),
+            range: start..floor_char_boundary(text, (fault.span.end as usize).max(start)),
             line: self.line(fault.span),
             column: text[line_start..start].chars().count() + 1,
             text: text[from..to].to_owned(),
@@ -167,18 +183,20 @@ impl Source {
     }
 }
 
-fn boundary(text: &str, at: usize) -> usize {
+fn floor_char_boundary(text: &str, at: usize) -> usize {
     (0..=at.min(text.len())).rev().find(|&at| text.is_char_boundary(at)).unwrap_or(0)
 }
 
 #[derive(Clone, Debug)]
 struct Excerpt {
-    /// In the whole text, where `marked` is in `text`.
+    /// The marked bytes in the whole source.
     range: Range<usize>,
     line: usize,
     column: usize,
     text: String,
+    /// The marked bytes in `text`, which is their line or a part of it.
     marked: Range<usize>,
+    /// Whether `text` begins where its line does.
     starts_line: bool,
 }
 
@@ -372,17 +390,18 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 
 /// A user's text for use in a message: in backquotes, and cut short if it is long.
 pub fn quoted(text: &str) -> String {
-    match text.char_indices().nth(60) {
+    match text.char_indices().nth(LONGEST_QUOTE) {
         Some((cut, _)) => format!("`{}…`", &text[..cut]),
         None => format!("`{text}`"),
     }
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// The candidate that `name` is most likely a misspelling of.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let tolerance = name.chars().count().div_ceil(3).min(4);
-    let close =
-        candidates.into_iter().filter(|other| other.len().abs_diff(name.len()) <= 4 && other.len() < 200);
+    let tolerance = name.chars().count().div_ceil(CHARACTERS_PER_TYPO).min(MOST_TYPOS);
+    let close = candidates
+        .into_iter()
+        .filter(|other| other.len().abs_diff(name.len()) <= MOST_TYPOS && other.len() < LONGEST_SUGGESTION);
     let (distance, best) = close.map(|other| (strsim::osa_distance(name, other), other)).min()?;
     (distance <= tolerance).then_some(best)
 }

@@ -1,4 +1,7 @@
 //! Changes to a graph's labelled edges, as `put` finds them and writers carry them out.
+//!
+//! A change renames, deletes or inserts an edge. Applying changes makes a new graph in which nodes keep
+//! their numbers and edges are renumbered, since the order of edges matters for lists.
 
 use super::{EdgeId, Graph, GraphBuilder, Level, NodeId, Rows};
 use crate::base::ids::{Id, NONE};
@@ -30,9 +33,39 @@ impl Changes {
 }
 
 impl Graph {
-    /// The graph with the changes, and the number that each of its edges has here. Those of insertions
-    /// follow the graph's own.
+    /// The graph with the changes, and for each of its edges the number of that edge in `self`. The
+    /// insertion at index `i` has the number `self.edge_count() + i`.
     pub(crate) fn changed(&self, changes: &Changes) -> (Graph, Vec<u32>) {
+        let mut builder = self.copy_nodes(changes.new_nodes);
+        let order = self.edge_order(changes);
+        let mut labels = vec![None; self.edge_count()];
+        self.facts.labels.iter().for_each(|row| labels[EdgeId::from_term(row[0]).index()] = Some(row[1]));
+
+        let mut new_ids = vec![None; self.edge_count()];
+        for &number in &order {
+            let Some(old) = self.edges.get(number as usize) else {
+                let new = &changes.inserted[number as usize - self.edge_count()];
+                let edge = builder.edge(NodeId::new(new.source as usize), NodeId::new(new.target as usize));
+                builder.label(edge, new.label.clone());
+                continue;
+            };
+            let edge = builder.edge(old.source, old.target);
+            new_ids[number as usize] = Some(edge);
+            match (changes.renamed.get(&number), labels[number as usize]) {
+                (Some(new), _) => builder.label(edge, new.clone()),
+                (None, Some(label)) => builder.set_label(edge, label),
+                (None, None) => {}
+            }
+        }
+        self.copy_facts(&mut builder, &new_ids, &labels);
+        if !self.has_plain_exits() {
+            builder.exits(self.exits.iter().copied());
+        }
+        (builder.build().expect("changes keep a graph well formed"), order)
+    }
+
+    /// A builder with this graph's nodes, and `extra` more with unused names.
+    fn copy_nodes(&self, extra: usize) -> GraphBuilder {
         let mut builder = GraphBuilder::new(self.name());
         builder.terms = self.terms.clone();
         builder.names = self.names.clone();
@@ -40,70 +73,64 @@ impl Graph {
         builder.source_names.clone_from(&self.source_names);
         (builder.arithmetic, builder.branches) = (self.arithmetic, self.branches);
         builder.entry(self.entry);
-        self.origins.iter().enumerate().for_each(|(node, &own)| builder.set_origin(NodeId::new(node), own));
-        let (is_numbered, mut number) = (self.names.rows().iter().all(|row| row[0].split().is_ok()), 0);
-        while builder.names.rows().len() < self.node_count() + changes.new_nodes {
-            number += 1;
-            builder.node(if is_numbered {
-                Term::from(self.node_count() + number - 1)
+        for (node, &origin) in self.nodes().zip(&self.origins) {
+            builder.set_origin(node, origin);
+        }
+        let names_are_numbers = self.names.rows().iter().all(|row| row[0].split().is_ok());
+        // A name that is taken adds no node, so this may try more than `extra` names.
+        let mut tried = 0;
+        while builder.names.rows().len() < self.node_count() + extra {
+            builder.node(if names_are_numbers {
+                Term::from(self.node_count() + tried)
             } else {
-                format!("new{number}").into()
+                format!("new{}", tried + 1).into()
             });
+            tried += 1;
         }
+        builder
+    }
 
+    /// The numbers of the edges that remain and of the insertions, in their new order.
+    fn edge_order(&self, changes: &Changes) -> Vec<u32> {
         let count = self.edge_count() as u32;
-        let mut order: Vec<_> = (0..count).map(|edge| (edge, NONE)).collect();
-        changes.deleted.iter().for_each(|&edge| order[edge as usize].0 = NONE);
-        order.retain(|own| own.0 != NONE);
-        order.extend(changes.inserted.iter().zip(count..).map(|(own, id)| (own.before, id)));
-        order.sort();
-        let ids: Vec<_> = order.into_iter().map(|(edge, new)| if new == NONE { edge } else { new }).collect();
-        let (mut places, mut labels) =
-            (vec![TermId::NONE; count as usize], vec![TermId::NONE; count as usize]);
-        self.facts.labels.iter().for_each(|row| labels[EdgeId::from_term(row[0]).index()] = row[1]);
-        for &id in &ids {
-            if let Some(new) = id.checked_sub(count).map(|at| &changes.inserted[at as usize]) {
-                let edge = builder.edge(NodeId::new(new.source as usize), NodeId::new(new.target as usize));
-                builder.label(edge, new.label.clone());
+        // An old edge's key ends in `NONE`, the largest number, so it follows the insertions before it.
+        let kept = (0..count).filter(|edge| !changes.deleted.contains(edge)).map(|edge| (edge, NONE));
+        let inserted =
+            changes.inserted.iter().zip(count..).map(|(insertion, number)| (insertion.before, number));
+        let mut keys: Vec<_> = kept.chain(inserted).collect();
+        keys.sort();
+        keys.into_iter().map(|(edge, insertion)| if insertion == NONE { edge } else { insertion }).collect()
+    }
+
+    /// Copies all facts but those of deleted edges and those that are labels, which `builder` has
+    /// already. `new_ids` and `labels` are by the edges of `self`.
+    fn copy_facts(&self, builder: &mut GraphBuilder, new_ids: &[Option<EdgeId>], labels: &[Option<TermId>]) {
+        for relation in self.facts.relations() {
+            let rows: &mut Rows = builder.facts.get_mut(relation.name, relation.arity(), relation.level);
+            if relation.level != Level::Edge {
+                rows.append(&relation.rows);
                 continue;
             }
-            let (own, label) = (self.edges[id as usize], labels[id as usize]);
-            let edge = builder.edge(own.source, own.target);
-            places[id as usize] = edge.to_term();
-            match changes.renamed.get(&id) {
-                Some(new) => builder.label(edge, new.clone()),
-                None if label != TermId::NONE => builder.set_label(edge, label),
-                None => {}
-            }
-        }
-        for own in self.facts.relations() {
-            let rows: &mut Rows = builder.facts.get_mut(own.name, own.arity(), own.level);
-            if own.level != Level::Edge {
-                rows.append(&own.rows);
-                continue;
-            }
-            for row in own.rows.iter() {
-                let edge = EdgeId::from_term(row[0]).index();
-                let is_label = |label| match self.terms.shape(label) {
-                    Shape::Compound(name, parts) => name == own.name && parts == &row[1..],
-                    _ => label == own.name && row.len() == 1,
+            for row in relation.rows.iter() {
+                let (edge, arguments) = (EdgeId::from_term(row[0]).index(), &row[1..]);
+                let is_this_fact = |label| match self.terms.shape(label) {
+                    Shape::Compound(name, parts) => name == relation.name && parts == arguments,
+                    _ => label == relation.name && arguments.is_empty(),
                 };
-                if places[edge] != TermId::NONE && (labels[edge] == TermId::NONE || !is_label(labels[edge])) {
-                    rows.push([places[edge]].into_iter().chain(row[1..].iter().copied()));
+                if let Some(new_id) = new_ids[edge]
+                    && !labels[edge].is_some_and(is_this_fact)
+                {
+                    rows.push([new_id.to_term()].into_iter().chain(arguments.iter().copied()));
                 }
             }
         }
         builder.facts.statements.append(&self.facts.statements);
-        if !self.has_plain_exits() {
-            builder.exits(self.exits.iter().copied());
-        }
-        (builder.build().expect("changes keep a graph well formed"), ids)
     }
 
     /// Whether the exits are just the nodes without successors.
     fn has_plain_exits(&self) -> bool {
-        let mut goes_on = vec![false; self.node_count()];
-        self.edges.iter().for_each(|edge| goes_on[edge.source.index()] = true);
-        self.nodes().filter(|node| !goes_on[node.index()]).eq(self.exits.iter().copied())
+        let mut has_successor = vec![false; self.node_count()];
+        self.edges.iter().for_each(|edge| has_successor[edge.source.index()] = true);
+        self.nodes().filter(|node| !has_successor[node.index()]).eq(self.exits.iter().copied())
     }
 }

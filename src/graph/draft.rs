@@ -1,12 +1,20 @@
 //! A graph that is being edited.
 //!
-//! Ids stay as they are. What is removed leaves a struck-out row behind, so the indexes of earlier
-//! questions stay good. Such a graph has no layout: it is searched, and never walked in lanes.
+//! Node and edge ids are never reused. A removed fact leaves a tombstone, a *struck* row, so that the
+//! indexes of earlier questions stay valid. When most rows are struck the facts are *compacted*, which
+//! renumbers the rows. A node's statement or an edge's label is called its *main* term here.
+//!
+//! A draft keeps its adjacency, edge rows and reachability up to date. It has no layout, so only the
+//! engines that search the graph can run on it.
 
 use super::{Direction, Edge, EdgeId, Graph, GraphBuilder, Level, NodeId, Reach, Rows};
 use crate::base::ids::Id;
 use crate::term::{Shape, TermId};
 use smallvec::SmallVec;
+
+/// Compaction waits for this many more struck rows than live ones, so that a small graph does not
+/// lose its indexes at every few edits.
+const COMPACTION_SLACK: usize = 256;
 
 /// What a fact sits on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -16,9 +24,9 @@ pub enum Owner {
     Edge(EdgeId),
 }
 
-/// A fact as a term, or with `is_main` a node's statement or an edge's label, and its row.
+/// A fact, or with `is_main` a main term, and the index of its row in its relation.
 #[derive(Clone, Copy)]
-struct Held {
+struct StoredFact {
     term: TermId,
     is_main: bool,
     row: u32,
@@ -27,9 +35,10 @@ struct Held {
 pub struct Draft {
     pub graph: Graph,
     pub reach: Reach,
-    held: rustc_hash::FxHashMap<Owner, SmallVec<[Held; 4]>>,
-    /// How often nodes, edges or exits have changed, and how often rows have been renumbered.
+    by_owner: rustc_hash::FxHashMap<Owner, SmallVec<[StoredFact; 4]>>,
+    /// Counts the changes of nodes, edges and exits. A cache compares it to tell that it is stale.
     pub reshapings: u64,
+    /// Counts the compactions. Each makes all indexes of rows stale.
     pub compactions: u64,
     live_rows: usize,
     struck_rows: usize,
@@ -41,9 +50,9 @@ impl Draft {
         graph.edge_rows();
         graph.layout.take();
         graph.listing.take();
-        let (reach, held) = (Reach::new(&graph), Default::default());
+        let (reach, by_owner) = (Reach::new(&graph), Default::default());
         let mut draft =
-            Self { graph, reach, held, reshapings: 0, compactions: 0, live_rows: 0, struck_rows: 0 };
+            Self { graph, reach, by_owner, reshapings: 0, compactions: 0, live_rows: 0, struck_rows: 0 };
         draft.compact();
         draft
     }
@@ -52,14 +61,19 @@ impl Draft {
     fn compact(&mut self) {
         let empty = self.graph.facts.without_rows();
         let old = std::mem::replace(&mut self.graph.facts, empty);
-        (self.held, self.live_rows, self.struck_rows) = (Default::default(), 0, 0);
+        (self.by_owner, self.live_rows, self.struck_rows) = (Default::default(), 0, 0);
         self.compactions += 1;
         let mains = [(Level::Node, None, &old.statements), (Level::Edge, None, &old.labels)];
-        for (level, name, rows) in
-            old.relations().iter().map(|own| (own.level, Some(own.name), &own.rows)).chain(mains)
+        for (level, name, rows) in old
+            .relations()
+            .iter()
+            .map(|relation| (relation.level, Some(relation.name), &relation.rows))
+            .chain(mains)
         {
-            name.into_iter()
-                .for_each(|name| _ = self.graph.facts.get_mut(name, rows.width() - level.columns(), level));
+            if let Some(name) = name {
+                // A relation stays even if it has no row left, so that the schema does not change.
+                self.graph.facts.get_mut(name, rows.width() - level.columns(), level);
+            }
             for row in rows.iter().filter(|row| !Rows::is_struck(row)) {
                 let owner = match level {
                     Level::Graph => Owner::Graph,
@@ -103,53 +117,53 @@ impl Draft {
     fn store(&mut self, owner: Owner, term: TermId, is_main: bool) {
         let Some((rows, row)) = self.row(owner, term, is_main) else { return };
         rows.push(row);
-        let held = Held { term, is_main, row: rows.len() as u32 - 1 };
-        self.held.entry(owner).or_default().push(held);
+        let stored = StoredFact { term, is_main, row: rows.len() as u32 - 1 };
+        self.by_owner.entry(owner).or_default().push(stored);
         self.live_rows += 1;
     }
 
-    fn strike(&mut self, owner: Owner, is_gone: impl Fn(&Held) -> bool) {
-        let Some(all) = self.held.get_mut(&owner) else { return };
-        let gone: SmallVec<[Held; 4]> = all.iter().copied().filter(&is_gone).collect();
-        all.retain(|held| !is_gone(held));
-        for held in gone {
-            self.row(owner, held.term, held.is_main)
-                .into_iter()
-                .for_each(|(rows, _)| rows.strike(held.row as usize));
+    fn strike(&mut self, owner: Owner, is_gone: impl Fn(&StoredFact) -> bool) {
+        let Some(all) = self.by_owner.get_mut(&owner) else { return };
+        let gone: SmallVec<[StoredFact; 4]> = all.iter().copied().filter(&is_gone).collect();
+        all.retain(|stored| !is_gone(stored));
+        for stored in gone {
+            if let Some((rows, _)) = self.row(owner, stored.term, stored.is_main) {
+                rows.strike(stored.row as usize);
+            }
             (self.live_rows, self.struck_rows) = (self.live_rows - 1, self.struck_rows + 1);
         }
-        if self.struck_rows > self.live_rows + 256 {
+        if self.struck_rows > self.live_rows + COMPACTION_SLACK {
             self.compact();
         }
     }
 
-    fn held(&self, owner: Owner) -> impl Iterator<Item = Held> {
-        self.held.get(&owner).into_iter().flatten().copied()
+    fn stored(&self, owner: Owner) -> impl Iterator<Item = StoredFact> {
+        self.by_owner.get(&owner).into_iter().flatten().copied()
     }
 
     pub fn facts(&self, owner: Owner) -> impl Iterator<Item = TermId> {
-        self.held(owner).filter(|held| !held.is_main).map(|held| held.term)
+        self.stored(owner).filter(|stored| !stored.is_main).map(|stored| stored.term)
     }
 
     /// A node's statement, or an edge's label.
     pub fn main(&self, owner: Owner) -> Option<TermId> {
-        self.held(owner).find(|held| held.is_main).map(|held| held.term)
+        self.stored(owner).find(|stored| stored.is_main).map(|stored| stored.term)
     }
 
     pub fn add_fact(&mut self, owner: Owner, fact: TermId) {
-        if owner == Owner::Graph || !self.facts(owner).any(|own| own == fact) {
+        if owner == Owner::Graph || !self.facts(owner).any(|other| other == fact) {
             self.store(owner, fact, false);
         }
     }
 
     pub fn remove_fact(&mut self, owner: Owner, fact: TermId) {
-        self.strike(owner, |held| held.term == fact && !held.is_main);
+        self.strike(owner, |stored| stored.term == fact && !stored.is_main);
     }
 
     /// Sets the statement or label, which is also a fact.
     pub fn set_main(&mut self, owner: Owner, term: TermId) {
         if let Some(old) = self.main(owner) {
-            self.strike(owner, |held| held.term == old);
+            self.strike(owner, |stored| stored.term == old);
         }
         self.store(owner, term, true);
         self.add_fact(owner, term);
@@ -186,6 +200,7 @@ impl Draft {
         self.reach.set_exit(&self.graph, node, is_exit);
     }
 
+    /// Adds an edge to the graph and its indexes, but not to `reach`.
     fn link(&mut self, edge: Edge) -> EdgeId {
         self.reshapings += 1;
         let (id, graph) = (EdgeId::new(self.graph.edge_count()), &mut self.graph);
@@ -199,22 +214,22 @@ impl Draft {
         id
     }
 
+    /// Removes an edge and its facts from the graph and its indexes, but not from `reach`.
     fn unlink(&mut self, id: EdgeId) {
         self.strike(Owner::Edge(id), |_| true);
-        self.held.remove(&Owner::Edge(id));
+        self.by_owner.remove(&Owner::Edge(id));
         self.reshapings += 1;
         let (edge, graph) = (self.graph.edge(id), &mut self.graph);
         graph.adjacency.get_mut().expect("a draft has it").unlink(id, edge);
         graph.edge_rows.get_mut().expect("a draft has it").strike(id.index());
     }
 
-    /// Puts an edge with the same source and facts in the place of `old`. The reach is the caller's care.
+    /// Puts an edge with the same source and facts in the place of `old`. The caller updates `reach`.
     fn relink(&mut self, old: EdgeId, target: NodeId) -> EdgeId {
         let new = self.link(Edge { target, ..self.graph.edge(old) });
-        self.held(Owner::Edge(old))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|held| self.store(Owner::Edge(new), held.term, held.is_main));
+        for stored in self.stored(Owner::Edge(old)).collect::<Vec<_>>() {
+            self.store(Owner::Edge(new), stored.term, stored.is_main);
+        }
         self.unlink(old);
         new
     }
@@ -241,17 +256,18 @@ impl Draft {
         self.forget(node);
     }
 
+    /// Removes the facts and the name of a node that has no edges left.
     fn forget(&mut self, node: NodeId) {
         self.reshapings += 1;
         self.strike(Owner::Node(node), |_| true);
-        self.held.remove(&Owner::Node(node));
+        self.by_owner.remove(&Owner::Node(node));
         self.graph.names.remove(node);
     }
 
     /// Removes a node that is not the entry, and leads its predecessors to `next`, one of its other
     /// successors.
     pub fn bypass(&mut self, node: NodeId, next: NodeId) {
-        // With these gone, nothing else gains or loses its reach.
+        // Once the other outgoing edges are gone, the bypass changes no reachability.
         for edge in self.edges(node, Direction::Forward) {
             if self.graph.edge(edge).target != next {
                 self.remove_edge(edge);
@@ -305,8 +321,12 @@ impl Draft {
                 to.push(row.iter().enumerate().map(renumbered));
             }
         };
-        for own in graph.facts.relations() {
-            copy(&own.rows, own.level, builder.facts.get_mut(own.name, own.arity(), own.level));
+        for relation in graph.facts.relations() {
+            copy(
+                &relation.rows,
+                relation.level,
+                builder.facts.get_mut(relation.name, relation.arity(), relation.level),
+            );
         }
         copy(&graph.facts.statements, Level::Node, &mut builder.facts.statements);
         copy(&graph.facts.labels, Level::Edge, &mut builder.facts.labels);

@@ -1,4 +1,6 @@
-//! A graph's facts by the place that they sit on, for writing them out.
+//! A graph's facts by the node or edge that they sit on, for showing them and reading them back.
+//!
+//! The vectors are indexed by node or by edge. The graph must not be a draft with removed nodes.
 
 use super::{Direction, EdgeId, Graph, Level, NodeId};
 use crate::base::ids::Id;
@@ -54,7 +56,8 @@ impl Listing {
         }
     }
 
-    /// The edge's label; else which way a branch went; else its facts.
+    /// The edge's label, or else which way a branch went, or else its facts. A case of a `switch` shows
+    /// its condition, and the edge that assumes several conditions false is `default`.
     pub fn edge_text(&self, graph: &Graph, edge: EdgeId) -> String {
         match (self.labels[edge.index()], &self.assumptions(edge)[..]) {
             (Some(label), _) => graph.terms.text(label),
@@ -83,6 +86,7 @@ impl Listing {
     }
 }
 
+/// The facts with commas between them.
 pub fn joined(facts: &[Term]) -> String {
     facts.iter().map(Term::to_string).collect::<Vec<_>>().join(", ")
 }

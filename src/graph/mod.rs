@@ -1,4 +1,11 @@
-//! The flow graph: nodes, edges and the facts on them. Only a [`Draft`] changes one.
+//! The flow graph: nodes, edges and the facts on them.
+//!
+//! Nodes and edges are numbered densely from 0. A node also has a *name*, a term that no other node of
+//! the graph has, and that is how it stands in relations and answers. Each graph interns its terms in a
+//! store of its own. A node may have one *statement* and an edge one *label*; both also count as facts.
+//!
+//! A [`Graph`] does not change once it is built, so its indexes are made on first use and kept. Only a
+//! [`Draft`] edits one, and it keeps those indexes right.
 
 mod adjacency;
 mod branches;
@@ -61,15 +68,15 @@ pub struct Origin {
     pub file: Option<TermId>,
     /// What that file's name is relative to.
     pub directory: Option<TermId>,
-    /// Counted from 1, with 0 for unknown; the column too.
+    /// The line and the column count from 1, with 0 for unknown.
     pub line: u32,
     pub column: u32,
 }
 
 impl Origin {
-    fn store(self, node: NodeId, all: &mut Vec<Self>) {
-        all.resize(all.len().max(node.index() + 1), Self::default());
-        all[node.index()] = self;
+    fn store(self, node: NodeId, origins: &mut Vec<Self>) {
+        origins.resize(origins.len().max(node.index() + 1), Self::default());
+        origins[node.index()] = self;
     }
 }
 
@@ -85,6 +92,7 @@ pub struct Graph {
     pub(crate) entry: NodeId,
     pub(crate) exits: Vec<NodeId>,
     pub(crate) facts: Facts,
+    /// By node. It may be shorter than the nodes.
     origins: Vec<Origin>,
     /// What the source program calls a variable `V`, the address `var(V)`, or `member(Type, const(I))`.
     pub(crate) source_names: FxHashMap<Term, String>,
@@ -117,7 +125,7 @@ impl Graph {
         self.branches.unwrap_or_default()
     }
 
-    /// The one argument of the graph's fact with this name.
+    /// The argument of the graph-level fact `name(Symbol)`, such as a stored view's `made_from`.
     pub(crate) fn stamp(&self, name: &str) -> Option<&str> {
         let rows = self.facts.get(self.terms.find(crate::term::Shape::Symbol(name))?, 1, Level::Graph)?;
         rows.iter().next().map(|row| self.terms.name(row[0]))

@@ -1,9 +1,20 @@
 //! The two-way map between nodes and the terms that name them.
+//!
+//! A term id is either a small number or an index into the term store. Both kinds are dense as a rule,
+//! so each has an array from name to node, with [`NONE`] in the gaps. Only a number far beyond the count
+//! of nodes goes into a hash map.
 
 use super::{NodeId, Rows};
 use crate::base::ids::{Id, NONE};
 use crate::term::TermId;
 use rustc_hash::FxHashMap;
+
+/// The array for numbers may have this many slots for each node, which suits names that are line numbers.
+const SLOTS_PER_NODE: usize = 8;
+/// And this many more (256 KiB), since a small graph's names may begin anywhere in a file.
+const SPARE_SLOTS: usize = 1 << 16;
+/// An array grows by this many slots beyond the one that is needed, so that most additions do not resize it.
+const GROWTH: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct NodeNames {
@@ -11,7 +22,7 @@ pub struct NodeNames {
     by_number: Vec<u32>,
     by_index: Vec<u32>,
     /// Numbers too far apart for an array.
-    scattered: FxHashMap<TermId, NodeId>,
+    sparse: FxHashMap<TermId, NodeId>,
 }
 
 impl Default for NodeNames {
@@ -20,7 +31,7 @@ impl Default for NodeNames {
             names: Rows::new(1),
             by_number: Vec::new(),
             by_index: Vec::new(),
-            scattered: FxHashMap::default(),
+            sparse: FxHashMap::default(),
         }
     }
 }
@@ -44,15 +55,15 @@ impl NodeNames {
         };
         match slot {
             Some(&node) if node != NONE => Some(NodeId::new(node as usize)),
-            _ if self.scattered.is_empty() => None,
-            _ => self.scattered.get(&name).copied(),
+            _ if self.sparse.is_empty() => None,
+            _ => self.sparse.get(&name).copied(),
         }
     }
 
-    /// The node keeps its number, and its name is free again.
+    /// Frees the name for another node. The id stays taken, and its name becomes `TermId::NONE`.
     pub fn remove(&mut self, node: NodeId) {
         let name = self.name(node);
-        if self.scattered.remove(&name).is_none() {
+        if self.sparse.remove(&name).is_none() {
             match name.split() {
                 Ok(number) => self.by_number[number] = NONE,
                 Err(index) => self.by_index[index] = NONE,
@@ -70,15 +81,15 @@ impl NodeNames {
         let node = NodeId::new(self.names.len());
         self.names.push([name]);
         let (slots, at) = match name.split() {
-            Ok(number) if number > 8 * self.names.len() + 65_536 => {
-                self.scattered.insert(name, node);
+            Ok(number) if number > SLOTS_PER_NODE * self.names.len() + SPARE_SLOTS => {
+                self.sparse.insert(name, node);
                 return node;
             }
             Ok(number) => (&mut self.by_number, number),
             Err(index) => (&mut self.by_index, index),
         };
         if at >= slots.len() {
-            slots.resize(at + 64, NONE);
+            slots.resize(at + GROWTH, NONE);
         }
         slots[at] = node.index() as u32;
         node

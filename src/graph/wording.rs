@@ -1,8 +1,12 @@
-//! Terms of the shared vocabulary, written as the source program would write them.
+//! Prints the readers' terms in C's notation, for messages: `add(var(a), const(1))` is `a + 1`.
+//!
+//! Variables and members get the names that the debug information gave them. The text is for people,
+//! and nothing parses it.
 
 use super::Graph;
 use crate::term::Term;
 
+/// The functor of each binary operator, with its sign. C writes signed and unsigned ones alike.
 const OPERATORS: [(&str, &str); 22] = [
     ("add", "+"),
     ("sub", "-"),
@@ -27,6 +31,7 @@ const OPERATORS: [(&str, &str); 22] = [
     ("ugt", ">"),
     ("uge", ">="),
 ];
+/// These are left out, since most are implicit in the source.
 const CASTS: [&str; 6] = ["zext", "sext", "trunc", "bitcast", "ptrtoint", "inttoptr"];
 
 impl Graph {
@@ -54,17 +59,7 @@ impl Graph {
             ("gep", [base, index, _], _) => {
                 format!("&{}[{}]", self.operand(base), self.in_source_terms(index))
             }
-            ("gep", [base, _, index, of], _) => {
-                let object = self.object_at(base);
-                let member = self.source_name(&Term::compound("member", [of.clone(), index.clone()]));
-                let is_array = of.as_symbol().is_some_and(|of| of.starts_with('['));
-                let member = member.unwrap_or_else(|| self.in_source_terms(index));
-                match object.strip_prefix('*') {
-                    _ if is_array => format!("&{object}[{member}]"),
-                    Some(pointer) => format!("&{pointer}->{member}"),
-                    None => format!("&{object}.{member}"),
-                }
-            }
+            ("gep", [base, _, index, aggregate], _) => self.member_address(base, index, aggregate),
             ("neg", [inner], _) => format!("-{}", self.operand(inner)),
             ("not", [inner], _) => format!("!{}", self.operand(inner)),
             (_, [inner, _], _) if CASTS.contains(&functor) => self.in_source_terms(inner),
@@ -73,11 +68,26 @@ impl Graph {
         }
     }
 
+    /// The address of element or member `index` of the object at `base`, whose type is `aggregate`.
+    fn member_address(&self, base: &Term, index: &Term, aggregate: &Term) -> String {
+        let object = self.object_at(base);
+        let member = self.source_name(&Term::compound("member", [aggregate.clone(), index.clone()]));
+        let member = member.unwrap_or_else(|| self.in_source_terms(index));
+        let is_array = aggregate.as_symbol().is_some_and(|name| name.starts_with('['));
+        match object.strip_prefix('*') {
+            _ if is_array => format!("&{object}[{member}]"),
+            Some(pointer) => format!("&{pointer}->{member}"),
+            None => format!("&{object}.{member}"),
+        }
+    }
+
+    /// `*address`, where `*&x` is `x`.
     fn object_at(&self, address: &Term) -> String {
         let address = self.operand(address);
         address.strip_prefix('&').map_or_else(|| format!("*{address}"), Into::into)
     }
 
+    /// The text, in parentheses if it has an operator.
     fn operand(&self, term: &Term) -> String {
         let text = self.in_source_terms(term);
         if text.contains(' ') && !text.ends_with(']') { format!("({text})") } else { text }
@@ -90,6 +100,7 @@ impl Graph {
 
 /// A C++ or Rust symbol as it was written; any other name as it is.
 pub fn demangled(name: &str) -> String {
+    // The demangler also takes names without their leading `_`, which are ordinary names in C.
     if let Ok(rust) = rustc_demangle::try_demangle(name).map(|rust| format!("{rust:#}"))
         && !name.starts_with(['R', 'Z'])
     {

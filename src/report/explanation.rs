@@ -13,6 +13,7 @@ use std::io::{self, Write};
 /// In a path longer than this, steps far from any remark are left out.
 const SHORT_PATH: usize = 40;
 
+/// `$a = 1, $b = x`.
 fn equations(values: &[(String, Term)]) -> String {
     values
         .iter()
@@ -25,14 +26,14 @@ pub fn write_explanation(
     out: &mut dyn Write,
     name: &str,
     graph: &Graph,
-    why: &Explanation,
+    explanation: &Explanation,
 ) -> io::Result<()> {
     let (name, listing) = (printable(name), Listing::new(graph));
-    match &why.answer {
+    match &explanation.answer {
         Some(values) => writeln!(out, "{name}: this is an answer: {}", equations(values))?,
         None => writeln!(out, "{name}: this is not an answer")?,
     }
-    for reason in &why.reasons {
+    for reason in &explanation.reasons {
         let (indent, verdict) = ("  ".repeat(reason.depth), if reason.holds() { "holds" } else { "fails" });
         writeln!(out, "{indent}{verdict} ({}): {}", printable(&reason.place), printable(reason.condition()))?;
         if !reason.values.is_empty() {
@@ -45,16 +46,18 @@ pub fn write_explanation(
                 "{indent}  a shortest path that {}:",
                 if path.matches() { "matches" } else { "does not match" }
             )?;
-            steps(graph, &listing, path).write(out, &format!("{indent}    "), |_| true)?;
+            path_table(graph, &listing, path).write(out, &format!("{indent}    "), |_| true)?;
         }
     }
     Ok(())
 }
 
-fn steps(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
+/// A row for each node of the path: its text, and the remarks on it.
+fn path_table(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
     let (remarks, count) = (remarks(graph, listing, path), path.nodes().len());
     let (mut table, mut left_out) = (String::new(), 0);
     for (at, node) in path.node_ids(graph).enumerate() {
+        // The remarks on this node and on its two neighbours in the path.
         let near = &remarks[remarks.partition_point(|remark| remark.0 + 1 < at)..];
         let near = &near[..near.partition_point(|remark| remark.0 <= at + 1)];
         if count > SHORT_PATH && near.is_empty() && at > 0 && at + 1 < count {
@@ -64,7 +67,7 @@ fn steps(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
         if left_out > 0 {
             table += &format!("({} more)\n", std::mem::take(&mut left_out));
         }
-        let own: Vec<_> =
+        let here: Vec<_> =
             near.iter().filter(|remark| remark.0 == at).map(|remark| remark.1.as_str()).collect();
         let origin = graph.origin(node);
         let place = origin
@@ -76,12 +79,12 @@ fn steps(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
             .and_then(|step| listing.labels[crate::base::ids::Id::index(path.edges()[step])]);
         let label = label.map(|label| format!("-{}-> ", graph.terms.text(label))).unwrap_or_default();
         let text = label + &listing.node_text(graph, node) + &place.unwrap_or_default();
-        table += &format!("{}\t{}\n", printable(&text), printable(&own.join("; ")));
+        table += &format!("{}\t{}\n", printable(&text), printable(&here.join("; ")));
     }
     TextTable(table)
 }
 
-pub fn explanation_json(name: &str, why: &Explanation) -> String {
+pub fn explanation_json(name: &str, explanation: &Explanation) -> String {
     let text = |text: &str| json(&text.into());
     let object = |values: &[(String, Term)]| {
         let pairs: Vec<_> = values
@@ -107,7 +110,7 @@ pub fn explanation_json(name: &str, why: &Explanation) -> String {
         )
     };
     let (answer, reasons) =
-        (why.answer.as_deref().map_or("null".into(), object), why.reasons.iter().map(reason));
+        (explanation.answer.as_deref().map_or("null".into(), object), explanation.reasons.iter().map(reason));
     format!(
         "{{\"query\":{},\"answer\":{answer},\"reasons\":[{}]}}\n",
         text(name),

@@ -1,4 +1,6 @@
-//! Answers, findings, graphs and statistics as text and pictures.
+//! Answers, findings, graphs and statistics as text and pictures, for the command line.
+//!
+//! Nothing here opens a file or a terminal. Each writer escapes users' text for its own format.
 
 mod explanation;
 pub mod findings;

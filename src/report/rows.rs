@@ -5,6 +5,9 @@ use crate::base::diagnostic::is_unprintable;
 use crate::term::{Shape, Term, TermId, Terms, write_quoted};
 use std::ops::Range;
 
+/// A guess at the length of a value, so that the output buffer seldom has to grow.
+const TYPICAL_VALUE_BYTES: usize = 12;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum RowFormat {
     /// Aligned columns, for people
@@ -24,8 +27,8 @@ pub enum RowFormat {
 pub struct RowWriter<'a> {
     format: RowFormat,
     answers: &'a Answers<'a>,
-    /// What stands before each value.
-    leads: Vec<String>,
+    /// By column: the text before its value.
+    prefixes: Vec<String>,
 }
 
 impl RowFormat {
@@ -67,33 +70,35 @@ impl RowFormat {
 
 impl<'a> RowWriter<'a> {
     pub fn new(format: RowFormat, answers: &'a Answers<'a>, query: &str, file: &str, graph: &str) -> Self {
-        let mut first = String::new();
-        let mut leads: Vec<_> = if matches!(format, RowFormat::Json | RowFormat::Jsonl) {
-            first.push_str(if format == RowFormat::Json { ",\n" } else { "" });
+        let mut row_start = String::new();
+        let mut prefixes: Vec<_> = if matches!(format, RowFormat::Json | RowFormat::Jsonl) {
+            row_start.push_str(if format == RowFormat::Json { ",\n" } else { "" });
             for (key, value) in [("{\"query\":", query), (",\"file\":", file), (",\"graph\":", graph)] {
-                first.push_str(key);
-                write_quoted(&mut first, value);
+                row_start.push_str(key);
+                write_quoted(&mut row_start, value);
             }
-            first.push_str(",\"bindings\":{");
+            row_start.push_str(",\"bindings\":{");
             answers.variables.iter().map(|variable| format!(",\"{variable}\":")).collect()
         } else {
-            format.cell(&mut first, |out| format.write_name(out, file));
-            first.push_str(format.separator());
-            format.cell(&mut first, |out| format.write_name(out, graph));
-            first.push_str(format.separator());
+            format.cell(&mut row_start, |out| format.write_name(out, file));
+            row_start.push_str(format.separator());
+            format.cell(&mut row_start, |out| format.write_name(out, graph));
+            row_start.push_str(format.separator());
             vec![format.separator().into(); answers.variables.len()]
         };
-        leads[0].replace_range(..1, &first);
-        Self { format, answers, leads }
+        // The first value has the start of the row in place of its separator.
+        prefixes[0].replace_range(..1, &row_start);
+        Self { format, answers, prefixes }
     }
 
     pub fn write(&self, rows: Range<usize>) -> String {
         let (terms, format) = (&self.answers.terms, self.format);
-        let mut out =
-            String::with_capacity(rows.len() * self.leads.iter().map(|lead| lead.len() + 12).sum::<usize>());
+        let mut out = String::with_capacity(
+            rows.len() * self.prefixes.iter().map(|prefix| prefix.len() + TYPICAL_VALUE_BYTES).sum::<usize>(),
+        );
         for row in rows {
-            for (lead, &value) in self.leads.iter().zip(self.answers.rows.row(row)) {
-                out.push_str(lead);
+            for (prefix, &value) in self.prefixes.iter().zip(self.answers.rows.row(row)) {
+                out.push_str(prefix);
                 match (format, terms.shape(value)) {
                     (RowFormat::Json | RowFormat::Jsonl, _) => write_json(&mut out, terms, value),
                     (_, Shape::Symbol(name)) => format.cell(&mut out, |out| format.write_name(out, name)),
@@ -110,6 +115,7 @@ impl<'a> RowWriter<'a> {
     }
 }
 
+/// A symbol is a string, a list an array, and a compound `{"functor": [arguments]}`.
 pub fn json(term: &Term) -> String {
     let (mut terms, mut out) = (Terms::default(), String::new());
     let id = terms.intern(term);

@@ -7,6 +7,7 @@ use crate::solve::{Phase, Trace};
 use std::io::{self, Write};
 use std::time::Duration;
 
+/// How many conditions are listed by their time: about what fits a screen with the rest.
 const COSTLIEST: usize = 12;
 
 /// `phases` are those outside the solver; `traces` has each query's name, rows and trace.

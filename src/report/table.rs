@@ -3,8 +3,11 @@
 use std::io::{self, Write};
 use unicode_width::UnicodeWidthStr;
 
-/// Longer cells push their own row out of line, and do not widen all the others.
+/// Longer cells push the rest of their row to the right, and do not widen the column.
 const WIDEST_COLUMN: usize = 60;
+
+/// Spaces between columns.
+const GUTTER: usize = 2;
 
 /// Lines of tab-separated cells, the first of which may be a header.
 #[derive(Default)]
@@ -26,7 +29,7 @@ impl TextTable {
             indent.clone_into(&mut text);
             for (cell, width) in cells(line).zip(&widths) {
                 text.push_str(cell);
-                text.extend(std::iter::repeat_n(' ', width.saturating_sub(cell.width()) + 2));
+                text.extend(std::iter::repeat_n(' ', width.saturating_sub(cell.width()) + GUTTER));
             }
             writeln!(out, "{}", text.trim_end_matches(' '))?;
         }

@@ -67,38 +67,7 @@ fn write_section(out: &mut String, located: &Located, number: usize) {
     );
     _ = writeln!(out, "<p>{name}, in <code>{graph}</code></p>\n<div class=\"panes\">\n<div>");
     if let Some(lines) = &place.lines {
-        let near = located
-            .lines_on_path
-            .iter()
-            .chain([&place.line])
-            .flat_map(|line| line.saturating_sub(CONTEXT).max(1)..=line.saturating_add(CONTEXT));
-        let (shown, mut last) = (near.collect::<std::collections::BTreeSet<_>>(), None);
-        *out += "<pre>";
-        for (line, text) in shown.into_iter().filter_map(|line| Some((line, lines.get(line as usize - 1)?))) {
-            if last.replace(line).is_some_and(|last| last + 1 < line) {
-                *out += "<span><i>…</i></span>";
-            }
-            let class = if line == place.line {
-                "culprit"
-            } else if located.lines_on_path.binary_search(&line).is_ok() {
-                "path"
-            } else {
-                ""
-            };
-            _ = write!(
-                out,
-                "<span class=\"{class}\"><i>{line}</i>{}</span>",
-                escaped(&text.replace('\t', "    "))
-            );
-            for (step, number) in steps
-                .iter()
-                .zip(1..)
-                .filter(|(step, _)| step.place.line == line && step.place.file == place.file)
-            {
-                _ = write!(out, "<span class=\"remark\">({number}) {}</span>", escaped(&step.remark));
-            }
-        }
-        *out += "</pre>\n";
+        write_source(out, located, lines);
     }
     *out += "<ol>\n";
     for step in steps {
@@ -110,4 +79,39 @@ fn write_section(out: &mut String, located: &Located, number: usize) {
         "</ol>\n</div>\n<figure>\n{}</figure>\n</div>\n</section>",
         located.picture.as_deref().unwrap_or_default()
     );
+}
+
+/// The lines on and near the path, each with the remarks on it.
+fn write_source(out: &mut String, located: &Located, lines: &[String]) {
+    let Located { place, steps, .. } = located;
+    let near = located
+        .lines_on_path
+        .iter()
+        .chain([&place.line])
+        .flat_map(|line| line.saturating_sub(CONTEXT).max(1)..=line.saturating_add(CONTEXT));
+    let (shown, mut last) = (near.collect::<std::collections::BTreeSet<_>>(), None);
+    *out += "<pre>";
+    for (line, text) in shown.into_iter().filter_map(|line| Some((line, lines.get(line as usize - 1)?))) {
+        if last.replace(line).is_some_and(|last| last + 1 < line) {
+            *out += "<span><i>…</i></span>";
+        }
+        let class = if line == place.line {
+            "culprit"
+        } else if located.lines_on_path.binary_search(&line).is_ok() {
+            "path"
+        } else {
+            ""
+        };
+        _ = write!(
+            out,
+            "<span class=\"{class}\"><i>{line}</i>{}</span>",
+            escaped(&text.replace('\t', "    "))
+        );
+        for (step, number) in
+            steps.iter().zip(1..).filter(|(step, _)| step.place.line == line && step.place.file == place.file)
+        {
+            _ = write!(out, "<span class=\"remark\">({number}) {}</span>", escaped(&step.remark));
+        }
+    }
+    *out += "</pre>\n";
 }

@@ -59,13 +59,14 @@ pub fn write_sarif(all: &[Located], checks: &BTreeSet<&str>, is_complete: bool) 
         let (finding, mut place) = (&located.finding, location(&located.place));
         place["logicalLocations"] =
             json!([{"name": demangled(&located.graph), "decoratedName": located.graph, "kind": "function"}]);
-        let step = |place: &Place, text: &str| {
+        let flow_location = |place: &Place, text: &str| {
             let mut step = location(place);
             step["message"] = message(text);
             json!({"location": step})
         };
-        let mut steps: Vec<_> = located.steps.iter().map(|own| step(&own.place, &own.remark)).collect();
-        steps.extend(steps.is_empty().then(|| step(&located.place, finding.message())));
+        let mut steps: Vec<_> =
+            located.steps.iter().map(|step| flow_location(&step.place, &step.remark)).collect();
+        steps.extend(steps.is_empty().then(|| flow_location(&located.place, finding.message())));
         json!({
             "ruleId": finding.check(),
             "ruleIndex": checks.iter().position(|&check| check == finding.check()),

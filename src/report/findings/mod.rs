@@ -1,4 +1,6 @@
 //! Findings with their places in the source, and the formats that they are written in.
+//!
+//! A [`Located`] has all that a writer needs, so the graph can be dropped once it is made.
 
 mod html;
 mod json;
@@ -15,6 +17,9 @@ use crate::base::ids::Id;
 use crate::graph::{Graph, Listing, NodeId};
 use std::sync::Arc;
 
+/// How many nodes are searched for a source line, from a node that has none: about one statement.
+const LINE_SEARCH_NODES: usize = 8;
+
 /// A source text, by line.
 pub type Lines = Arc<Vec<String>>;
 
@@ -22,7 +27,7 @@ pub type Lines = Arc<Vec<String>>;
 #[derive(Clone)]
 pub struct Place {
     pub file: String,
-    /// Counted from 1, with 0 for unknown; the column, which counts bytes, too.
+    /// The line and the column count from 1, with 0 for unknown. The column counts bytes.
     pub line: u32,
     pub column: u32,
     pub lines: Option<Lines>,
@@ -36,8 +41,8 @@ impl Place {
     /// Where the column is in [`text`](Self::text); without one, where the line's text begins.
     fn offset(&self) -> usize {
         let text = self.text().unwrap_or_default();
-        let own = (self.column as usize).checked_sub(1).filter(|&at| text.is_char_boundary(at));
-        own.unwrap_or(text.len() - text.trim_start().len())
+        let column = (self.column as usize).checked_sub(1).filter(|&at| text.is_char_boundary(at));
+        column.unwrap_or(text.len() - text.trim_start().len())
     }
 
     /// `file:line:column`, as far as it is known.
@@ -54,6 +59,7 @@ pub struct Step {
     pub remark: String,
 }
 
+/// A finding with its place, and the steps of its path that have a remark.
 pub struct Located {
     pub finding: Finding,
     pub graph: String,
@@ -73,25 +79,10 @@ impl Located {
     ) -> Self {
         finding.word(graph);
         let nodes: Vec<_> = finding.witness().iter().flat_map(|path| path.node_ids(graph)).collect();
-        // Compilers leave some instructions without a line. The next one that has a line is nearest.
-        let placed = |node: NodeId| {
-            let later = (node.index()..graph.node_count()).take(8).map(NodeId::new);
-            let has_line = |own: &NodeId| {
-                graph.origin(*own).line > 0 && (*own == node || graph.origin(*own).file.is_some())
-            };
-            place_of(later.into_iter().find(has_line).unwrap_or(node))
-        };
+        let placed = |node| place_of(nearest_with_line(graph, node));
         let place = placed(finding.at);
         let mut remarks = finding.witness().map(|path| remarks(graph, listing, path)).unwrap_or_default();
-        if nodes.len() > 1
-            && nodes[0] != graph.entry
-            && graph.origin(nodes[0]).text.is_none() | (graph.origin(nodes[0]).line > 0)
-        {
-            remarks.insert(0, (0, "the path starts here".into()));
-        }
-        if nodes.len() > 1 && remarks.last().is_none_or(|&(at, _)| at + 1 < nodes.len()) {
-            remarks.push((nodes.len() - 1, "the path ends here".into()));
-        }
+        remark_on_ends(graph, &nodes, &mut remarks);
         let step = |(at, remark): (usize, String)| {
             // A compiled branch has the place of its statement, and the instruction before it that of its condition.
             let is_compiled_branch =
@@ -102,8 +93,8 @@ impl Located {
                 remark,
             }
         };
-        let on_path = nodes.iter().map(|&node| place_of(node)).filter(|own| own.file == place.file);
-        let mut lines_on_path: Vec<_> = on_path.map(|own| own.line).filter(|&line| line > 0).collect();
+        let on_path = nodes.iter().map(|&node| place_of(node)).filter(|other| other.file == place.file);
+        let mut lines_on_path: Vec<_> = on_path.map(|other| other.line).filter(|&line| line > 0).collect();
         lines_on_path.sort_unstable();
         lines_on_path.dedup();
         let steps = remarks.into_iter().map(step).collect();
@@ -115,7 +106,7 @@ impl Located {
         let has_source = graph.origin(self.finding.at).file.is_some() && self.place.text().is_some();
         let line = |node| {
             let place = has_source.then(|| place_of(node))?;
-            // A declaration has no column, and stands where its room is made, not where it runs.
+            // A declaration has no column. Its node is the `alloca` at the function's start, so it is not shown.
             Some(
                 place
                     .text()
@@ -129,10 +120,32 @@ impl Located {
     }
 }
 
+/// `node`, or a node just after it if only that has a line. Compilers leave some instructions without one.
+fn nearest_with_line(graph: &Graph, node: NodeId) -> NodeId {
+    let has_line = |&candidate: &NodeId| {
+        let origin = graph.origin(candidate);
+        origin.line > 0 && (candidate == node || origin.file.is_some())
+    };
+    (node.index()..graph.node_count()).take(LINE_SEARCH_NODES).map(NodeId::new).find(has_line).unwrap_or(node)
+}
+
+/// Says where the path through `nodes` starts and ends, unless that is plain or has no place to show.
+fn remark_on_ends(graph: &Graph, nodes: &[NodeId], remarks: &mut Vec<(usize, String)>) {
+    let &[start, _, ..] = nodes else { return };
+    let origin = graph.origin(start);
+    if start != graph.entry && (origin.text.is_none() || origin.line > 0) {
+        remarks.insert(0, (0, "the path starts here".into()));
+    }
+    if remarks.last().is_none_or(|&(at, _)| at + 1 < nodes.len()) {
+        remarks.push((nodes.len() - 1, "the path ends here".into()));
+    }
+}
+
 /// `2 errors, 1 warning`, or `no findings`.
 pub fn tally<'a>(all: impl Iterator<Item = &'a Located> + Clone) -> String {
     use crate::Severity::{Error, Note, Warning};
-    let count = |severity| match all.clone().filter(|one| one.finding.severity() == severity).count() {
+    let count = |severity| match all.clone().filter(|located| located.finding.severity() == severity).count()
+    {
         0 => None,
         count => Some(format!("{count} {severity}{}", if count == 1 { "" } else { "s" })),
     };

@@ -8,7 +8,7 @@ fn label(text: &str) -> String {
 }
 
 pub fn write_dot(drawing: &Drawing) -> String {
-    let name = |frame: usize| label(&drawing.boxes[frame].name);
+    let name = |frame: usize| label(&drawing.frames[frame].name);
     let mut lines = vec![
         format!("digraph \"{}\" {{", label(&drawing.title)),
         format!("  entry=\"{}\";", name(0)),
@@ -20,7 +20,7 @@ pub fn write_dot(drawing: &Drawing) -> String {
         (_, [stroke, fill]) if fills => format!(", color=\"{stroke}\", style=filled, fillcolor=\"{fill}\""),
         (_, [stroke, _]) => format!(", color=\"{stroke}\", penwidth=2.5"),
     };
-    for (at, frame) in drawing.boxes.iter().enumerate() {
+    for (at, frame) in drawing.frames.iter().enumerate() {
         let text: Vec<_> = frame.lines.iter().map(|(text, _)| label(text)).collect();
         lines.push(format!(
             "  \"{}\" [label=\"{}\"{}];",

@@ -15,7 +15,10 @@ pub enum Detail {
     NearPath,
 }
 
-const LARGE: usize = 120;
+/// With more frames than this a picture is too large to read, so [`Detail::NearPath`] prunes it.
+const MOST_FRAMES: usize = 120;
+/// In a pruned picture, a frame on the path keeps this many arrows, so that a `switch` does not fill it.
+const MOST_SIDE_ARROWS: usize = 3;
 
 /// `line` may give a node's text. Equal texts in a row are shown once, and empty ones not at all.
 pub fn draw_flow(
@@ -32,6 +35,7 @@ pub fn draw_flow(
         true => Emphasis::OnPath,
         false => Emphasis::None,
     };
+    // An inner edge joins two nodes of one frame, and gets no arrow.
     let is_inner = |edge: EdgeId| {
         let (ends, alone) = (graph.edge(edge), |node, direction| adjacency.from(node, direction).len() == 1);
         detail != Detail::Nodes
@@ -54,7 +58,7 @@ pub fn draw_flow(
             continue;
         }
         while let Some(node) = next {
-            frame_of[node.index()] = Some(drawing.boxes.len());
+            frame_of[node.index()] = Some(drawing.frames.len());
             let text = line(node).unwrap_or_else(|| listing.node_text(graph, node));
             match frame.lines.last_mut() {
                 Some(last) if last.0 == text => last.1 = last.1.max(emphasis(node)),
@@ -70,7 +74,7 @@ pub fn draw_flow(
         if frame.lines.is_empty() {
             frame.lines.push((String::new(), emphasis(head)));
         }
-        drawing.boxes.push(frame);
+        drawing.frames.push(frame);
     }
     for id in (0..graph.edge_count()).map(EdgeId::new).filter(|&edge| !inner.contains(edge)) {
         let [from, to] =
@@ -78,28 +82,36 @@ pub fn draw_flow(
         let emphasis = if steps.contains(id) { Emphasis::OnPath } else { Emphasis::None };
         drawing.arrows.push(Arrow { from, to, label: listing.edge_text(graph, id), emphasis });
     }
-    if detail == Detail::NearPath && drawing.boxes.len() > LARGE { near_path(drawing) } else { drawing }
+    if detail == Detail::NearPath && drawing.frames.len() > MOST_FRAMES {
+        near_path(drawing)
+    } else {
+        drawing
+    }
 }
 
+/// Only the frames on the path, and those that an arrow from one of them leads to.
 fn near_path(whole: Drawing) -> Drawing {
     let on_path: IdSet =
-        (0..whole.boxes.len()).filter(|&at| whole.boxes[at].emphasis() != Emphasis::None).collect();
-    let mut exits = vec![0; whole.boxes.len()];
+        (0..whole.frames.len()).filter(|&at| whole.frames[at].emphasis() != Emphasis::None).collect();
+    let mut arrows_from = vec![0; whole.frames.len()];
     let is_shown = |arrow: &Arrow| {
-        exits[arrow.from] += 1;
-        arrow.emphasis != Emphasis::None || (on_path.contains(arrow.from) && exits[arrow.from] <= 3)
+        arrows_from[arrow.from] += 1;
+        arrow.emphasis != Emphasis::None
+            || (on_path.contains(arrow.from) && arrows_from[arrow.from] <= MOST_SIDE_ARROWS)
     };
     let mut arrows = whole.arrows;
     arrows.retain(is_shown);
     let kept: Vec<_> = on_path.union(&arrows.iter().map(|arrow| arrow.to).collect()).iter().collect();
-    let place = |old: usize| kept.partition_point(|&other| other < old);
-    arrows.iter_mut().for_each(|arrow| (arrow.from, arrow.to) = (place(arrow.from), place(arrow.to)));
+    let renumbered = |old: usize| kept.partition_point(|&other| other < old);
+    arrows
+        .iter_mut()
+        .for_each(|arrow| (arrow.from, arrow.to) = (renumbered(arrow.from), renumbered(arrow.to)));
     let title = format!(
         "{}: the {} of {} blocks that are on or beside the path",
         whole.title,
         kept.len(),
-        whole.boxes.len()
+        whole.frames.len()
     );
-    let boxes = whole.boxes.into_iter().enumerate().filter(|(at, _)| kept.binary_search(at).is_ok());
-    Drawing { title, boxes: boxes.map(|(_, frame)| frame).collect(), arrows }
+    let frames = whole.frames.into_iter().enumerate().filter(|(at, _)| kept.binary_search(at).is_ok());
+    Drawing { title, frames: frames.map(|(_, frame)| frame).collect(), arrows }
 }

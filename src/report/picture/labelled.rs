@@ -2,54 +2,52 @@
 
 use super::{Arrow, Drawing, Emphasis, Frame};
 use crate::base::ids::Id;
-use crate::graph::{Graph, Listing};
+use crate::graph::{EdgeId, Graph, Listing, NodeId};
 use crate::term::Term;
 
 /// Where edges are traced, each shows its origin, and its colour says whether it can be edited.
 pub fn draw_labelled(graph: &Graph) -> Drawing {
     let (listing, entry) = (Listing::new(graph), graph.entry.index());
-    // The entry changes places with the first node.
-    let place = |node: usize| {
-        if node == entry {
-            0
-        } else if node == 0 {
-            entry
-        } else {
-            node
-        }
+    // The entry must be the first frame, so it swaps with node 0. The swap is its own inverse.
+    let swapped = |index: usize| match index {
+        _ if index == entry => 0,
+        0 => entry,
+        _ => index,
     };
-    let frame = |at: usize| {
-        let name = graph.bare_name(Id::new(place(at)));
+    let frame = |index: usize| {
+        let name = graph.bare_name(Id::new(swapped(index)));
         let shown = if crate::view::is_generated(&name) { String::new() } else { name.clone() };
         Frame { name, lines: vec![(shown, Emphasis::None)] }
     };
-    let arrow = |(id, edge): (usize, &crate::graph::Edge)| {
-        let value = |name: &str| {
-            let label = listing.labels[id].map(|own| graph.terms.term(own));
-            listing.on_edges[id].iter().filter(|&fact| Some(fact) != label.as_ref()).find_map(|fact| {
-                match fact {
-                    Term::Compound(own, parts) if own == name => {
-                        Some(parts[0].as_symbol().map_or_else(|| parts[0].to_string(), Into::into))
-                    }
-                    _ => None,
-                }
-            })
-        };
-        let notes = ["weight", "origin"].map(|name| {
-            value(name).map(|own| format!(" ({})", own.split(", at ").next().unwrap_or_default()))
-        });
+    let arrow = |(edge, source, target): (EdgeId, NodeId, NodeId)| {
+        let value = |name| fact_argument(graph, &listing, edge, name);
+        let mut label = listing.edge_text(graph, edge);
+        for note in ["weight", "origin"].into_iter().filter_map(value) {
+            // An origin's position in the view's text is too long for a picture.
+            label += &format!(" ({})", note.split(", at ").next().unwrap_or_default());
+        }
         let emphasis = match value("editable").as_deref() {
             Some("no") => Emphasis::Culprit,
             Some("delete") | None => Emphasis::None,
             Some(_) => Emphasis::OnPath,
         };
-        let label =
-            notes.into_iter().flatten().fold(listing.edge_text(graph, Id::new(id)), |all, own| all + &own);
-        Arrow { from: place(edge.source.index()), to: place(edge.target.index()), label, emphasis }
+        Arrow { from: swapped(source.index()), to: swapped(target.index()), label, emphasis }
     };
     Drawing {
         title: graph.name().into(),
-        boxes: (0..graph.node_count()).map(frame).collect(),
-        arrows: graph.edges.iter().enumerate().map(arrow).collect(),
+        frames: (0..graph.node_count()).map(frame).collect(),
+        arrows: graph.edges().map(arrow).collect(),
     }
+}
+
+/// The first argument of the edge's fact with this name, as bare text. The label does not count.
+fn fact_argument(graph: &Graph, listing: &Listing, edge: EdgeId, name: &str) -> Option<String> {
+    let label = listing.labels[edge.index()].map(|label| graph.terms.term(label));
+    let mut facts = listing.on_edges[edge.index()].iter().filter(|&fact| Some(fact) != label.as_ref());
+    facts.find_map(|fact| match fact {
+        Term::Compound(functor, parts) if functor == name => {
+            Some(parts[0].as_symbol().map_or_else(|| parts[0].to_string(), Into::into))
+        }
+        _ => None,
+    })
 }

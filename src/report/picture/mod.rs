@@ -1,4 +1,7 @@
-//! Graphs as pictures: DOT for Graphviz, and SVG that needs nothing.
+//! Graphs as pictures: DOT for Graphviz, and SVG that needs no other tool.
+//!
+//! `flow` and `labelled` turn a graph into a [`Drawing`] of frames and arrows. `dot` writes that as it
+//! is, and `svg` first gives it positions with `layers`.
 
 mod dot;
 mod flow;
@@ -11,12 +14,12 @@ pub use flow::{Detail, draw_flow};
 pub use labelled::draw_labelled;
 pub use svg::{escaped, write_svg};
 
-/// Boxes and arrows, with no positions yet.
+/// Frames and arrows, with no positions yet.
 #[derive(Default)]
 pub struct Drawing {
     pub title: String,
     /// The first is the entry.
-    pub boxes: Vec<Frame>,
+    pub frames: Vec<Frame>,
     pub arrows: Vec<Arrow>,
 }
 
@@ -29,12 +32,14 @@ pub enum Emphasis {
     Culprit,
 }
 
+/// A box with lines of text, for one node or a run of nodes.
 #[derive(Default)]
 pub struct Frame {
     pub name: String,
     pub lines: Vec<(String, Emphasis)>,
 }
 
+/// Its ends are indexes of [`Drawing::frames`].
 pub struct Arrow {
     pub from: usize,
     pub to: usize,

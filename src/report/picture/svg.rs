@@ -1,16 +1,23 @@
 //! A drawing as SVG.
 
 use super::layers::{Item, place};
-use super::{Arrow, Drawing, Emphasis};
+use super::{Arrow, Drawing, Emphasis, Frame};
 use crate::base::diagnostic::printable;
 use std::fmt::Write;
 use unicode_width::UnicodeWidthStr;
 
-/// Of a character and a line of the 12-pixel monospace font.
+/// The width of a character of the 12-pixel monospace font. All lengths here are pixels.
 const COLUMN: f64 = 7.3;
+/// The height of a line of that font.
 const LINE: f64 = 16.0;
+/// From the top of a line to its baseline.
+const ASCENT: f64 = 12.0;
+/// Between a frame and its text.
 const PADDING: f64 = 6.0;
+/// How far a self-loop reaches out of its frame.
 const LOOP: f64 = 26.0;
+/// Characters of a line that are shown, so that one long statement does not widen the picture.
+const LONGEST_LINE: usize = 80;
 
 /// Text that stays text in XML and HTML, in an attribute too.
 pub fn escaped(text: &str) -> String {
@@ -24,7 +31,9 @@ pub fn escaped(text: &str) -> String {
 
 fn shortened(text: &str) -> String {
     let text = printable(text);
-    text.char_indices().nth(80).map_or_else(|| text.to_string(), |(cut, _)| format!("{}…", &text[..cut]))
+    text.char_indices()
+        .nth(LONGEST_LINE)
+        .map_or_else(|| text.to_string(), |(cut, _)| format!("{}…", &text[..cut]))
 }
 
 fn width(text: &str) -> f64 {
@@ -33,7 +42,7 @@ fn width(text: &str) -> f64 {
 
 pub fn write_svg(drawing: &Drawing) -> String {
     // A box's self-loops are drawn as one, on its right.
-    let mut loops = vec![Vec::new(); drawing.boxes.len()];
+    let mut loops = vec![Vec::new(); drawing.frames.len()];
     drawing
         .arrows
         .iter()
@@ -42,14 +51,14 @@ pub fn write_svg(drawing: &Drawing) -> String {
     let loop_label =
         |at: usize| loops[at].iter().map(|arrow| arrow.label.as_str()).collect::<Vec<_>>().join(", ");
     let margin = |at: usize| if loops[at].is_empty() { 0.0 } else { LOOP + width(&loop_label(at)) };
-    let size = |(at, frame): (usize, &super::Frame)| {
+    let size = |(at, frame): (usize, &Frame)| {
         let widest = frame.lines.iter().map(|(text, _)| width(text)).fold(COLUMN, f64::max);
         (widest + 2.0 * (PADDING + margin(at)), frame.lines.len() as f64 * LINE + PADDING)
     };
     let arrows: Vec<_> =
         drawing.arrows.iter().map(|arrow| (arrow.from, arrow.to, width(&arrow.label))).collect();
-    let mut placement = place(&drawing.boxes.iter().enumerate().map(size).collect::<Vec<_>>(), &arrows);
-    (0..drawing.boxes.len()).for_each(|at| placement.items[at].width -= 2.0 * margin(at));
+    let mut placement = place(&drawing.frames.iter().enumerate().map(size).collect::<Vec<_>>(), &arrows);
+    (0..drawing.frames.len()).for_each(|at| placement.items[at].width -= 2.0 * margin(at));
     let (width, height) = (placement.width, placement.height);
     let mut out = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\" \
@@ -65,51 +74,55 @@ pub fn write_svg(drawing: &Drawing) -> String {
             route[0] == arrow.from,
         );
     }
-    for (at, (frame, item)) in drawing.boxes.iter().zip(&placement.items).enumerate() {
-        let (left, right, top) = (item.x - item.width / 2.0, item.x + item.width / 2.0, item.y);
+    for (at, (frame, item)) in drawing.frames.iter().zip(&placement.items).enumerate() {
         if let Some(emphasis) = loops[at].iter().map(|arrow| arrow.emphasis).max() {
-            let (upper, lower, far) = (top + 4.0, top + item.height - 4.0, right + LOOP);
-            write_curve(
-                &mut out,
-                &format!(
-                    "M{right:.0} {upper:.0}C{far:.0} {upper:.0} {far:.0} {lower:.0} {right:.0} {lower:.0}"
-                ),
-                emphasis,
-            );
-            _ = writeln!(
-                out,
-                "<path d=\"M{right:.0} {lower:.0}l8 -4v8z\" fill=\"{}\"/>",
-                emphasis.colours()[0]
-            );
-            write_text(&mut out, far - 2.0, top + item.height / 2.0 + 4.0, &loop_label(at));
+            write_self_loop(&mut out, item, &loop_label(at), emphasis);
         }
-        for (row, (text, emphasis)) in frame.lines.iter().enumerate() {
-            let y = top + PADDING / 2.0 + row as f64 * LINE;
-            if *emphasis != Emphasis::None {
-                _ = writeln!(
-                    out,
-                    "<rect x=\"{left:.0}\" y=\"{y:.0}\" width=\"{:.0}\" height=\"{LINE}\" fill=\"{}\"/>",
-                    item.width,
-                    emphasis.colours()[1]
-                );
-            }
-            write_text(&mut out, left + PADDING, y + 12.0, text);
-        }
-        let (stroke, weight) = (frame.emphasis().colours()[0], if at == 0 { 2 } else { 1 });
-        _ = writeln!(
-            out,
-            "<rect x=\"{left:.0}\" y=\"{top:.0}\" width=\"{:.0}\" height=\"{:.0}\" rx=\"4\" fill=\"none\" stroke=\"{stroke}\" stroke-width=\"{weight}\"/>",
-            item.width, item.height
-        );
+        write_frame(&mut out, frame, item, at == 0);
     }
     out + "</svg>\n"
 }
 
-/// `route` is from the top down.
+fn write_self_loop(out: &mut String, item: &Item, label: &str, emphasis: Emphasis) {
+    let (right, top) = (item.x + item.width / 2.0, item.y);
+    let (upper, lower, far) = (top + 4.0, top + item.height - 4.0, right + LOOP);
+    write_curve(
+        out,
+        &format!("M{right:.0} {upper:.0}C{far:.0} {upper:.0} {far:.0} {lower:.0} {right:.0} {lower:.0}"),
+        emphasis,
+    );
+    _ = writeln!(out, "<path d=\"M{right:.0} {lower:.0}l8 -4v8z\" fill=\"{}\"/>", emphasis.colours()[0]);
+    write_text(out, far - 2.0, top + item.height / 2.0 + 4.0, label);
+}
+
+fn write_frame(out: &mut String, frame: &Frame, item: &Item, is_entry: bool) {
+    let (left, top) = (item.x - item.width / 2.0, item.y);
+    for (row, (text, emphasis)) in frame.lines.iter().enumerate() {
+        let y = top + PADDING / 2.0 + row as f64 * LINE;
+        if *emphasis != Emphasis::None {
+            _ = writeln!(
+                out,
+                "<rect x=\"{left:.0}\" y=\"{y:.0}\" width=\"{:.0}\" height=\"{LINE}\" fill=\"{}\"/>",
+                item.width,
+                emphasis.colours()[1]
+            );
+        }
+        write_text(out, left + PADDING, y + ASCENT, text);
+    }
+    let (stroke, weight) = (frame.emphasis().colours()[0], if is_entry { 2 } else { 1 });
+    _ = writeln!(
+        out,
+        "<rect x=\"{left:.0}\" y=\"{top:.0}\" width=\"{:.0}\" height=\"{:.0}\" rx=\"4\" fill=\"none\" stroke=\"{stroke}\" stroke-width=\"{weight}\"/>",
+        item.width, item.height
+    );
+}
+
+/// `route` is from the top down, also for an arrow that points up.
 fn write_arrow(out: &mut String, arrow: &Arrow, route: &[Item], is_downward: bool) {
     let (upper, lower) = (route[0], route[route.len() - 1]);
     // A bend with a label has its line on the left of it.
     let x = |bend: &Item| bend.x - bend.width / 2.0;
+    // An arrow meets a frame off its middle, on the side that it goes to, so that arrows fan out.
     let port = |frame: Item, toward: f64| {
         frame.x + ((toward - frame.x) / 3.0).clamp(-frame.width / 2.5, frame.width / 2.5)
     };
