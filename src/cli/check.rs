@@ -1,4 +1,6 @@
-//! `allpaths check`.
+//! `allpaths check`: runs the checks on each graph, and reports their findings.
+//!
+//! Text and JSON lines are written as findings arrive. SARIF and HTML are written at the end.
 
 use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, format_of, report};
@@ -13,8 +15,12 @@ use crate::plan::{Known, Tuning};
 use crate::report::findings::{Located, tally, write_html, write_jsonl, write_sarif, write_text};
 use crate::solve::Trace;
 use annotate_snippets::Renderer;
+use rustc_hash::FxHashSet;
 use std::path::PathBuf;
 use std::time::Instant;
+
+/// Findings in headers below these are not the user's to mend.
+const SYSTEM_DIRECTORIES: [&str; 2] = ["/usr/include/", "/usr/lib/"];
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum FindingFormat {
@@ -48,9 +54,11 @@ pub struct Arguments {
 
 pub struct Checker<'p> {
     pub program: &'p Program,
+    /// The indexes of the declarations to run.
     pub checks: Vec<usize>,
     pub tuning: Tuning,
     pub stats: bool,
+    /// Whether each finding gets a picture.
     pub draws: bool,
     pub files: SourceFiles,
 }
@@ -74,11 +82,14 @@ impl Work for Checker<'_> {
         let is_system_header = |file: &str| {
             input.is_compiled
                 && file != input.name()
-                && ["/usr/include/", "/usr/lib/"].iter().any(|root| file.starts_with(root))
+                && SYSTEM_DIRECTORIES.iter().any(|root| file.starts_with(root))
         };
-        located
-            .retain(|one| !is_ignored(&one.place, one.finding.check()) && !is_system_header(&one.place.file));
-        located.iter_mut().filter(|_| self.draws).for_each(|one| one.draw(&graph, &place_of));
+        located.retain(|found| {
+            !is_ignored(&found.place, found.finding.check()) && !is_system_header(&found.place.file)
+        });
+        if self.draws {
+            located.iter_mut().for_each(|found| found.draw(&graph, &place_of));
+        }
         Ok((located, known, trace))
     }
 }
@@ -103,34 +114,22 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     };
 
     let (mut all, mut known, mut trace) = (Vec::new(), Known::default(), Trace::default());
-    let mut seen = rustc_hash::FxHashSet::default();
-    let reader = Reader::new().only_for(&program);
-    let totals = arguments.inputs.for_each(
-        arguments.patterns.inputs(),
-        reader,
-        &checker,
-        |(found, predicates, own)| {
-            known.merge(predicates);
-            trace.merge(own);
-            for one in found {
-                // A function in a header is compiled with each file that includes it.
-                let Located { finding, place, graph, .. } = &one;
-                if place.column > 0
-                    && !seen
-                        .insert([&place.name(), graph, finding.check(), finding.message()].map(String::from))
-                {
-                    continue;
-                }
-                match format {
-                    FindingFormat::Text => output.text(&write_text(&one, &renderer))?,
-                    FindingFormat::Jsonl => output.text(&write_jsonl(&one))?,
-                    FindingFormat::Sarif | FindingFormat::Html => {}
-                }
-                all.push(one);
+    let mut seen = FxHashSet::default();
+    let take = |(found, predicates, graph_trace): (Vec<Located>, Known, Trace)| {
+        known.merge(predicates);
+        trace.merge(graph_trace);
+        for located in found.into_iter().filter(|located| is_new(located, &mut seen)) {
+            match format {
+                FindingFormat::Text => output.text(&write_text(&located, &renderer))?,
+                FindingFormat::Jsonl => output.text(&write_jsonl(&located))?,
+                FindingFormat::Sarif | FindingFormat::Html => {}
             }
-            Ok(())
-        },
-    )?;
+            all.push(located);
+        }
+        Ok(())
+    };
+    let reader = Reader::new().only_for(&program);
+    let totals = arguments.inputs.for_each(arguments.patterns.inputs(), reader, &checker, take)?;
     match format {
         FindingFormat::Sarif => {
             output.text(&write_sarif(&all, &checker.checks.iter().map(name).collect(), !totals.failed))?
@@ -152,4 +151,11 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         );
     }
     status
+}
+
+/// Whether the finding has not been seen. A function in a header is compiled with each file that
+/// includes it, and so found each time. Only compiled code has columns, and only that can repeat.
+fn is_new(Located { finding, place, graph, .. }: &Located, seen: &mut FxHashSet<[String; 4]>) -> bool {
+    place.column == 0
+        || seen.insert([&place.name(), graph, finding.check(), finding.message()].map(String::from))
 }

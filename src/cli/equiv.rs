@@ -1,7 +1,7 @@
-//! `allpaths equiv`.
+//! `allpaths equiv`: says whether two graphs are bisimilar, or how they differ.
 
 use super::Status;
-use super::graphs::Kind;
+use super::graphs::BranchesOption;
 use super::inputs::Inputs;
 use super::output::Output;
 use crate::base::diagnostic::{Result, printable};
@@ -17,21 +17,23 @@ pub struct Arguments {
     #[command(flatten)]
     inputs: Inputs,
     #[command(flatten)]
-    kind: Kind,
+    branches: BranchesOption,
 }
 
 pub fn run(arguments: Arguments) -> Result<Status> {
-    let read = |path| {
-        arguments.inputs.one_graph(std::slice::from_ref(path), arguments.kind.reader()).map(|own| own.0)
-    };
+    let (inputs, budget) = (&arguments.inputs, crate::base::budget::carry());
+    let read =
+        |path| budget.run(|| inputs.one_graph(std::slice::from_ref(path), arguments.branches.reader()));
     let (a, b) = rayon::join(|| read(&arguments.a), || read(&arguments.b));
-    let (a, b) = (a?, b?);
-    let kind =
-        Some(arguments.kind.of(&a)).filter(|&own| own == arguments.kind.of(&b)).unwrap_or(Branches::Set);
+    let ((a, _), (b, _)) = (a?, b?);
+    // Graphs that call for different kinds of branch are compared as sets.
+    let [kind_of_a, kind_of_b] = [&a, &b].map(|graph| arguments.branches.of(graph));
+    let kind = if kind_of_a == kind_of_b { kind_of_a } else { Branches::Set };
     let (difference, mut output) = (a.difference(&b, kind)?, Output::new(None)?);
-    let verdict = difference.as_ref().map_or(format!("bisimilar under {}", kind.name()), |own| {
-        format!("not bisimilar under {}: {own}", kind.name())
-    });
+    let verdict = match &difference {
+        None => format!("bisimilar under {}", kind.name()),
+        Some(difference) => format!("not bisimilar under {}: {difference}", kind.name()),
+    };
     output.text(&format!("{}\n", printable(&verdict)))?;
     output.finish(if difference.is_some() { Status::Negative } else { Status::Done })
 }

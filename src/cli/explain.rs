@@ -1,11 +1,13 @@
-//! `allpaths explain`.
+//! `allpaths explain`: says why some bindings are an answer of one declaration on one graph, or why not.
 
 use super::inputs::Inputs;
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
 use super::{Status, StrategyName};
 use crate::api::explanation::Explanation;
-use crate::base::diagnostic::{Error, Result};
+use crate::api::program::Query;
+use crate::base::diagnostic::{Error, ErrorKind, Result};
+use crate::graph::Graph;
 use crate::report::picture::{Detail, draw_flow, write_dot, write_svg};
 use crate::report::{explanation_json, write_explanation};
 use crate::term::Term;
@@ -46,6 +48,8 @@ pub struct Arguments {
     strategy: Option<StrategyName>,
 }
 
+/// Parses `--bind`. A value without brackets or quotes is a symbol as typed, such as `%x` or `007`,
+/// unless it is the canonical text of a term or a decimal fraction.
 fn binding(text: &str) -> std::result::Result<(String, Term), String> {
     let (name, value) = text.split_once('=').ok_or("expected VARIABLE=VALUE, as in n=4")?;
     let is_plain = !value.contains(['(', ')', '[', ']', '"']);
@@ -71,16 +75,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
     let bindings: Vec<_> =
         arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-    // Checks may share a name: one that holds is explained, or else each.
-    let (mut all, errors): (Vec<_>, Vec<_>) =
-        queries.iter().map(|query| query.explain(&graph, &bindings)).partition(Result::is_ok);
-    if all.is_empty() {
-        all = errors;
-    }
-    let mut all: Vec<Explanation> = all.into_iter().collect::<Result<_>>()?;
-    if let Some(holding) = all.iter().position(Explanation::holds) {
-        all = vec![all.swap_remove(holding)];
-    }
+    let all = explain_each(&queries, &graph, &bindings)?;
 
     let mut output = Output::new(arguments.output.as_deref())?;
     let path = all.iter().find_map(Explanation::witness);
@@ -95,4 +90,22 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         ExplanationFormat::Svg => output.text(&write_svg(&drawing(Detail::Blocks)))?,
     }
     output.finish(if all[0].holds() { Status::Done } else { Status::Negative })
+}
+
+/// Checks may share a name. This is the explanation of the first that holds, or else that of each. A
+/// check that lacks a bound variable is skipped, unless all of them fail.
+fn explain_each(queries: &[Query], graph: &Graph, bindings: &[(&str, Term)]) -> Result<Vec<Explanation>> {
+    let (mut explanations, mut first_error) = (Vec::new(), None);
+    for query in queries {
+        match query.explain(graph, bindings) {
+            Ok(explanation) if explanation.holds() => return Ok(vec![explanation]),
+            Ok(explanation) => explanations.push(explanation),
+            Err(error) if error.kind() == ErrorKind::Input => _ = first_error.get_or_insert(error),
+            Err(error) => return Err(error),
+        }
+    }
+    match first_error {
+        Some(error) if explanations.is_empty() => Err(error),
+        _ => Ok(explanations),
+    }
 }

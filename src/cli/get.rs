@@ -1,7 +1,7 @@
-//! `allpaths get`.
+//! `allpaths get`: computes a view of each graph, or prints a stage of its translation.
 
 use super::Status;
-use super::graphs::{GraphFormat, GraphOutput, Kind};
+use super::graphs::{BranchesOption, GraphFormat, GraphOutput};
 use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, report};
 use super::patterns::Patterns;
@@ -24,7 +24,7 @@ pub struct Arguments {
     #[command(flatten)]
     out: GraphOutput,
     #[command(flatten)]
-    kind: Kind,
+    branches: BranchesOption,
     /// Print this stage of the view's translation, and do not run it
     #[arg(long, value_name = "STAGE", conflicts_with_all = ["minimize", "trace", "format"])]
     emit: Option<StageName>,
@@ -36,27 +36,31 @@ pub struct Arguments {
     trace: bool,
 }
 
-struct Getting<'a>(&'a Arguments, View);
+/// Nodes that lose probability mass and get a note each. The rest are only counted.
+const MOST_NOTES: usize = 10;
 
-impl Work for Getting<'_> {
-    /// The view, and the notes on it.
+struct Getter<'a> {
+    arguments: &'a Arguments,
+    view: View,
+}
+
+impl Work for Getter<'_> {
+    /// The text of the view, and the notes on it.
     type Done = (String, Vec<String>);
 
-    fn on_graph(&self, input: &Opened, _: usize, graph: &Graph) -> Result<Self::Done> {
-        let (Self(arguments, view), kind) = (self, self.0.kind.of(graph));
-        let result = if arguments.trace { view.trace(graph, kind) } else { view.get(graph, kind) };
-        let result = result
-            .and_then(|own| if arguments.minimize { own.minimized(kind) } else { Ok(own) })
-            .map_err(|error| error.in_file(&input.name()))?;
+    fn on_graph(&self, _: &Opened, _: usize, graph: &Graph) -> Result<Self::Done> {
+        let Self { arguments, view } = self;
+        let kind = arguments.branches.of(graph);
+        let result = if arguments.trace { view.trace(graph, kind) } else { view.get(graph, kind) }?;
+        let result = if arguments.minimize { result.minimized(kind)? } else { result };
         let lost = if kind == Branches::Probability { result.lost_mass()? } else { Vec::new() };
-        let mut notes: Vec<_> = lost
-            .iter()
-            .take(10)
-            .map(|(node, mass)| format!("note: a mass of {mass} is lost at node {node} of {}", graph.name()))
-            .collect();
-        notes.extend(
-            (lost.len() > 10).then(|| format!("note: mass is lost at {} more nodes", lost.len() - 10)),
-        );
+        let mut notes = Vec::new();
+        for (node, mass) in lost.iter().take(MOST_NOTES) {
+            notes.push(format!("note: a mass of {mass} is lost at node {node} of {}", graph.name()));
+        }
+        if lost.len() > MOST_NOTES {
+            notes.push(format!("note: mass is lost at {} more nodes", lost.len() - MOST_NOTES));
+        }
         Ok((arguments.out.format(GraphFormat::Dot).text(&result, kind)?, notes))
     }
 }
@@ -66,17 +70,17 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let (mut output, mut graphs) = (Output::new(arguments.out.output.as_deref())?, Vec::new());
     if let Some(stage) = arguments.emit {
         let graph = (!paths.is_empty())
-            .then(|| arguments.inputs.one_graph(paths, arguments.kind.reader()))
+            .then(|| arguments.inputs.one_graph(paths, arguments.branches.reader()))
             .transpose()?;
         let stage = if let StageName::Uncal = stage { Stage::Uncal } else { Stage::Funcal };
-        output.text(&view.emit(stage, graph.as_ref().map(|own| &own.0))?)?;
+        output.text(&view.emit(stage, graph.as_ref().map(|(graph, _)| graph))?)?;
         return output.finish(Status::Done);
     }
     arguments.view.expect_inputs()?;
     let totals = arguments.inputs.for_each(
         paths,
-        arguments.kind.reader(),
-        &Getting(&arguments, view),
+        arguments.branches.reader(),
+        &Getter { arguments: &arguments, view },
         |(text, notes)| {
             notes.iter().for_each(|note| report(&printable(note)));
             graphs.push(text);

@@ -54,9 +54,10 @@ impl GraphOutput {
 
 impl GraphFormat {
     pub fn text(self, graph: &Graph, kind: Branches) -> Result<String> {
+        // A view is drawn by its edge labels, and a flow graph by its nodes.
         let is_labelled = graph.facts.labels.len() == graph.edge_count()
             && graph.facts.statements.is_empty()
-            && graph.facts.relations().iter().all(|own| own.level != crate::graph::Level::Node);
+            && graph.facts.relations().iter().all(|relation| relation.level != crate::graph::Level::Node);
         let drawing = |detail| draw_flow(graph, (None, None), detail, |_| None);
         let format = match self {
             Self::Text => return Ok(crate::report::write_graph(graph)),
@@ -103,13 +104,13 @@ impl GraphFormat {
 
 /// The `--branches` option.
 #[derive(clap::Args)]
-pub struct Kind {
+pub struct BranchesOption {
     /// What a node's branches are [default: list for documents, else set]
-    #[arg(long, value_name = "KIND", value_parser = crate::graph::KINDS.map(|own| own.0))]
+    #[arg(long, value_name = "KIND", value_parser = crate::graph::KINDS.map(|(name, _)| name))]
     branches: Option<String>,
 }
 
-impl Kind {
+impl BranchesOption {
     pub fn given(&self) -> Option<Branches> {
         self.branches.as_deref().and_then(Branches::named)
     }
@@ -118,6 +119,7 @@ impl Kind {
         self.given().into_iter().fold(crate::Reader::new(), crate::Reader::branches)
     }
 
+    /// The kind that the option gives, or else that of the graph.
     pub fn of(&self, graph: &Graph) -> Branches {
         self.given().unwrap_or(graph.branches())
     }

@@ -1,11 +1,17 @@
-//! The INPUT arguments: finding the files, and working on their graphs in parallel but in order.
+//! The INPUT arguments: opening the files, and working on their graphs in parallel.
+//!
+//! A *unit* is a file or a fact directory to read. Once it is *opened* it gives graphs, one for each
+//! function. Units and graphs are taken in batches, which bounds the memory. Results are passed on in
+//! the order of the inputs, so the output does not depend on the number of threads.
 
-use super::compiler::{Unit, is_bitcode, is_database, is_source, read_database};
+use super::compiler::{Unit, is_bitcode, is_source};
 use super::totals::Totals;
+use super::units::{InputFormat, find};
 use crate::api::input::Input;
 use crate::api::reader::Reader;
+use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
-use crate::format::{Format, decode, is_fact_directory, read_source};
+use crate::format::{Format, decode, read_source};
 use crate::graph::{Graph, demangled};
 use rayon::prelude::*;
 use std::ffi::OsString;
@@ -13,64 +19,6 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum InputFormat {
-    /// Three-address text
-    Tac,
-    /// A flow graph in YAML
-    #[value(alias = "yml")]
-    Yaml,
-    /// A flow graph in JSON
-    Json,
-    /// A directory of .facts files
-    Facts,
-    /// LLVM IR as text
-    #[value(alias = "ll")]
-    Llvm,
-    /// Bril, as text or JSON
-    Bril,
-    /// Graphviz's language
-    #[value(alias = "gv")]
-    Dot,
-    /// A labelled transition system in the Aldebaran format
-    Aut,
-    /// A closed UnCAL expression
-    Uncal,
-    /// JSON as a document, even with the keys of a flow graph
-    JsonDocument,
-    /// YAML as a document, even with the keys of a flow graph
-    YamlDocument,
-    /// An XML document
-    Xml,
-    /// LLVM bitcode, through llvm-dis
-    Bc,
-    /// C, through clang
-    C,
-    /// C++, through clang
-    #[value(alias = "c++")]
-    Cpp,
-}
-
-impl InputFormat {
-    /// The format of the text that is read, after any tool has run.
-    pub fn format(self) -> Format {
-        match self {
-            Self::Tac => Format::Tac,
-            Self::Yaml => Format::Yaml,
-            Self::Json => Format::Json,
-            Self::Facts => Format::Facts,
-            Self::Bril => Format::Bril,
-            Self::Dot => Format::Dot,
-            Self::Aut => Format::Aut,
-            Self::Uncal => Format::Uncal,
-            Self::JsonDocument => Format::JsonDocument,
-            Self::YamlDocument => Format::YamlDocument,
-            Self::Xml => Format::Xml,
-            Self::Llvm | Self::Bc | Self::C | Self::Cpp => Format::Llvm,
-        }
-    }
-}
 
 #[derive(clap::Args)]
 pub struct Inputs {
@@ -92,7 +40,7 @@ pub struct Inputs {
 pub struct Opened {
     pub unit: Unit,
     pub input: Input,
-    /// Whether its text is a tool's output, and not the file's own.
+    /// Whether its text is the output of clang or `llvm-dis`.
     pub is_compiled: bool,
 }
 
@@ -113,7 +61,11 @@ pub trait Work: Sync {
 }
 
 /// How many graphs are worked on before their results are passed on, which bounds the memory.
-const BATCH: usize = 4096;
+const GRAPHS_PER_BATCH: usize = 4096;
+/// How many units are open at once for each thread. Several, so that one slow file idles no thread.
+const UNITS_PER_THREAD: usize = 8;
+/// How many graphs a hint lists.
+const MOST_NAMES_SHOWN: usize = 8;
 
 impl Inputs {
     /// Does `work` on every graph, and passes the results to `take` in the order of the inputs. A bad
@@ -125,19 +77,15 @@ impl Inputs {
         work: &W,
         mut take: impl FnMut(W::Done) -> Result<()>,
     ) -> Result<Totals> {
-        let (mut totals, mut units, mut near) = (Totals::default(), Vec::new(), None);
-        for path in paths {
-            let before = units.len();
-            match find(path, self.from, &mut units) {
-                Ok(()) if units.len() > before => {}
-                Ok(()) => totals.fail(&Error::input(format!("{} holds no inputs", path.display()))),
-                Err(error) => totals.fail(&error),
-            }
-        }
+        let (mut totals, mut near) = (Totals::default(), None);
+        let units = self.find_all(paths, &mut totals);
         let progress = super::output::Progress::new(units.len());
-        for units in units.chunks(8 * rayon::current_num_threads()) {
-            let open = |unit| (timed(|| self.open(unit, &reader, W::EVERY_FUNCTION)), progress.advance()).0;
-            let opened: Vec<_> = units.par_iter().with_max_len(1).map(open).collect();
+        for units in units.chunks(UNITS_PER_THREAD * rayon::current_num_threads()) {
+            let opened = map_in_parallel(units, |unit| {
+                let opened = timed(|| self.open(unit, &reader, W::EVERY_FUNCTION));
+                progress.advance();
+                opened
+            });
             let mut graphs = Vec::new();
             for (input, time) in &opened {
                 totals.files += 1;
@@ -148,22 +96,17 @@ impl Inputs {
             let on_graph = |&(input, index): &(&Opened, usize)| -> Result<_> {
                 let (graph, time) = timed(|| input.input.graph(index, &reader.wanted));
                 let graph = graph?;
-                Ok((work.on_graph(input, index, &graph)?, time, graph.node_count(), graph.edge_count()))
+                let done =
+                    work.on_graph(input, index, &graph).map_err(|error| error.in_file(&input.name()))?;
+                Ok((done, time, graph.node_count(), graph.edge_count()))
             };
-            for batch in graphs.chunks(BATCH) {
-                // Functions differ in size by far, so each is a task of its own.
-                for result in batch.par_iter().with_max_len(1).map(on_graph).collect::<Vec<_>>() {
-                    let Ok((done, time, nodes, edges)) = result.map_err(|error| totals.fail(&error)) else {
-                        continue;
-                    };
-                    totals = Totals {
-                        graphs: totals.graphs + 1,
-                        nodes: totals.nodes + nodes,
-                        edges: totals.edges + edges,
-                        ..totals
-                    };
-                    totals.reading += time;
-                    take(done)?;
+            for result in graphs.chunks(GRAPHS_PER_BATCH).flat_map(|batch| map_in_parallel(batch, on_graph)) {
+                match result {
+                    Ok((done, reading, nodes, edges)) => {
+                        totals.add_graph(nodes, edges, reading);
+                        take(done)?;
+                    }
+                    Err(error) => totals.fail(&error),
                 }
             }
         }
@@ -171,6 +114,20 @@ impl Inputs {
             totals.fail(&self.no_such_graph(near));
         }
         Ok(totals)
+    }
+
+    /// The units of all `paths`. A path that gives none is reported to `totals`.
+    fn find_all(&self, paths: &[PathBuf], totals: &mut Totals) -> Vec<Unit> {
+        let mut units = Vec::new();
+        for path in paths {
+            let before = units.len();
+            match find(path, self.from, &mut units) {
+                Ok(()) if units.len() > before => {}
+                Ok(()) => totals.fail(&Error::input(format!("{} holds no inputs", path.display()))),
+                Err(error) => totals.fail(&error),
+            }
+        }
+        units
     }
 
     /// The files that `paths` stand for. There is at least one.
@@ -193,10 +150,13 @@ impl Inputs {
         Ok((source?, self.from.map(InputFormat::format)))
     }
 
+    /// Whether `--graph` is absent, or is this symbol or its demangled name, with or without parameters.
     pub fn is_chosen(&self, graph: &str) -> bool {
         self.graph.as_deref().is_none_or(|wanted| {
-            graph == wanted
-                || [demangled(graph)].iter().any(|own| own == wanted || own.split('(').next() == Some(wanted))
+            graph == wanted || {
+                let signature = demangled(graph);
+                signature == wanted || signature.split('(').next() == Some(wanted)
+            }
         })
     }
 
@@ -204,7 +164,7 @@ impl Inputs {
         self.graph.is_some()
     }
 
-    /// Whether it is all right that no graph was chosen.
+    /// To call when no graph was chosen. That is an error if `--graph` asked for one.
     pub fn expect_no_graph(&self) -> Result<()> {
         if self.graph.is_some() { Err(self.no_such_graph(None)) } else { Ok(()) }
     }
@@ -225,8 +185,11 @@ impl Inputs {
             [index] => Ok((opened.input.graph(index, &reader.wanted)?.into_owned(), opened)),
             [] if self.graph.is_some() => Err(self.no_such_graph(near)),
             _ => {
-                let names: Vec<_> =
-                    chosen.iter().take(8).map(|&index| quoted(opened.input.names()[index])).collect();
+                let names: Vec<_> = chosen
+                    .iter()
+                    .take(MOST_NAMES_SHOWN)
+                    .map(|&index| quoted(opened.input.names()[index]))
+                    .collect();
                 let error = Error::input(format!(
                     "this command takes one graph, and {} has {}",
                     opened.name(),
@@ -279,6 +242,13 @@ impl Inputs {
     }
 }
 
+/// Maps `items` on all threads under the current budget, and keeps their order. Each item is a task
+/// of its own, since files and functions differ widely in size.
+pub fn map_in_parallel<T: Sync, R: Send>(items: &[T], job: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let budget = budget::carry();
+    items.par_iter().with_max_len(1).map(|item| budget.run(|| job(item))).collect()
+}
+
 pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
     let start = Instant::now();
     (work(), start.elapsed())
@@ -293,41 +263,4 @@ pub fn standard_input() -> Result<Source> {
     let read = std::io::stdin().take(crate::base::limits::INPUT_BYTES + 1).read_to_end(&mut bytes);
     read.map_err(|cause| Error::io(format!("cannot read standard input: {cause}")))?;
     decode("-".into(), bytes)
-}
-
-/// Whether a search of a directory takes this file.
-pub fn is_input(path: &Path, from: Option<InputFormat>) -> bool {
-    match from {
-        None => Format::of_extension(path).is_some() || is_source(path) || is_bitcode(path),
-        Some(InputFormat::C | InputFormat::Cpp) => is_source(path),
-        Some(InputFormat::Bc) => is_bitcode(path),
-        Some(InputFormat::JsonDocument) => Format::of_extension(path) == Some(Format::Json),
-        Some(InputFormat::YamlDocument) => Format::of_extension(path) == Some(Format::Yaml),
-        Some(other) => Format::of_extension(path) == Some(other.format()),
-    }
-}
-
-/// `path` itself if it is an input, else those below it in the order of their names. Hidden entries
-/// and links to directories are passed over, and a compilation database stands for its directory.
-pub fn find(path: &Path, from: Option<InputFormat>, found: &mut Vec<Unit>) -> Result<()> {
-    let database = if path.is_dir() { path.join("compile_commands.json") } else { path.into() };
-    if from.is_none() && is_database(&database) && (database == path || database.is_file()) {
-        return read_database(&database).map(|units| found.extend(units));
-    }
-    if !path.is_dir() || (from.is_none_or(|from| from == InputFormat::Facts) && is_fact_directory(path)) {
-        found.push(Unit::new(path));
-        return Ok(());
-    }
-    let unreadable = |cause| Error::io(format!("cannot search {}: {cause}", path.display()));
-    let mut entries =
-        path.read_dir().and_then(Iterator::collect::<std::io::Result<Vec<_>>>).map_err(unreadable)?;
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-        if entry.file_type().map_err(unreadable)?.is_dir() {
-            find(&entry.path(), from, found)?;
-        } else if is_input(&entry.path(), from) && entry.path().is_file() {
-            found.push(Unit::new(entry.path()));
-        }
-    }
-    Ok(())
 }

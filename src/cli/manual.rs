@@ -23,12 +23,17 @@ pub fn man() -> Result<Status> {
         whole.render_name_section(out)?;
         whole.render_synopsis_section(out)?;
         whole.render_description_section(out)?;
-        for own in command.get_subcommands_mut() {
-            let help = own.render_help().to_string().replace('\\', "\\e").replace('-', "\\-").replace('\n', "\n\\&");
-            writeln!(out, ".SH {}\n.nf\n{help}\n.fi", own.get_name().to_uppercase())?;
+        for subcommand in command.get_subcommands_mut() {
+            let help = roff_escaped(&subcommand.render_help().to_string());
+            writeln!(out, ".SH {}\n.nf\n{help}\n.fi", subcommand.get_name().to_uppercase())?;
         }
         writeln!(out, ".SH \"EXIT STATUS\"\n0 when done; 1 for a finding, a failed test, bindings that are no answer, a refused put or graphs that differ; 2 for an error.")?;
         writeln!(out, ".SH ENVIRONMENT\nCLANG and LLVM_DIS name the tools that read C and bitcode. NO_COLOR turns colour off.")
     })?;
     output.finish(Status::Done)
+}
+
+/// Text that roff prints as it is. `\&` keeps a line that begins with `.` from being a request.
+fn roff_escaped(text: &str) -> String {
+    text.replace('\\', "\\e").replace('-', "\\-").replace('\n', "\n\\&")
 }

@@ -1,7 +1,12 @@
 //! The command line: the only place with terminals, standard streams and exit codes.
+//!
+//! Each subcommand has a module with its `Arguments` and its `run`. A command runs inside one rayon pool
+//! and under one [`Budget`]. A job that goes to another thread takes the budget along with
+//! [`carry`](crate::base::budget::carry). Results go to standard output, and all else to standard error.
 
 mod check;
 mod compiler;
+mod database;
 mod equiv;
 mod explain;
 mod get;
@@ -18,13 +23,18 @@ mod show;
 mod sources;
 mod test;
 mod totals;
+mod units;
 
+use crate::base::budget::Budget;
 use crate::base::diagnostic::{Error, Result};
 use crate::plan::Tuning;
 use clap::{Parser, Subcommand};
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Duration;
+
+/// More threads than this only cost memory, so a larger `--jobs` is cut down to it.
+const MOST_THREADS: usize = 1024;
 
 const EXAMPLES: &str = "Examples:
   allpaths check std:c src/ -- -Iinclude
@@ -47,6 +57,9 @@ struct Arguments {
     /// Stop with an error after this many seconds
     #[arg(long, global = true, value_name = "S", value_parser = seconds)]
     timeout: Option<Duration>,
+    /// Stop with an error if the tables of all threads together need more, as in 512M or 2G
+    #[arg(long, global = true, value_name = "SIZE", value_parser = bytes)]
+    max_memory: Option<usize>,
 }
 
 #[derive(Subcommand)]
@@ -151,6 +164,24 @@ fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
     seconds.filter(|seconds| !seconds.is_zero()).ok_or("expected a number of seconds above 0")
 }
 
+/// A size such as `4096`, `512M`, `1.5g` or `2GiB`. The units are powers of 1024.
+fn bytes(text: &str) -> std::result::Result<usize, &'static str> {
+    const FORM: &str = "expected a size above 0, such as 512M, 2G or a number of bytes";
+    let (number, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
+    let power = match unit.trim_start().to_ascii_uppercase().as_str() {
+        "" | "B" => 0,
+        "K" | "KB" | "KIB" => 1,
+        "M" | "MB" | "MIB" => 2,
+        "G" | "GB" | "GIB" => 3,
+        "T" | "TB" | "TIB" => 4,
+        _ => return Err(FORM),
+    };
+    // The conversion saturates, and a size beyond the address space is no bound.
+    let bytes = (number.parse::<f64>().map_err(|_| FORM)? * 1024f64.powi(power)) as usize;
+    if bytes == 0 { Err(FORM) } else { Ok(bytes) }
+}
+
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let status = run(Arguments::parse()).unwrap_or_else(|error| {
@@ -162,35 +193,61 @@ pub fn main() -> ExitCode {
 
 fn run(arguments: Arguments) -> Result<Status> {
     if let Some(limit) = arguments.timeout {
-        std::thread::spawn(move || {
-            std::thread::sleep(limit);
-            output::abort(
-                &Error::input(format!("timed out after {} s; the output is incomplete", limit.as_secs_f64())),
-                Status::Failed as i32,
-            );
-        });
+        abort_after(limit);
     }
-    // More threads than this only cost memory.
-    let threads = arguments.jobs.map_or(0, |jobs| jobs.get().min(1024));
+    // To rayon, 0 threads means one for each core.
+    let threads = arguments.jobs.map_or(0, |jobs| jobs.get().min(MOST_THREADS));
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .stack_size(crate::base::stack::SIZE)
         .start_handler(|_| crate::base::stack::mark_deep())
-        .build();
-    pool.map_err(|cause| Error::io(format!("cannot start threads: {cause}")))?.install(|| {
-        match arguments.command {
-            Command::Query(arguments) => query::run(arguments),
-            Command::Check(arguments) => check::run(arguments),
-            Command::Explain(arguments) => explain::run(arguments),
-            Command::Rewrite(arguments) => rewrite::run(arguments),
-            Command::Get(arguments) => get::run(arguments),
-            Command::Put(arguments) => put::run(arguments),
-            Command::Equiv(arguments) => equiv::run(arguments),
-            Command::Test(arguments) => test::run(arguments),
-            Command::Show(arguments) => show::run(arguments),
-            Command::List(arguments) => list::run(arguments),
-            Command::Completions { shell } => manual::completions(shell),
-            Command::Man => manual::man(),
-        }
+        .build()
+        .map_err(|cause| Error::io(format!("cannot start threads: {cause}")))?;
+    // Without a bound there is no budget, so that threads do not contend for its counter.
+    pool.install(|| match arguments.max_memory {
+        Some(bytes) => Budget::with_max_memory(bytes).run(|| arguments.command.run()),
+        None => arguments.command.run(),
     })
+}
+
+/// Ends the process after `limit`, even if it is blocked in a read or waits for clang.
+fn abort_after(limit: Duration) {
+    std::thread::spawn(move || {
+        std::thread::sleep(limit);
+        let message = format!("timed out after {} s; the output is incomplete", limit.as_secs_f64());
+        output::abort(&Error::limit(message), Status::Failed as i32);
+    });
+}
+
+impl Command {
+    fn run(self) -> Result<Status> {
+        match self {
+            Self::Query(arguments) => query::run(arguments),
+            Self::Check(arguments) => check::run(arguments),
+            Self::Explain(arguments) => explain::run(arguments),
+            Self::Rewrite(arguments) => rewrite::run(arguments),
+            Self::Get(arguments) => get::run(arguments),
+            Self::Put(arguments) => put::run(arguments),
+            Self::Equiv(arguments) => equiv::run(arguments),
+            Self::Test(arguments) => test::run(arguments),
+            Self::Show(arguments) => show::run(arguments),
+            Self::List(arguments) => list::run(arguments),
+            Self::Completions { shell } => manual::completions(shell),
+            Self::Man => manual::man(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::bytes;
+
+    #[test]
+    fn sizes_have_binary_units() {
+        let sizes = ["4096", "2k", "512M", "1.5G", "2 GiB"].map(|size| bytes(size).unwrap());
+        assert_eq!(sizes, [4096, 2048, 512 << 20, 3 << 29, 2 << 30]);
+        for bad in ["", "0", "0.1", "M", "-1", "1e3", "12X", "1.2.3K"] {
+            assert!(bytes(bad).is_err(), "{bad}");
+        }
+    }
 }

@@ -1,7 +1,10 @@
-//! Where results and messages go. A file is written whole or not at all.
+//! Where results and messages go.
+//!
+//! A file is written whole or not at all. Output goes to a temporary file beside it, which
+//! [`Output::finish`] renames. A timeout or a signal removes that file before the process ends.
 
 use super::Status;
-use crate::base::diagnostic::{Error, Result, Source, is_unprintable};
+use crate::base::diagnostic::{Error, ErrorKind, Result, Source, is_unprintable};
 use indicatif::ProgressBar;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -15,6 +18,10 @@ static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
 /// The status that shells give to Ctrl-C.
 const INTERRUPTED: i32 = 130;
 
+/// Large enough that writing millions of rows takes few system calls.
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Prints a line on standard error.
 pub fn report(message: &dyn Display) {
     // With standard error gone, there is nowhere left to complain.
     _ = without_progress(|| writeln!(io::stderr(), "{message}"));
@@ -74,38 +81,42 @@ pub struct Output {
 impl Output {
     /// Standard output for `None` and `-`.
     pub fn new(path: Option<&Path>) -> Result<Self> {
-        let open = |writer, pending| Self {
-            writer: BufWriter::with_capacity(1 << 16, writer),
-            pending,
+        match path.filter(|path| *path != Path::new("-")) {
+            None => Ok(Self { is_terminal: io::stdout().is_terminal(), ..Self::to(io::stdout()) }),
+            Some(path) => Self::to_file(path)
+                .map_err(|cause| Error::io(format!("cannot write {}: {cause}", path.display()))),
+        }
+    }
+
+    fn to(writer: impl Write + Send + 'static) -> Self {
+        Self {
+            writer: BufWriter::with_capacity(BUFFER_BYTES, Box::new(writer)),
+            pending: None,
             is_terminal: false,
-        };
-        let Some(path) = path.filter(|path| *path != Path::new("-")) else {
-            return Ok(Self {
-                is_terminal: io::stdout().is_terminal(),
-                ..open(Box::new(io::stdout()), None)
-            });
-        };
-        let create = || -> io::Result<Self> {
-            let existing = path.metadata().ok();
-            if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-                // A device or a pipe cannot be replaced.
-                return Ok(open(Box::new(std::fs::OpenOptions::new().write(true).open(path)?), None));
-            }
-            let path = path.canonicalize().unwrap_or_else(|_| path.into());
-            let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
-            // It fails only if there is a handler already. Until here, a signal has nothing to tidy.
-            _ = ctrlc::set_handler(|| abort(&Error::input("interrupted"), INTERRUPTED));
-            let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
-            let file = tempfile::Builder::new()
-                .prefix(".allpaths")
-                .make_in(directory, |path| std::fs::File::create_new(path))?;
-            *unfinished = Some(file.path().into());
-            existing
-                .into_iter()
-                .try_for_each(|existing| file.as_file().set_permissions(existing.permissions()))?;
-            Ok(open(Box::new(file.as_file().try_clone()?), Some((file, path))))
-        };
-        create().map_err(|cause| Error::io(format!("cannot write {}: {cause}", path.display())))
+        }
+    }
+
+    fn to_file(path: &Path) -> io::Result<Self> {
+        let existing = path.metadata().ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            // A device or a pipe cannot be replaced.
+            return Ok(Self::to(std::fs::OpenOptions::new().write(true).open(path)?));
+        }
+        // A link is followed, so that its target is what gets replaced.
+        let path = path.canonicalize().unwrap_or_else(|_| path.into());
+        let directory = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+        // This fails only if there is a handler already. Before now, a signal had nothing to remove.
+        _ = ctrlc::set_handler(|| abort(&Error::new(ErrorKind::Cancelled, "interrupted"), INTERRUPTED));
+        let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+        let file = tempfile::Builder::new()
+            .prefix(".allpaths")
+            .make_in(directory, |path| std::fs::File::create_new(path))?;
+        *unfinished = Some(file.path().into());
+        if let Some(existing) = existing {
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        let writer = file.as_file().try_clone()?;
+        Ok(Self { pending: Some((file, path)), ..Self::to(writer) })
     }
 
     pub fn takes_colour(&self) -> bool {
@@ -166,6 +177,7 @@ impl Destination {
         self.output.as_deref()
     }
 
+    /// Whether each of several inputs has somewhere to go.
     pub fn takes_several(&self) -> bool {
         self.in_place || self.diff
     }

@@ -41,7 +41,7 @@ impl Patterns {
                 Ok((root_source(path)?, Some(path)))
             }
             (None, _)
-                if super::inputs::is_input(path, None)
+                if super::units::is_input(path, None)
                     && Format::of_extension(path) != Some(Format::Uncal) =>
             {
                 Err(Error::input(format!("{} is an input, not a pattern file", path.display()))

@@ -1,7 +1,10 @@
-//! `allpaths put`.
+//! `allpaths put`: carries the edits of a view back to the text of its source.
+//!
+//! The edited file may hold a view of each function. They are put back one after another, and one
+//! refusal leaves the source as it was.
 
 use super::Status;
-use super::graphs::Kind;
+use super::graphs::BranchesOption;
 use super::inputs::{Inputs, standard_input};
 use super::output::{Destination, report};
 use super::patterns::Patterns;
@@ -20,7 +23,7 @@ pub struct Arguments {
     #[command(flatten)]
     destination: Destination,
     #[command(flatten)]
-    kind: Kind,
+    branches: BranchesOption,
 }
 
 pub fn run(arguments: Arguments) -> Result<Status> {
@@ -33,7 +36,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let edited = if edited == Path::new("-") { standard_input() } else { read_source(edited) }?;
     let graphs = match Format::of(&edited, None)? {
         format @ (Format::Dot | Format::Yaml | Format::Json | Format::Uncal) => {
-            read_whole(&edited, format, &arguments.kind.reader().wanted)?
+            read_whole(&edited, format, &arguments.branches.reader().wanted)?
         }
         _ => {
             return Err(Error::input("this format does not keep the names of a view's nodes")
@@ -41,18 +44,18 @@ pub fn run(arguments: Arguments) -> Result<Status> {
                 .hint("edit a view as DOT, or as a flow graph in YAML or JSON"));
         }
     };
-    let (mut text, mut reader) = (source.clone(), Reader::new());
+    let (mut updated, mut reader) = (source.clone(), Reader::new());
     (reader.format, reader.wanted.links) = (format, inputs.links);
     for graph in graphs.iter().filter(|graph| graphs.len() == 1 || inputs.is_chosen(graph.name())) {
         let is_chosen =
             |name: &str| if inputs.names_a_graph() { inputs.is_chosen(name) } else { name == graph.name() };
-        match view.put_source(&text, &reader, is_chosen, graph, arguments.kind.given())? {
-            Ok(new) => text.text = new,
+        match view.put_source(&updated, &reader, is_chosen, graph, arguments.branches.given())? {
+            Ok(new) => updated.text = new,
             Err(refusal) => {
                 report(&format!("refused: {refusal}"));
                 return Ok(Status::Negative);
             }
         }
     }
-    arguments.destination.deliver(path, &source, &text.text).map(|()| Status::Done)
+    arguments.destination.deliver(path, &source, &updated.text).map(|()| Status::Done)
 }

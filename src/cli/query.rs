@@ -1,6 +1,8 @@
-//! `allpaths query`.
+//! `allpaths query`: runs the queries on each graph, and prints their rows.
+//!
+//! Rows become text on the thread pool. [`Printer`] then adds what spans graphs, such as headers.
 
-use super::inputs::{Inputs, Opened, Work, timed};
+use super::inputs::{Inputs, Opened, Work, map_in_parallel, timed};
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
 use super::{Solving, Status};
@@ -11,9 +13,11 @@ use crate::graph::Graph;
 use crate::plan::Known;
 use crate::report::{RowFormat, RowWriter, TextTable};
 use crate::solve::Trace;
-use rayon::prelude::*;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
+
+/// Rows that one job turns into text: enough to outweigh the cost of the job.
+const ROWS_PER_JOB: usize = 1 << 14;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -38,7 +42,7 @@ struct Runner<'p> {
 }
 
 /// One query's result on one graph.
-struct Found {
+struct QueryResult {
     text: Vec<String>,
     rows: usize,
     trace: Trace,
@@ -46,19 +50,20 @@ struct Found {
 }
 
 impl Work for Runner<'_> {
-    type Done = (Vec<Found>, Known);
+    type Done = (Vec<QueryResult>, Known);
 
     fn on_graph(&self, input: &Opened, _: usize, graph: &Graph) -> Result<Self::Done> {
-        const ROWS_AT_A_TIME: usize = 1 << 14;
         let run = |query: &Query| {
             let mut trace = Trace::new(self.stats);
             let answers = query.run_traced(graph, &mut trace)?;
             let (text, printing) = timed(|| {
                 let writer = RowWriter::new(self.format, &answers, query.name(), &input.name(), graph.name());
-                let starts = (0..answers.len()).into_par_iter().step_by(ROWS_AT_A_TIME);
-                starts.map(|start| writer.write(start..answers.len().min(start + ROWS_AT_A_TIME))).collect()
+                let starts: Vec<_> = (0..answers.len()).step_by(ROWS_PER_JOB).collect();
+                map_in_parallel(&starts, |&start| {
+                    writer.write(start..answers.len().min(start + ROWS_PER_JOB))
+                })
             });
-            Ok(Found { text, rows: answers.len(), trace, printing })
+            Ok(QueryResult { text, rows: answers.len(), trace, printing })
         };
         let mut known = Known::default();
         known.add(graph);
@@ -79,24 +84,20 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let mut traces: Vec<_> = queries.iter().map(|query| (query.name(), 0, Trace::default())).collect();
     let (mut known, mut printing) = (Known::default(), Duration::ZERO);
     let runner = Runner { queries, format, stats: arguments.solving.stats };
+    let take = |(results, predicates): (Vec<QueryResult>, Known)| {
+        known.merge(predicates);
+        for (query, result) in results.into_iter().enumerate() {
+            let (printed, time) = timed(|| result.text.iter().try_for_each(|text| printer.rows(query, text)));
+            printed?;
+            printing += time + result.printing;
+            let (_, rows, trace) = &mut traces[query];
+            *rows += result.rows;
+            trace.merge(result.trace);
+        }
+        Ok(())
+    };
     let reader = Reader::new().only_for(&program);
-    let totals = arguments.inputs.for_each(
-        arguments.patterns.inputs(),
-        reader,
-        &runner,
-        |(results, predicates)| {
-            known.merge(predicates);
-            for (query, found) in results.into_iter().enumerate() {
-                let (printed, time) =
-                    timed(|| found.text.iter().try_for_each(|text| printer.rows(query, text)));
-                printed?;
-                printing += time + found.printing;
-                traces[query].1 += found.rows;
-                traces[query].2.merge(found.trace);
-            }
-            Ok(())
-        },
-    )?;
+    let totals = arguments.inputs.for_each(arguments.patterns.inputs(), reader, &runner, take)?;
     totals.warn(&known, &program);
     let (status, time) =
         timed(|| printer.finish(&runner.queries, totals.files, totals.graphs)?.finish(totals.status()));
@@ -112,7 +113,7 @@ struct Printer {
     output: Output,
     /// By query. A table is held back until its widths are known.
     tables: Vec<TextTable>,
-    is_first: bool,
+    is_before_first_row: bool,
 }
 
 impl Printer {
@@ -127,7 +128,7 @@ impl Printer {
             output.text(&format.header(query.variables()))?;
         }
         let tables = queries.iter().map(|query| TextTable(format.header(query.variables()))).collect();
-        Ok(Self { format, output, tables, is_first: true })
+        Ok(Self { format, output, tables, is_before_first_row: true })
     }
 
     fn rows(&mut self, query: usize, text: &str) -> Result<()> {
@@ -136,7 +137,8 @@ impl Printer {
                 self.tables[query].0.push_str(text);
                 Ok(())
             }
-            RowFormat::Json if std::mem::take(&mut self.is_first) => {
+            // Each JSON row begins with a comma. In the first, that becomes the opening bracket.
+            RowFormat::Json if std::mem::take(&mut self.is_before_first_row) => {
                 self.output.text(&text.replacen(',', "[", 1))
             }
             _ => self.output.text(text),
@@ -145,7 +147,7 @@ impl Printer {
 
     fn finish(mut self, queries: &[Query], files: usize, graphs: usize) -> Result<Output> {
         match self.format {
-            RowFormat::Json => self.output.text(if self.is_first { "[]\n" } else { "\n]\n" })?,
+            RowFormat::Json => self.output.text(if self.is_before_first_row { "[]\n" } else { "\n]\n" })?,
             RowFormat::Table if graphs > 0 => {
                 for (at, (query, table)) in queries.iter().zip(&self.tables).enumerate() {
                     if queries.len() > 1 {

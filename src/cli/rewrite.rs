@@ -1,15 +1,19 @@
-//! `allpaths rewrite`.
+//! `allpaths rewrite`: applies the rewrites to each input, and writes its text back.
+//!
+//! All inputs are rewritten before any is written. One that fails is reported, and the others go on.
 
-use super::inputs::{InputFormat, Inputs};
+use super::compiler::Unit;
+use super::inputs::{Inputs, map_in_parallel};
 use super::output::{Destination, format_of, report};
 use super::patterns::Patterns;
+use super::units::InputFormat;
 use super::{Solving, Status};
-use crate::base::diagnostic::{Error, Result, Source};
+use crate::Rewritten;
+use crate::base::diagnostic::{Error, Result, Source, printable};
 use crate::format::{Format, convert};
 use crate::graph::Graph;
 use crate::plan::Known;
 use crate::report::TextTable;
-use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
 
 #[derive(clap::Args)]
@@ -37,16 +41,17 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         return Err(Error::input(format!("there are {} inputs and one output", units.len()))
             .hint("use `--in-place` or `--diff`"));
     }
-    let known = Mutex::new((Known::default(), 0));
+    // The predicates of all graphs, and how many graphs `--graph` has chosen.
+    let seen = Mutex::new((Known::default(), 0));
     let is_chosen = |graph: &Graph| {
-        let (mut known, is_chosen) =
-            (known.lock().unwrap_or_else(PoisonError::into_inner), arguments.inputs.is_chosen(graph.name()));
-        known.0.add(graph);
-        known.1 += usize::from(is_chosen);
+        let is_chosen = arguments.inputs.is_chosen(graph.name());
+        let (known, chosen) = &mut *seen.lock().unwrap_or_else(PoisonError::into_inner);
+        known.add(graph);
+        *chosen += usize::from(is_chosen);
         is_chosen
     };
     let wanted = arguments.format.or(format_of(arguments.destination.path())).map(InputFormat::format);
-    let rewrite = |unit| -> Result<_> {
+    let rewrite = |unit: &Unit| -> Result<_> {
         let (source, format) = arguments.inputs.writable(unit)?;
         let mut rewritten =
             program.rewrite_source(&source, format, (&rules, arguments.solving.tuning()), is_chosen)?;
@@ -55,21 +60,31 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         }
         Ok((source, rewritten))
     };
-    let results: Vec<_> = units.par_iter().map(rewrite).collect();
-    let (known, chosen) = known.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let results = map_in_parallel(&units, rewrite);
+    let (known, chosen) = seen.into_inner().unwrap_or_else(PoisonError::into_inner);
     if chosen == 0 && results.iter().all(Result::is_ok) {
         arguments.inputs.expect_no_graph()?;
     }
-    known.warnings(&program.compiled).iter().filter(|_| chosen > 0).for_each(|warning| report(warning));
+    if chosen > 0 {
+        known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
+    }
+    Ok(deliver_all(&arguments, &units, results))
+}
+
+/// Writes each result or reports its error. With `--stats`, says how often each rewrite was used.
+fn deliver_all(arguments: &Arguments, units: &[Unit], results: Vec<Result<(Source, Rewritten)>>) -> Status {
     let (mut status, mut uses) = (Status::Done, Vec::<(String, usize)>::new());
     for (unit, result) in units.iter().zip(results) {
-        match result.and_then(|(source, rewritten)| {
+        let delivered = result.and_then(|(source, rewritten)| {
             arguments.destination.deliver(&unit.path, &source, &rewritten.text).map(|()| rewritten)
-        }) {
+        });
+        match delivered {
             Ok(rewritten) if uses.is_empty() => {
                 uses = rewritten.uses().map(|(name, count)| (name.into(), count)).collect()
             }
-            Ok(rewritten) => uses.iter_mut().zip(rewritten.uses()).for_each(|(all, own)| all.1 += own.1),
+            Ok(rewritten) => {
+                uses.iter_mut().zip(rewritten.uses()).for_each(|((_, total), (_, count))| *total += count)
+            }
             Err(error) => {
                 report(&error);
                 status = Status::Failed;
@@ -77,10 +92,8 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         }
     }
     if arguments.solving.stats {
-        let table = uses
-            .iter()
-            .map(|(name, count)| format!("{}\t{count}\n", crate::base::diagnostic::printable(name)));
+        let table = uses.iter().map(|(name, count)| format!("{}\t{count}\n", printable(name)));
         _ = TextTable(table.collect()).write(&mut std::io::stderr(), "", |_| true);
     }
-    Ok(status)
+    status
 }

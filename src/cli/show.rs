@@ -1,7 +1,7 @@
-//! `allpaths show`.
+//! `allpaths show`: prints graphs with their facts, or converts them to another format.
 
 use super::Status;
-use super::graphs::{GraphFormat, GraphOutput, Kind};
+use super::graphs::{BranchesOption, GraphFormat, GraphOutput};
 use super::inputs::{Inputs, Opened, Work};
 use super::output::Output;
 use crate::base::diagnostic::Result;
@@ -18,21 +18,21 @@ pub struct Arguments {
     #[command(flatten)]
     out: GraphOutput,
     #[command(flatten)]
-    kind: Kind,
+    branches: BranchesOption,
 }
 
 impl Work for Arguments {
     type Done = String;
 
     fn on_graph(&self, _: &Opened, _: usize, graph: &Graph) -> Result<String> {
-        self.out.format(GraphFormat::Text).text(graph, self.kind.of(graph))
+        self.out.format(GraphFormat::Text).text(graph, self.branches.of(graph))
     }
 }
 
 pub fn run(arguments: Arguments) -> Result<Status> {
     let (output, mut graphs) = (Output::new(arguments.out.output.as_deref())?, Vec::new());
     let totals =
-        arguments.inputs.for_each(&arguments.paths, arguments.kind.reader(), &arguments, |text| {
+        arguments.inputs.for_each(&arguments.paths, arguments.branches.reader(), &arguments, |text| {
             graphs.push(text);
             Ok(())
         })?;

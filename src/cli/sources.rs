@@ -1,4 +1,6 @@
-//! The source files that nodes come from, and the comments in them that speak to allpaths.
+//! The source files that nodes come from, and the directives in their comments.
+//!
+//! A *directive* is a comment such as `allpaths-ignore: memory_leak`. Each file is read at most once.
 
 use super::inputs::Opened;
 use crate::format::read_source;
@@ -8,11 +10,16 @@ use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-/// By path: the file's canonical path, and its lines if it can be read.
+/// A cache of source files, by the path that they were asked for under.
 #[derive(Default)]
-pub struct SourceFiles(Mutex<FxHashMap<PathBuf, Known>>);
+pub struct SourceFiles(Mutex<FxHashMap<PathBuf, SourceFile>>);
 
-type Known = (Option<PathBuf>, Option<Lines>);
+#[derive(Clone)]
+struct SourceFile {
+    canonical_path: Option<PathBuf>,
+    /// `None` if it cannot be read.
+    lines: Option<Lines>,
+}
 
 fn split(text: &str) -> Lines {
     Lines::new(text.lines().map(String::from).collect())
@@ -20,7 +27,9 @@ fn split(text: &str) -> Lines {
 
 /// Source text is only shown, so bytes of an unknown code page need not stop anything.
 pub fn read_lines(path: &Path) -> Option<Lines> {
-    path.metadata().ok().filter(|own| own.is_file() && own.len() <= crate::base::limits::INPUT_BYTES)?;
+    path.metadata()
+        .ok()
+        .filter(|metadata| metadata.is_file() && metadata.len() <= crate::base::limits::INPUT_BYTES)?;
     let ascii = |byte: &u8| if byte.is_ascii() { char::from(*byte) } else { '?' };
     let text = read_source(path)
         .map(|source| source.text)
@@ -29,28 +38,34 @@ pub fn read_lines(path: &Path) -> Option<Lines> {
 }
 
 impl SourceFiles {
-    fn get(&self, path: &Path, read: impl FnOnce() -> Option<Lines>) -> (Option<PathBuf>, Option<Lines>) {
+    fn get(&self, path: &Path, read: impl FnOnce() -> Option<Lines>) -> SourceFile {
         let mut files = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        files.entry(path.into()).or_insert_with(|| (path.canonicalize().ok(), read())).clone()
+        files
+            .entry(path.into())
+            .or_insert_with(|| SourceFile { canonical_path: path.canonicalize().ok(), lines: read() })
+            .clone()
     }
 
-    /// A node of the input's own source is named as the user named that.
+    /// Where a node is in its source. The input itself keeps the name that the user gave it.
     pub fn place(&self, input: &Opened, graph: &Graph, node: NodeId) -> Place {
         let (origin, given) = (graph.origin(node), &input.unit.path);
-        let own = self
+        let input_file = self
             .get(given, || if input.is_compiled { read_lines(given) } else { input.input.text().map(split) });
         let (file, lines) = match origin.file.map(|file| graph.terms.name(file)) {
-            None => (input.name(), own.1.filter(|_| !input.is_compiled)),
+            None => (input.name(), input_file.lines.filter(|_| !input.is_compiled)),
             Some(file) => {
                 let path = Path::new(origin.directory.map_or("", |directory| graph.terms.name(directory)))
                     .join(file);
-                let (canonical, lines) = self.get(&path, || read_lines(&path));
-                let here = std::env::current_dir().unwrap_or_default();
+                let SourceFile { canonical_path: canonical, lines } = self.get(&path, || read_lines(&path));
+                let working_directory = std::env::current_dir().unwrap_or_default();
                 match canonical {
-                    _ if canonical.is_some() && canonical == own.0 => (input.name(), lines),
-                    Some(whole) if input.is_compiled => {
-                        (whole.strip_prefix(here).unwrap_or(&whole).display().to_string(), lines)
+                    _ if canonical.is_some() && canonical == input_file.canonical_path => {
+                        (input.name(), lines)
                     }
+                    Some(absolute) if input.is_compiled => (
+                        absolute.strip_prefix(working_directory).unwrap_or(&absolute).display().to_string(),
+                        lines,
+                    ),
                     _ => (file.into(), lines),
                 }
             }
@@ -65,7 +80,7 @@ pub fn directive<'a>(line: &'a str, kind: &str) -> Option<&'a str> {
     Some(rest.split("*/").next().unwrap_or(rest).split("allpaths-").next().unwrap_or(rest).trim())
 }
 
-/// Whether a comment on the place's line, or one that has the line before to itself, silences `check`.
+/// Whether a directive silences `check`, on the place's line or in a comment that fills the line before.
 pub fn is_ignored(place: &Place, check: &str) -> bool {
     let before = Place { line: place.line.saturating_sub(1), ..place.clone() };
     let before = before

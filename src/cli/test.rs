@@ -1,10 +1,14 @@
 //! `allpaths test`: compares what patterns find in sample files with the comments in those files.
+//!
+//! A *sample* is an input with `allpaths-expect:` directives. Each *expectation* must be met by an
+//! outcome of its own, and each outcome must be expected.
 
 use super::Status;
 use super::check::Checker;
-use super::inputs::{Inputs, Opened, Work, find};
+use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, report};
 use super::sources::{directive, is_ignored, read_lines};
+use super::units::find;
 use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable, quoted};
@@ -25,11 +29,34 @@ pub struct Arguments {
     inputs: Inputs,
 }
 
-/// A finding or a row: its line, its declaration's name, and its text.
-type Outcome = (u32, String, String);
+/// A finding or a row, as it was found or as it is expected.
+struct Outcome {
+    /// 0 for a row that names no node with a line.
+    line: u32,
+    /// That of its declaration.
+    name: String,
+    text: String,
+}
+
+impl Outcome {
+    /// A row without a line may be expected anywhere.
+    fn meets(&self, expected: &Outcome) -> bool {
+        (self.line == expected.line || self.line == 0)
+            && self.name == expected.name
+            && self.text.contains(&expected.text)
+    }
+}
+
+/// How one sample did.
+struct Verdict {
+    /// Each with its line, in order.
+    complaints: Vec<(u32, String)>,
+    expectations_met: usize,
+}
 
 struct Tester<'p> {
     checker: Checker<'p>,
+    /// The indexes of the queries and rewrites, whose rows are the outcomes.
     others: Vec<usize>,
 }
 
@@ -39,14 +66,11 @@ impl Work for Tester<'_> {
 
     fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done> {
         let mut found = Vec::new();
-        for one in
-            self.checker.on_graph(input, index, graph)?.0.iter().filter(|one| one.place.file == input.name())
-        {
-            found.push((
-                one.place.line,
-                one.finding.check().into(),
-                format!("{}: {}", one.finding.severity(), one.finding.message()),
-            ));
+        let (findings, ..) = self.checker.on_graph(input, index, graph)?;
+        for located in findings.iter().filter(|located| located.place.file == input.name()) {
+            let finding = &located.finding;
+            let text = format!("{}: {}", finding.severity(), finding.message());
+            found.push(Outcome { line: located.place.line, name: finding.check().into(), text });
         }
         for query in self.others.iter().map(|&index| self.checker.program.as_query(index)) {
             let answers = query.run(graph)?;
@@ -57,7 +81,8 @@ impl Work for Tester<'_> {
                     .as_ref()
                     .is_some_and(|place| place.file != input.name() || is_ignored(place, query.name()))
                 {
-                    found.push((place.map_or(0, |place| place.line), query.name().into(), row.to_string()));
+                    let line = place.map_or(0, |place| place.line);
+                    found.push(Outcome { line, name: query.name().into(), text: row.to_string() });
                 }
             }
         }
@@ -67,31 +92,25 @@ impl Work for Tester<'_> {
 
 /// What a sample is for: the patterns that a comment in it names, or else the `.apq` with its stem.
 fn patterns_of(sample: &Path, lines: &[String]) -> Option<Result<Program>> {
-    let own = sample.with_extension("apq");
+    let beside = sample.with_extension("apq");
     match lines.iter().find_map(|line| directive(line, "test")) {
         Some(pack) if pack.starts_with("std:") => Some(Program::builtin(pack)),
         Some(file) => Some(Program::open(sample.with_file_name(file))),
-        None => own.is_file().then(|| Program::open(own)),
+        None => beside.is_file().then(|| Program::open(beside)),
     }
 }
 
 /// Each `allpaths-expect: NAME [TEXT]; …`.
 fn expectations(lines: &[String]) -> Vec<Outcome> {
     let marks = lines.iter().zip(1..).filter_map(|(line, number)| Some((number, directive(line, "expect")?)));
-    let one = |number, mark: &str| {
+    let parse = |line, mark: &str| {
         let (name, text) = mark.trim().split_once(' ').unwrap_or((mark.trim(), ""));
-        (number, name.to_owned(), text.trim().to_owned())
+        Outcome { line, name: name.to_owned(), text: text.trim().to_owned() }
     };
-    marks.flat_map(|(number, marks)| marks.split(';').map(move |mark| one(number, mark))).collect()
+    marks.flat_map(|(number, marks)| marks.split(';').map(move |mark| parse(number, mark))).collect()
 }
 
-/// The complaints about one sample, by line, and how many expectations it met.
-fn try_sample(
-    arguments: &Arguments,
-    sample: &Path,
-    lines: &[String],
-    program: &Program,
-) -> Result<(Vec<(u32, String)>, usize)> {
+fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &Program) -> Result<Verdict> {
     let is_chosen = |name: &str| arguments.name.as_deref().is_none_or(|wanted| wanted == name);
     let declarations = &program.compiled.queries;
     let chosen = (0..declarations.len()).filter(|&index| is_chosen(&declarations[index].name));
@@ -114,25 +133,50 @@ fn try_sample(
     if totals.failed {
         return Err(Error::input(format!("{} was not tested", sample.display())));
     }
-    let (mut expected, mut complaints, mut met) = (expectations(lines), Vec::new(), 0);
-    // The marks that say most go first, so that a bare one does not take their findings.
-    expected.sort_by_key(|(_, _, text)| std::cmp::Reverse(text.len()));
-    for (line, name, text) in expected.into_iter().filter(|(_, name, _)| is_chosen(name)) {
-        // A row with no line of its own may be expected anywhere.
-        let meets = |own: &Outcome| (own.0 == line || own.0 == 0) && own.1 == name && own.2.contains(&text);
-        if let Some(at) = found.iter().position(meets) {
-            found.remove(at);
-            met += 1;
-        } else if declarations.iter().any(|own| own.name == name) {
-            complaints.push((line, format!("missing {name} {text}")));
+    let mut expected = expectations(lines);
+    expected.retain(|expected| is_chosen(&expected.name));
+    Ok(compare(expected, found, |name| declarations.iter().any(|declaration| declaration.name == name)))
+}
+
+fn compare(
+    mut expected: Vec<Outcome>,
+    mut found: Vec<Outcome>,
+    is_declared: impl Fn(&str) -> bool,
+) -> Verdict {
+    let (mut complaints, mut expectations_met) = (Vec::new(), 0);
+    // The most specific expectations go first, so that a bare one does not take their outcomes.
+    expected.sort_by_key(|expected| std::cmp::Reverse(expected.text.len()));
+    for expected in &expected {
+        let Outcome { line, name, text } = expected;
+        if let Some(index) = found.iter().position(|outcome| outcome.meets(expected)) {
+            found.remove(index);
+            expectations_met += 1;
+        } else if is_declared(name) {
+            complaints.push((*line, format!("missing {name} {text}")));
         } else {
-            complaints.push((line, format!("the patterns have nothing named {}", quoted(&name))));
+            complaints.push((*line, format!("the patterns have nothing named {}", quoted(name))));
         }
     }
-    complaints
-        .extend(found.into_iter().map(|(line, name, text)| (line, format!("unexpected {name} {text}"))));
+    for Outcome { line, name, text } in found {
+        complaints.push((line, format!("unexpected {name} {text}")));
+    }
     complaints.sort();
-    Ok((complaints, met))
+    Verdict { complaints, expectations_met }
+}
+
+/// Tests `file`, or gives `None` if it is no sample. One that the user named must be a sample.
+fn try_candidate(arguments: &Arguments, file: &Path, is_named: bool) -> Option<Result<Verdict>> {
+    let lines = read_lines(file).unwrap_or_default();
+    match patterns_of(file, &lines) {
+        Some(program) => Some(program.and_then(|program| try_sample(arguments, file, &lines, &program))),
+        None if is_named || !expectations(&lines).is_empty() => {
+            let message =
+                format!("{} is unreadable, or does not say which patterns it tests", file.display());
+            let hint = "add a comment `allpaths-test: rules.apq`, or give the pattern file the same stem";
+            Some(Err(Error::input(message).hint(hint)))
+        }
+        None => None,
+    }
 }
 
 /// The files that `path` may mean as samples, and whether it names one itself.
@@ -158,28 +202,15 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     for path in &arguments.paths {
         let ((files, is_named), before) = (candidates(path)?, samples);
         for sample in files {
-            let lines = read_lines(&sample).unwrap_or_default();
-            let unnamed = || {
-                let error = Error::input(format!(
-                    "{} is unreadable, or does not say which patterns it tests",
-                    sample.display()
-                ));
-                Err(error
-                    .hint("add a comment `allpaths-test: rules.apq`, or give the pattern file the same stem"))
-            };
-            let is_sample = is_named || !expectations(&lines).is_empty();
-            let Some(program) = patterns_of(&sample, &lines).or_else(|| is_sample.then(unnamed)) else {
-                continue;
-            };
+            let Some(verdict) = try_candidate(&arguments, &sample, is_named) else { continue };
             samples += 1;
-            match program.and_then(|program| try_sample(&arguments, &sample, &lines, &program)) {
-                Ok((complaints, own)) => {
-                    (met, wrong) = (met + own, wrong + complaints.len());
+            match verdict {
+                Ok(Verdict { complaints, expectations_met }) => {
+                    met += expectations_met;
+                    wrong += complaints.len();
                     for (line, complaint) in complaints {
-                        output.text(
-                            &(printable(format!("{}:{line}: {complaint}", sample.display()).trim_end())
-                                + "\n"),
-                        )?;
+                        let complaint = format!("{}:{line}: {complaint}", sample.display());
+                        output.text(&(printable(complaint.trim_end()) + "\n"))?;
                     }
                 }
                 Err(error) => {

@@ -1,4 +1,4 @@
-//! What a command has been through, for its exit status, its warnings and `--stats`.
+//! Counts what a command has read and whether anything failed, for its exit status and `--stats`.
 
 use super::Status;
 use super::output::report;
@@ -24,6 +24,14 @@ impl Totals {
         if self.failed { Status::Failed } else { Status::Done }
     }
 
+    pub fn add_graph(&mut self, nodes: usize, edges: usize, reading: Duration) {
+        self.graphs += 1;
+        self.nodes += nodes;
+        self.edges += edges;
+        self.reading += reading;
+    }
+
+    /// Reports an error that does not stop the command.
     pub fn fail(&mut self, error: &Error) {
         report(error);
         self.failed = true;
@@ -31,18 +39,16 @@ impl Totals {
 
     /// Warns of the predicates that no input had.
     pub fn warn(&self, known: &Known, program: &Program) {
-        known
-            .warnings(&program.compiled)
-            .iter()
-            .filter(|_| self.graphs > 0)
-            .for_each(|warning| report(warning));
+        if self.graphs > 0 {
+            known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
+        }
     }
 
     /// `traces` has each query's name, rows and trace.
     pub fn report_stats(
         &self,
         program: &Program,
-        [compiling, printing, all]: [Duration; 3],
+        [compiling, printing, wall_clock]: [Duration; 3],
         traces: &[(&str, usize, Trace)],
     ) {
         let Self { files, graphs, nodes, edges, .. } = self;
@@ -56,7 +62,7 @@ impl Totals {
             ("reading", self.reading),
             ("solving", solving),
             ("printing", printing),
-            ("wall clock", all),
+            ("wall clock", wall_clock),
         ];
         _ = write_stats(&mut std::io::stderr(), &phases, traces, &program.compiled.sources);
     }

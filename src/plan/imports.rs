@@ -13,9 +13,14 @@ use crate::syntax::{parse_file, words};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::{Path, PathBuf};
 
-/// The root of the program at `path`. A folder has no text of its own.
+/// The root of the program at `path`. A folder's text is that of all its files, so that a caller can
+/// see what it declares. [`load`] still takes the files one by one.
 pub fn root_source(path: &Path) -> Result<Source> {
-    if path.is_dir() { Ok(Source::new(path.display().to_string(), "")) } else { read_source(path) }
+    if !path.is_dir() {
+        return read_source(path);
+    }
+    let texts = pattern_files(path)?.into_iter().map(|file| Ok(read_source(&file)?.text));
+    Ok(Source::new(path.display().to_string(), texts.collect::<Result<Vec<_>>>()?.join("\n")))
 }
 
 /// The pattern files directly in a folder, sorted by name. Hidden files are left out.

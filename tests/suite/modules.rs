@@ -110,6 +110,8 @@ fn a_folder_is_a_pack() {
     let sandbox = Sandbox::new();
     sandbox.write("pack/a.apq", ONE.1).write("pack/b.apq", "select $x where one($x).");
     assert_eq!(sandbox.output("allpaths query pack flowgraphs/locks.tac"), "x\n1\n");
+    sandbox.write("pack/c.apq", "view v: {found: {}}.");
+    assert!(sandbox.output("allpaths get pack flowgraphs/locks.tac").contains("label=\"found\""));
     assert_eq!(rows(&Program::open(sandbox.path("pack")).unwrap(), &graph(GRAPH)), ["1"]);
 }
 
