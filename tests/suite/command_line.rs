@@ -120,7 +120,7 @@ fn every_listed_pack_compiles() {
 fn completions_the_manual_and_help_know_every_command() {
     let sandbox = Sandbox::new();
     let pages = ["completions bash", "completions zsh", "completions fish", "man"]
-        .map(|own| sandbox.output(&format!("allpaths {own}")));
+        .map(|command| sandbox.output(&format!("allpaths {command}")));
     for command in ["query", "check", "explain", "rewrite", "get", "put", "equiv", "test", "show", "list"] {
         assert!(pages.iter().all(|page| page.contains(command)), "{command}");
         let help = sandbox.output(&format!("allpaths {command} --help"));
@@ -138,7 +138,7 @@ fn the_highlighting_grammar_knows_the_words_of_the_packs() {
     let rules = grammar["patterns"].as_array().unwrap().iter();
     let rules: Vec<_> = rules
         .filter_map(|rule| rule["match"].as_str())
-        .map(|own| regex_automata::meta::Regex::new(own).unwrap())
+        .map(|pattern| regex_automata::meta::Regex::new(pattern).unwrap())
         .collect();
     for token in [
         "select",

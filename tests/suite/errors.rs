@@ -1,26 +1,27 @@
 //! A malformed query or file is refused with its place and its cause.
 
-use allpaths::{Error, Program, Reader};
+use allpaths::{Error, ErrorKind, GraphBuilder, Program, Reader, Severity, Term};
 
-/// Checks each diagnostic's line, and a part of its text.
+/// Checks the kind, and each diagnostic's line and a part of its text.
 #[track_caller]
-fn check(error: Error, expected: &[(usize, &str)]) {
+fn check(error: Error, kind: ErrorKind, expected: &[(usize, &str)]) {
+    assert_eq!(error.kind(), kind, "{error}");
     let found = error.diagnostics();
-    let agree = |(own, &(line, part)): (&allpaths::Diagnostic, _)| {
+    let agree = |(diagnostic, &(line, part)): (&allpaths::Diagnostic, _)| {
         let part: &str = part;
-        own.line() == Some(line) && own.to_string().contains(part)
+        diagnostic.line() == Some(line) && diagnostic.to_string().contains(part)
     };
     assert!(found.len() == expected.len() && found.iter().zip(expected).all(agree), "{error}");
 }
 
 #[track_caller]
 fn query(text: &str, expected: &[(usize, &str)]) {
-    check(Program::compile(text).unwrap_err(), expected);
+    check(Program::compile(text).unwrap_err(), ErrorKind::Syntax, expected);
 }
 
 #[track_caller]
 fn file(name: &str, text: &str, expected: &[(usize, &str)]) {
-    check(Reader::new().read_str(name, text).unwrap_err(), expected);
+    check(Reader::new().read_str(name, text).unwrap_err(), ErrorKind::Input, expected);
 }
 
 #[test]
@@ -57,6 +58,58 @@ fn recursion_has_a_meaning_and_an_end() {
 fn imports_and_regular_expressions() {
     query("import \"std:flwo\".", &[(1, "did you mean `std:flow`?")]);
     query("select $x where p($x), $x =~ /(/", &[(1, "bad regular expression")]);
+}
+
+#[test]
+fn a_diagnostic_has_its_range_severity_and_hint() {
+    let text = "p(\"é\").\nselect $x where p($x), $x == 1.";
+    let error = Program::compile(text).unwrap_err();
+    let [diagnostic] = error.diagnostics() else { panic!("{error}") };
+    assert_eq!(&text[diagnostic.range().unwrap()], "==");
+    assert_eq!((diagnostic.severity(), diagnostic.hint()), (Severity::Error, Some("write `=`")));
+
+    // A range in an imported file counts from the start of that file.
+    let (sandbox, imported) = (crate::sandbox::Sandbox::new(), "p($x) :- $x == 1.");
+    sandbox.write("q.apq", "import \"a.apq\".").write("a.apq", imported);
+    let error = Program::open(sandbox.path("q.apq")).unwrap_err();
+    assert!(error.diagnostics()[0].file().unwrap().ends_with("a.apq"));
+    assert_eq!(&imported[error.diagnostics()[0].range().unwrap()], "==");
+
+    let text = "select $n where deff(_) at $n";
+    let warning = Program::compile(text).unwrap().warnings([]).remove(0);
+    assert_eq!((warning.severity(), &text[warning.range().unwrap()]), (Severity::Warning, "deff(_)"));
+    assert_eq!(Program::builtin("std:nothing").unwrap_err().diagnostics()[0].range(), None);
+}
+
+#[test]
+fn limits_and_missing_files_have_their_kinds() {
+    let kind = |text: &str| Program::compile(text).unwrap_err().kind();
+    let chain: String = (0..500).map(|at| format!("p{at} :- p{}.\n", at + 1)).collect();
+    assert_eq!(kind(&chain), ErrorKind::Limit);
+    assert_eq!(
+        kind(&format!("select $x where {{ a{} : $x }} in $db", " | a".repeat(5000))),
+        ErrorKind::Limit
+    );
+    assert_eq!(kind(&format!("p :- {}q.", "not ".repeat(300))), ErrorKind::Limit);
+    let mut builder = GraphBuilder::new("g");
+    builder.node((0..500).fold(Term::from(0), |inner, _| Term::list([inner])));
+    assert_eq!(builder.build().unwrap_err().kind(), ErrorKind::Limit);
+
+    assert_eq!(kind("import \"no/such/file.apq\"."), ErrorKind::Io);
+    assert_eq!(Program::open("no/such/file.apq").unwrap_err().kind(), ErrorKind::Io);
+    assert_eq!(Reader::new().read("no/such/file.tac").unwrap_err().kind(), ErrorKind::Io);
+}
+
+#[test]
+fn a_graph_or_an_argument_that_does_not_fit_is_an_input_error() {
+    let program =
+        Program::compile("check c: note \"x\" at $n where $n = 7. select $n where node($n).").unwrap();
+    let (query, graph) = (program.query("query").unwrap(), crate::fixture::graph("nodes: [0]"));
+    let shadowing = crate::fixture::graph("{nodes: [0], facts: [node(1)]}");
+    assert_eq!(query.run(&shadowing).unwrap_err().kind(), ErrorKind::Input);
+    assert_eq!(query.explain(&graph, &[("m", 0.into())]).unwrap_err().kind(), ErrorKind::Input);
+    assert_eq!(program.check(&graph).unwrap_err().kind(), ErrorKind::Input);
+    assert_eq!("f(".parse::<Term>().unwrap_err().kind(), ErrorKind::Input);
 }
 
 #[test]

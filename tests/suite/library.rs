@@ -1,6 +1,6 @@
 //! Graphs that a tool builds itself.
 
-use allpaths::{Graph, GraphBuilder, Program, Term};
+use allpaths::{ErrorKind, Graph, GraphBuilder, Program, Term};
 
 fn chain(nodes: usize, closed: bool) -> Graph {
     let mut builder = GraphBuilder::new("chain");
@@ -47,11 +47,15 @@ fn one_program_serves_many_graphs_and_threads() {
 
 #[test]
 fn a_builders_mistakes_are_errors() {
-    let refusal = |builder: GraphBuilder| builder.build().unwrap_err().to_string();
+    let refusal = |builder: GraphBuilder| {
+        let error = builder.build().unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Input);
+        error.to_string()
+    };
     assert!(refusal(GraphBuilder::new("g")).contains("no nodes"));
     let (mut builder, mut other) = (GraphBuilder::new("g"), GraphBuilder::new("h"));
-    let (own, _, foreign) = (builder.node("a"), other.node("a"), other.node("b"));
-    builder.edge(own, foreign);
+    let (native, _, foreign) = (builder.node("a"), other.node("a"), other.node("b"));
+    builder.edge(native, foreign);
     assert!(refusal(builder).contains("another builder"));
     other.node_fact(foreign, 4);
     assert!(refusal(other).contains("neither a symbol nor a compound"));
@@ -67,4 +71,51 @@ fn a_predicate_that_nothing_has_gets_a_warning() {
             && texts[0].contains("did you mean `def`?")
             && texts[1].contains("takes 2 arguments")
     );
+}
+
+#[test]
+fn a_graph_reads_back_as_it_was_built() {
+    let mut builder = GraphBuilder::new("g");
+    let [a, b, c] = ["a", "b", "c"].map(|name| builder.node(name));
+    let edges = [(b, a), (b, c), (a, a)].map(|(source, target)| builder.edge(source, target));
+    let store = Term::compound("def", ["x"]);
+    builder.entry(b);
+    builder.statement(a, store.clone());
+    builder.node_fact(a, "cold");
+    builder.node_fact(a, "cold");
+    builder.label(edges[0], 7);
+    builder.edge_fact(edges[1], "likely");
+    builder.graph_fact("leaf");
+    let graph = builder.build().unwrap();
+
+    assert_eq!(graph.nodes().collect::<Vec<_>>(), [a, b, c]);
+    assert_eq!(graph.edges().collect::<Vec<_>>(), [(edges[0], b, a), (edges[1], b, c), (edges[2], a, a)]);
+    assert_eq!(graph.edges_from(b), [(edges[0], a), (edges[1], c)]);
+    assert_eq!((graph.entry(), graph.exits()), (b, &[c][..]));
+    assert_eq!((graph.node("c"), graph.node("d"), graph.node_name(a)), (Some(c), None, Some("a".into())));
+    assert_eq!(graph.node_facts(a), ["cold".into(), store.clone()]);
+    assert_eq!((graph.statement(a), graph.statement(b)), (Some(store), None));
+    assert_eq!((graph.label(edges[0]), graph.label(edges[1])), (Some(7.into()), None));
+    assert_eq!(graph.edge_facts(edges[1]), ["likely".into()]);
+    assert_eq!(graph.graph_facts(), ["leaf".into()]);
+
+    let larger = chain(9, false);
+    let (edge, _, node) = larger.edges().last().unwrap();
+    assert_eq!((graph.node_name(node), graph.statement(node), graph.label(edge)), (None, None, None));
+    assert!(graph.node_facts(node).is_empty() && graph.edge_facts(edge).is_empty());
+    assert!(graph.edges_from(node).is_empty());
+}
+
+#[test]
+fn rows_give_their_nodes() {
+    let graph = chain(4, false);
+    let program = Program::compile("select $n, $t where (def($v) or use($v)) at $n, $t = built($v)").unwrap();
+    let answers = program.query("query").unwrap().run(&graph).unwrap();
+    let mut nodes = Vec::new();
+    for row in &answers {
+        assert_eq!((row.node("t"), row.node("unselected")), (None, None));
+        nodes.push(row.node("$n"));
+    }
+    assert_eq!(nodes, [graph.node(1), graph.node(3)]);
+    assert!(nodes[0].is_some() && answers.iter().len() == 2);
 }

@@ -49,9 +49,10 @@ impl Sandbox {
 
     /// Runs a line of shell, with `allpaths` on the path.
     pub fn run(&self, line: &str) -> Ran {
-        let own = Path::new(env!("CARGO_BIN_EXE_allpaths")).parent().unwrap().to_owned();
+        let binaries = Path::new(env!("CARGO_BIN_EXE_allpaths")).parent().unwrap().to_owned();
         let others = std::env::var_os("PATH").unwrap_or_default();
-        let path = std::env::join_paths([own].into_iter().chain(std::env::split_paths(&others))).unwrap();
+        let path =
+            std::env::join_paths([binaries].into_iter().chain(std::env::split_paths(&others))).unwrap();
         let done =
             Command::new("sh").args(["-c", line]).env("PATH", path).current_dir(&self.0).output().unwrap();
         let [stdout, stderr] = [done.stdout, done.stderr].map(|bytes| String::from_utf8(bytes).unwrap());

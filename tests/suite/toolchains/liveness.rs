@@ -15,7 +15,7 @@ pub const SAMPLE: &str = r#"
             for word in line.split(' ') {
                 match word.strip_prefix('*') {
                     Some(number) => weight = number.parse()?,
-                    None if stop.iter().any(|own| own == word) => continue 'lines,
+                    None if stop.iter().any(|stop_word| stop_word == word) => continue 'lines,
                     None => *counts.entry(word.to_lowercase()).or_default() += weight,
                 }
             }
@@ -70,7 +70,7 @@ fn by_polonius(directory: &Path) -> BTreeSet<[String; 2]> {
     let mut pairs = |relation: &str| {
         let mut name = |cell: &str| {
             let cell = cell.trim_matches('"');
-            Name(names.iter().position(|own| own == cell).unwrap_or_else(|| {
+            Name(names.iter().position(|name| name == cell).unwrap_or_else(|| {
                 names.push(cell.into());
                 names.len() - 1
             }))
