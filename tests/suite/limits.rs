@@ -97,3 +97,20 @@ fn a_closed_pipe_ends_quietly() {
         assert_eq!(sandbox.output(&format!("allpaths {command} f.tac | head -1")).lines().count(), 1);
     }
 }
+
+#[test]
+fn max_memory_bounds_the_tables_of_all_threads() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in/a.tac", "x := 1\n".repeat(700)).write("in/b.tac", "x := 1\n".repeat(700));
+    // With its entry and exit, each input has 702 nodes, and so half a million rows.
+    let pairs = "allpaths query -e 'select $a, $b where node($a), node($b)' in --format tsv";
+    for jobs in [1, 2] {
+        let ran = sandbox.fails(&format!("{pairs} -j{jobs} --max-memory 1M"), &["budget of 1048576 bytes"]);
+        assert_eq!(ran.stdout, "file\tgraph\ta\tb\n");
+    }
+    assert_eq!(
+        sandbox.output(&format!("{pairs} --max-memory 1G | wc -l")).trim(),
+        (2 * 702 * 702 + 1).to_string()
+    );
+    sandbox.fails(&format!("{pairs} --max-memory lots"), &["such as 512M"]);
+}
