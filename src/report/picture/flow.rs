@@ -27,7 +27,7 @@ pub fn draw_flow(
     detail: Detail,
     line: impl Fn(NodeId) -> Option<String>,
 ) -> Drawing {
-    let (listing, adjacency) = (Listing::new(graph), graph.adjacency());
+    let listing = Listing::new(graph);
     let steps: IdSet<EdgeId> = path.iter().flat_map(|path| path.edges()).copied().collect();
     let on_path: IdSet<NodeId> = path.iter().flat_map(|path| path.node_ids(graph)).collect();
     let emphasis = |node| match on_path.contains(node) {
@@ -35,50 +35,29 @@ pub fn draw_flow(
         true => Emphasis::OnPath,
         false => Emphasis::None,
     };
-    // An inner edge joins two nodes of one frame, and gets no arrow.
-    let is_inner = |edge: EdgeId| {
-        let (ends, alone) = (graph.edge(edge), |node, direction| adjacency.from(node, direction).len() == 1);
-        detail != Detail::Nodes
-            && alone(ends.source, Direction::Forward)
-            && alone(ends.target, Direction::Backward)
-            && ends.target != graph.entry
-            && listing.edge_text(graph, edge).is_empty()
-    };
-    let continues = |node| adjacency.from(node, Direction::Backward).iter().any(|&edge| is_inner(edge));
+    let may_merge = |edge| detail != Detail::Nodes && listing.edge_text(graph, edge).is_empty();
+    let (blocks, inner) = blocks(graph, may_merge);
 
     let mut drawing = Drawing { title: demangled(graph.name()), ..Drawing::default() };
-    let (mut frame_of, mut inner) = (vec![None; graph.node_count()], IdSet::default());
-    // The nodes of a bare cycle all continue another, so every node gets a last chance to begin a box.
-    for head in
-        [graph.entry].into_iter().chain(graph.nodes().filter(|&node| !continues(node))).chain(graph.nodes())
-    {
-        let mut frame = Frame { name: graph.bare_name(head), lines: Vec::new() };
-        let mut next = Some(head).filter(|head| frame_of[head.index()].is_none());
-        if next.is_none() {
-            continue;
-        }
-        while let Some(node) = next {
-            frame_of[node.index()] = Some(drawing.frames.len());
+    let mut frame_of = vec![0; graph.node_count()];
+    for block in &blocks {
+        let mut lines: Vec<(String, Emphasis)> = Vec::new();
+        for &node in block {
+            frame_of[node.index()] = drawing.frames.len();
             let text = line(node).unwrap_or_else(|| listing.node_text(graph, node));
-            match frame.lines.last_mut() {
-                Some(last) if last.0 == text => last.1 = last.1.max(emphasis(node)),
+            match lines.last_mut() {
+                Some((last, strongest)) if *last == text => *strongest = emphasis(node).max(*strongest),
                 _ if text.is_empty() => {}
-                _ => frame.lines.push((text, emphasis(node))),
+                _ => lines.push((text, emphasis(node))),
             }
-            let onward =
-                adjacency.from(node, Direction::Forward).first().copied().filter(|&edge| is_inner(edge));
-            let onward = onward.filter(|&edge| frame_of[graph.edge(edge).target.index()].is_none());
-            inner.extend(onward);
-            next = onward.map(|edge| graph.edge(edge).target);
         }
-        if frame.lines.is_empty() {
-            frame.lines.push((String::new(), emphasis(head)));
+        if lines.is_empty() {
+            lines.push((String::new(), emphasis(block[0])));
         }
-        drawing.frames.push(frame);
+        drawing.frames.push(Frame { name: graph.bare_name(block[0]), lines });
     }
     for id in (0..graph.edge_count()).map(EdgeId::new).filter(|&edge| !inner.contains(edge)) {
-        let [from, to] =
-            [graph.edge(id).source, graph.edge(id).target].map(|node| frame_of[node.index()].unwrap_or(0));
+        let [from, to] = [graph.edge(id).source, graph.edge(id).target].map(|node| frame_of[node.index()]);
         let emphasis = if steps.contains(id) { Emphasis::OnPath } else { Emphasis::None };
         drawing.arrows.push(Arrow { from, to, label: listing.edge_text(graph, id), emphasis });
     }
@@ -87,6 +66,37 @@ pub fn draw_flow(
     } else {
         drawing
     }
+}
+
+/// The nodes as basic blocks, the entry's first, and the edges inside blocks. A block also ends at an
+/// edge for which `may_merge` fails.
+fn blocks(graph: &Graph, may_merge: impl Fn(EdgeId) -> bool) -> (Vec<Vec<NodeId>>, IdSet<EdgeId>) {
+    let edges = |node, direction| graph.adjacency().from(node, direction);
+    let is_inner = |edge: &EdgeId| {
+        let ends = graph.edge(*edge);
+        edges(ends.source, Direction::Forward).len() == 1
+            && edges(ends.target, Direction::Backward).len() == 1
+            && ends.target != graph.entry
+            && may_merge(*edge)
+    };
+    let leaders = graph.nodes().filter(|&node| !edges(node, Direction::Backward).iter().any(is_inner));
+    let (mut blocks, mut placed, mut inner) = (Vec::new(), IdSet::default(), IdSet::default());
+    // A cycle that nothing enters has no leader, so at the end any node may begin a block.
+    for leader in [graph.entry].into_iter().chain(leaders).chain(graph.nodes()) {
+        if !placed.insert(leader) {
+            continue;
+        }
+        let (mut block, mut last) = (vec![leader], leader);
+        while let Some(edge) = edges(last, Direction::Forward).first().copied().filter(is_inner)
+            && placed.insert(graph.edge(edge).target)
+        {
+            inner.insert(edge);
+            last = graph.edge(edge).target;
+            block.push(last);
+        }
+        blocks.push(block);
+    }
+    (blocks, inner)
 }
 
 /// Only the frames on the path, and those that an arrow from one of them leads to.
