@@ -1,10 +1,10 @@
 //! Reads and parses the files of a program, following its imports.
 //!
-//! Each file and each folder is loaded once, however often it is imported. A folder is a module
-//! that imports its `.apq` files and exports what they export. Those files also import each other.
+//! Each file and each folder is loaded once, however often it is imported, and becomes one module. A
+//! folder stands for the `.apq` files directly in it. `modules` says what the imports and exports mean.
 
 use super::Sources;
-use super::modules::{ModuleId, Modules};
+use super::modules::ModuleId;
 use super::packs::{PREFIX, Pack};
 use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, nearest, quoted};
 use crate::format::read_source;
@@ -195,7 +195,7 @@ impl Loader<'_> {
             modules.add_export(*module, &name.text);
         }
         for (folder, files) in &self.folders {
-            link_folder(modules, *folder, files);
+            modules.link_folder(*folder, files);
         }
         Ok((self.sources, self.declarations))
     }
@@ -220,18 +220,6 @@ impl Loader<'_> {
             }
         }
         faults
-    }
-}
-
-fn link_folder(modules: &mut Modules, folder: ModuleId, files: &[ModuleId]) {
-    for &file in files {
-        modules.add_import(folder, file);
-        for name in modules[file].exports.clone() {
-            modules.add_export(folder, &name);
-        }
-        for &sibling in files.iter().filter(|&&sibling| sibling != file) {
-            modules.add_import(file, sibling);
-        }
     }
 }
 

@@ -5,6 +5,9 @@
 //! it. An open module *offers* all that it has, and a sealed one only the names that it exports.
 //! A module and an import that offers the predicate mean the same one, so their rules add up.
 //!
+//! A folder imports its files and exports what they export. The files see each other through a
+//! *hub*: an open module without text that imports each of them, and that each of them imports.
+//!
 //! The *top level* is the root module if that is open, with all that it reaches through open
 //! modules. These files have one namespace, which they share with the input's facts. A program
 //! without `export` is all top level.
@@ -38,7 +41,8 @@ pub struct Module {
     pub name: String,
     pub is_built_in: bool,
     /// Empty if the module is open.
-    pub exports: FxHashSet<String>,
+    exports: FxHashSet<String>,
+    is_hub: bool,
     imports: Vec<ModuleId>,
     importers: Vec<ModuleId>,
 }
@@ -75,7 +79,14 @@ impl Modules {
 
     pub fn add(&mut self, name: &str, is_built_in: bool) -> ModuleId {
         let (exports, imports, importers) = Default::default();
-        self.modules.push(Module { name: name.into(), is_built_in, exports, imports, importers });
+        self.modules.push(Module {
+            name: name.into(),
+            is_built_in,
+            exports,
+            is_hub: false,
+            imports,
+            importers,
+        });
         ModuleId::new(self.modules.len() - 1)
     }
 
@@ -86,6 +97,19 @@ impl Modules {
 
     pub fn add_export(&mut self, module: ModuleId, name: &str) {
         self.modules[module.index()].exports.insert(name.into());
+    }
+
+    /// Makes `files` the content of `folder`. Their exports must have been added.
+    pub fn link_folder(&mut self, folder: ModuleId, files: &[ModuleId]) {
+        let hub = self.add("", false);
+        self.modules[hub.index()].is_hub = true;
+        for &file in files {
+            self.add_import(folder, file);
+            self.add_import(hub, file);
+            self.add_import(file, hub);
+            let exports = self[file].exports.clone();
+            self.modules[folder.index()].exports.extend(exports);
+        }
     }
 
     pub fn add_definition(&mut self, module: ModuleId, signature: Signature) {
@@ -101,15 +125,23 @@ impl Modules {
     pub fn namespace(&self, module: ModuleId, signature: &Signature) -> Namespace {
         let Some(definers) = self.definers.get(signature) else { return Namespace::TopLevel };
         let name = signature.0.as_str();
-        let holders = self.holders(name, definers);
         let mut top_level = self.top_level();
+        if top_level.contains(module) {
+            return Namespace::TopLevel;
+        }
+        let holders = self.holders(name, definers);
         if self[Self::root()].exports.contains(name) {
             top_level.insert(Self::root());
         }
 
-        // An open file may use a predicate of its importers without importing them.
+        // An open file may use a predicate of its importers without importing them. The other files of
+        // its folder are not among those.
         let outward = reachable([module], |inner| {
-            if self[inner].is_open() { self[inner].importers.clone() } else { Vec::new() }
+            if self[inner].is_open() && !self[inner].is_hub {
+                self[inner].importers.clone()
+            } else {
+                Vec::new()
+            }
         });
         let holder = outward.into_iter().find(|&outer| top_level.contains(outer) || holders.contains(outer));
         let sharers = self.sharers(holder, name, &holders);

@@ -101,6 +101,9 @@ fn a_folder_is_a_pack() {
     let files = [("pack/a.apq", ONE.1), ("pack/b.apq", TWO.1), face, ("pack/rules.apq", "shared(3).")];
     answers(&files, r#"import "pack". select $x where one($x) or two($x) or three($x)."#, &["1", "2", "3"]);
     is_private(&files, r#"import "pack". select $x where shared($x)."#, "shared", "pack");
+    let peeking =
+        compile(&[files[0], ("pack/peek.apq", "p($x) :- helper($x).")], r#"import "pack"."#).unwrap_err();
+    assert!(peeking.diagnostics()[0].message().ends_with("a.apq"), "{peeking}");
     answers(&files[3..], r#"import "pack/". select $x where shared($x)."#, &["3"]);
     assert_eq!(
         compile(&[("pack/notes.txt", "")], r#"import "pack"."#).unwrap_err().kind(),
