@@ -70,7 +70,8 @@ impl View {
             if is_program {
                 let mut revisions: Vec<_> = graphs.iter().map(|_| None).collect();
                 revisions[index] = Some(statements::revision(graph, format, &changes)?);
-                let text = write_revisions(source, format, &graphs, &revisions).map_err(refuse)?;
+                let writer = format.as_program().expect("programs have a writer");
+                let text = write_revisions(source, writer, &graphs, &revisions).map_err(refuse)?;
                 let shown = self.get(&read_back(&text)?[index], kind).map_err(refuse)?.steps();
                 let before = self.get(graph, kind).map_err(refuse)?.steps();
                 let labels = |steps: &[[crate::Term; 3]]| {

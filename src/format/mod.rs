@@ -1,13 +1,19 @@
 //! A reader for each file format, and a writer for some. They know nothing of queries.
+//!
+//! A reader turns a [`Source`] into graphs, and [`Wanted`] tells it what it may leave out. All readers of
+//! programs give the facts of [`VOCABULARY`]. A format whose programs can be rewritten implements
+//! [`ProgramFormat`]. Writers splice their changes into the old text, so that the rest of it stays.
 
 mod aut;
 mod bril;
+mod detect;
 mod document;
 mod dot;
 mod facts;
 mod flowgraph;
 mod label;
 mod llvm;
+mod program;
 mod revision;
 mod splice;
 mod statement;
@@ -21,11 +27,13 @@ pub use dot::escaped as dot_escaped;
 pub use facts::{is_fact_directory, read as read_facts};
 pub use flowgraph::join_graphs;
 pub use llvm::Module;
-pub use revision::{Instruction, Onward, Revision, Slot};
+pub use program::{JumpTarget, ProgramFormat, Spelling, functor_and_arguments};
+pub use revision::{Instruction, RevisedNode, Revision, Successor, targets};
 pub use text::{decode, encode, read_source};
-pub use writing::{convert, instruction_text, opcode, write_changes, write_graph, write_revisions};
+pub use writing::{convert, write_changes, write_graph, write_revisions};
 pub use yaml::check_json;
 
+use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source};
 use crate::graph::{Branches, Graph, Level};
 use rustc_hash::FxHashSet;
@@ -59,74 +67,6 @@ pub enum Format {
     YamlDocument,
     /// XML, `.xml`, as a tree.
     Xml,
-}
-
-impl Format {
-    pub(crate) fn of_extension(path: &Path) -> Option<Self> {
-        Some(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "tac" => Self::Tac,
-            "yaml" | "yml" => Self::Yaml,
-            "json" => Self::Json,
-            "ll" => Self::Llvm,
-            "bril" => Self::Bril,
-            "dot" | "gv" => Self::Dot,
-            "aut" => Self::Aut,
-            "uncal" => Self::Uncal,
-            "xml" => Self::Xml,
-            _ => return None,
-        })
-    }
-
-    /// The format of a text: `given`, else by its extension, else by its content.
-    pub(crate) fn of(source: &Source, given: Option<Self>) -> Result<Self> {
-        match given
-            .or_else(|| Self::of_extension(Path::new(&source.name)))
-            .or_else(|| Self::of_content(&source.text))
-        {
-            Some(Self::Json) if bril::is_likely_json(&source.text) => Ok(Self::Bril),
-            Some(Self::Json) if !yaml::has_key(&source.text, &flowgraph::TELLING_KEYS) => {
-                Ok(Self::JsonDocument)
-            }
-            Some(Self::Yaml) if !yaml::has_key(&source.text, &flowgraph::TELLING_KEYS) => {
-                Ok(Self::YamlDocument)
-            }
-            Some(format) => Ok(format),
-            None => {
-                let hint = "use an extension such as .tac, .yaml, .json, .dot or .ll, or name the format with `--from`";
-                Err(Error::input("cannot tell the format of this input").hint(hint).in_file(&source.name))
-            }
-        }
-    }
-
-    fn of_content(text: &str) -> Option<Self> {
-        let starts =
-            |prefixes: &[&str]| text.lines().any(|line| prefixes.iter().any(|p| line.starts_with(p)));
-        let first = text.trim_start();
-        if dot::is_likely(text) {
-            Some(Self::Dot)
-        } else if first.starts_with('<') {
-            Some(Self::Xml)
-        } else if first.strip_prefix("des").is_some_and(|rest| rest.trim_start().starts_with('(')) {
-            Some(Self::Aut)
-        } else if first.starts_with(['&', '(']) || first.starts_with("cycle(") {
-            Some(Self::Uncal)
-        } else if first.starts_with(['{', '[']) {
-            Some(if yaml::is_json(text) { Self::Json } else { Self::Yaml })
-        } else if starts(&["define ", "declare ", "; ModuleID", "source_filename ="]) {
-            Some(Self::Llvm)
-        } else if starts(&["edges:", "nodes:", "graphs:"]) {
-            Some(Self::Yaml)
-        } else if text
-            .lines()
-            .map(str::trim)
-            .find(|line| !line.is_empty() && !line.starts_with('#'))
-            .is_some_and(|first| first.starts_with('@') || first.starts_with("from \""))
-        {
-            Some(Self::Bril)
-        } else {
-            tac::is_likely(text).then_some(Self::Tac)
-        }
-    }
 }
 
 /// The facts that readers of programs produce, with their arities and what they sit on.
@@ -210,6 +150,7 @@ pub fn stem(source: &Source) -> String {
 
 /// The graphs of a text in a format that is read whole.
 pub fn graphs_of(source: &Source, format: Format, wanted: &Wanted) -> Result<Vec<Graph>> {
+    budget::check()?;
     let stem = stem(source);
     let graphs = match format {
         Format::Tac => tac::read(source, &stem).map(|graph| vec![graph]),

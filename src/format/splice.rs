@@ -1,11 +1,24 @@
 //! Changes to a text that leave the rest of it as it is.
+//!
+//! A [`Splicer`] collects edits, and applies them all at the end. Every offset is therefore one of the old
+//! text. Some methods take nodes of the text's YAML or JSON tree. A collection there is in *flow style*
+//! if it has brackets and commas, and in *block style* if it has one item to a line.
 
 use super::yaml::{Node, Value};
 use std::ops::Range;
 
 pub struct Splicer<'a> {
     text: &'a str,
+    /// Ranges of the text, each with what takes its place.
     edits: Vec<(Range<usize>, String)>,
+}
+
+/// An item of a list or a map, with what is to happen to it.
+struct ItemEdit<'a> {
+    range: Range<usize>,
+    is_removed: bool,
+    /// The new items that go before it.
+    preceded_by: Vec<&'a str>,
 }
 
 impl<'a> Splicer<'a> {
@@ -13,7 +26,7 @@ impl<'a> Splicer<'a> {
         Self { text, edits: Vec::new() }
     }
 
-    /// The text's own line end.
+    /// The line end that the text uses, going by its first line.
     pub fn newline(&self) -> &'static str {
         if self.text.split('\n').next().is_some_and(|first| first.ends_with('\r')) { "\r\n" } else { "\n" }
     }
@@ -30,7 +43,7 @@ impl<'a> Splicer<'a> {
         self.text[..at].rfind('\n').map_or(0, |end| end + 1)
     }
 
-    /// The place after the line end.
+    /// The offset after the end of the line that `at` is in.
     pub fn line_end(&self, at: usize) -> usize {
         self.text[at..].find('\n').map_or(self.text.len(), |len| at + len + 1)
     }
@@ -52,7 +65,7 @@ impl<'a> Splicer<'a> {
         }
     }
 
-    /// The text of a value, or of a map's pair, without the blanks and comments that follow it.
+    /// The range of a value, or of a map's pair, without the blanks and comments that follow it.
     pub fn extent(&self, parts: &[Node]) -> Range<usize> {
         let end = |node: &Node| match &node.value {
             Value::Scalar { text, plain: true } if text.is_empty() || node.span.range().is_empty() => 0,
@@ -83,7 +96,7 @@ impl<'a> Splicer<'a> {
         }
     }
 
-    /// The place after the colon that follows a key.
+    /// The offset after the colon that follows a key, or `key_end` if there is none.
     pub fn after_colon(&self, key_end: usize) -> usize {
         self.text[key_end..]
             .trim_start_matches(' ')
@@ -96,86 +109,116 @@ impl<'a> Splicer<'a> {
         (text.starts_with('[') && text.ends_with(']')) || (text.starts_with('{') && text.ends_with('}'))
     }
 
-    /// Removes some items of a YAML or JSON list or map, and inserts others, each before the item with
-    /// its index. A map's item is `key: value`.
+    /// Removes some items of a YAML or JSON list or map, and inserts others. Each goes before the item
+    /// with its index, or last if there is no such item. A map's item is `key: value`.
     pub fn edit_items(
         &mut self,
         collection: &Node,
         is_removed: impl Fn(usize) -> bool,
         added: &[(usize, String)],
     ) {
-        let (parts, stride) = match &collection.value {
-            Value::List(parts) => (parts, 1),
-            Value::Map(parts) => (parts, 2),
+        let (parts, is_list) = match &collection.value {
+            Value::List(parts) => (parts, true),
+            Value::Map(parts) => (parts, false),
             Value::Scalar { .. } => return,
         };
-        let items: Vec<_> = parts.chunks(stride).map(|item| self.extent(item)).collect();
-        let mut by_index = vec![Vec::new(); items.len() + 1];
-        added.iter().for_each(|(at, text)| by_index[(*at).min(items.len())].push(text.as_str()));
-        let added_at = |index: usize| by_index[index].iter().copied();
-        let (text, newline) = (self.text, self.newline());
-        if !self.is_flow(collection) {
-            let dash = |item: &Range<usize>| {
-                if stride == 1 { text[..item.start].rfind('-').unwrap_or(item.start) } else { item.start }
-            };
-            let starts: Vec<_> = items.iter().map(dash).collect();
-            let Some(&first) = starts.first() else { return };
-            let (indent, lead) = (
-                " ".repeat(text[self.line_start(first)..first].chars().count()),
-                if stride == 1 { "- " } else { "" },
-            );
-            for (index, item) in items.iter().enumerate() {
-                added_at(index)
-                    .for_each(|new| self.insert(starts[index], format!("{lead}{new}{newline}{indent}")));
-                let end = self.line_end(item.end);
-                match self.indent(starts[index]) {
-                    _ if !is_removed(index) => {}
-                    Some(own) if added_at(index).next().is_none() => {
-                        self.replace(starts[index] - own.len()..end, "")
-                    }
-                    _ => self
-                        .replace(starts[index]..text.len() - text[end..].trim_start_matches(' ').len(), ""),
-                }
-            }
-            let end = self.line_end(items[items.len() - 1].end);
-            for new in added_at(items.len()) {
-                let line = format!("{indent}{lead}{new}");
-                self.insert(
-                    end,
-                    if text[..end].ends_with('\n') { line + newline } else { format!("{newline}{line}") },
-                );
-            }
-            return;
-        }
-        let separator = match items.first().and_then(|first| self.indent(first.start)) {
-            Some(indent) => format!(",{newline}{indent}"),
-            None if items.len() > 1 && &text[items[0].end..items[1].start] == "," => ",".into(),
-            None => ", ".into(),
+        let item = |(index, parts)| ItemEdit {
+            range: self.extent(parts),
+            is_removed: is_removed(index),
+            preceded_by: Vec::new(),
         };
-        let last_kept = (0..items.len()).rfind(|&index| !is_removed(index));
-        let tail_from = last_kept.map_or(0, |last| last + 1);
-        for (index, item) in items.iter().enumerate().take(tail_from) {
-            added_at(index).for_each(|new| self.insert(item.start, format!("{new}{separator}")));
-            if is_removed(index) {
-                self.replace(item.start..items[index + 1].start, "");
-            }
+        let mut items: Vec<_> = parts.chunks(if is_list { 1 } else { 2 }).enumerate().map(item).collect();
+        let mut appended = Vec::new();
+        for (index, text) in added {
+            items.get_mut(*index).map_or(&mut appended, |item| &mut item.preceded_by).push(text.as_str());
         }
-        let tail: Vec<_> = (tail_from..=items.len()).flat_map(added_at).collect();
-        let inside = collection.span.start as usize + 1..collection.span.end as usize - 1;
-        match (last_kept, items.last()) {
-            (Some(kept), Some(last)) => self.replace(
-                items[kept].end..last.end,
-                tail.iter().map(|new| format!("{separator}{new}")).collect::<String>(),
-            ),
-            (None, Some(last)) if !tail.is_empty() => {
-                self.replace(items[0].start..last.end, tail.join(&separator))
-            }
-            (None, None) if tail.is_empty() => {}
-            _ => self.replace(inside, tail.join(&separator)),
+        if self.is_flow(collection) {
+            self.edit_flow_items(collection, &items, &appended);
+        } else {
+            self.edit_block_items(is_list, &items, &appended);
         }
     }
 
-    /// An edit within what another has replaced is dropped.
+    fn edit_block_items(&mut self, is_list: bool, items: &[ItemEdit], appended: &[&str]) {
+        let (Some(first), Some(last)) = (items.first(), items.last()) else { return };
+        let (text, newline, dash) = (self.text, self.newline(), if is_list { "- " } else { "" });
+        // The item of a list starts at its dash.
+        let start_of = |item: &ItemEdit| {
+            let start = item.range.start;
+            if is_list { text[..start].rfind('-').unwrap_or(start) } else { start }
+        };
+        let indent = " ".repeat(text[self.line_start(start_of(first))..start_of(first)].chars().count());
+        for item in items {
+            let start = start_of(item);
+            for new in &item.preceded_by {
+                self.insert(start, format!("{dash}{new}{newline}{indent}"));
+            }
+            if item.is_removed {
+                let end = self.line_end(item.range.end);
+                match self.indent(start) {
+                    Some(blanks) if item.preceded_by.is_empty() => {
+                        self.replace(start - blanks.len()..end, "")
+                    }
+                    // What stands before the item stays, so the next line loses its indentation instead.
+                    _ => self.replace(start..text.len() - text[end..].trim_start_matches(' ').len(), ""),
+                }
+            }
+        }
+        let end = self.line_end(last.range.end);
+        for new in appended {
+            let line = format!("{indent}{dash}{new}");
+            self.insert(
+                end,
+                if text[..end].ends_with('\n') { line + newline } else { format!("{newline}{line}") },
+            );
+        }
+    }
+
+    /// The *tail* is what follows the last item that is kept. It is written anew, because the last item
+    /// has no separator after it.
+    fn edit_flow_items(&mut self, collection: &Node, items: &[ItemEdit], appended: &[&str]) {
+        let separator = self.flow_separator(items);
+        let tail_start = items.iter().rposition(|item| !item.is_removed).map_or(0, |last_kept| last_kept + 1);
+        let (head, old_tail) = items.split_at(tail_start);
+        for (index, item) in head.iter().enumerate() {
+            for new in &item.preceded_by {
+                self.insert(item.range.start, format!("{new}{separator}"));
+            }
+            if item.is_removed {
+                self.replace(item.range.start..items[index + 1].range.start, "");
+            }
+        }
+        let tail: Vec<_> =
+            old_tail.iter().flat_map(|item| &item.preceded_by).chain(appended).copied().collect();
+        match (head.last(), items.last()) {
+            (Some(kept), Some(last)) => {
+                let text: String = tail.iter().map(|new| format!("{separator}{new}")).collect();
+                self.replace(kept.range.end..last.range.end, text);
+            }
+            (None, Some(last)) if !tail.is_empty() => {
+                self.replace(items[0].range.start..last.range.end, tail.join(&separator))
+            }
+            (None, None) if tail.is_empty() => {}
+            _ => {
+                let inside = collection.span.start as usize + 1..collection.span.end as usize - 1;
+                self.replace(inside, tail.join(&separator));
+            }
+        }
+    }
+
+    /// What to put between two items, so that they look like those that are there.
+    fn flow_separator(&self, items: &[ItemEdit]) -> String {
+        match (items.first().and_then(|first| self.indent(first.range.start)), items) {
+            (Some(indent), _) => format!(",{}{indent}", self.newline()),
+            (None, [first, second, ..]) if &self.text[first.range.end..second.range.start] == "," => {
+                ",".into()
+            }
+            (None, _) => ", ".into(),
+        }
+    }
+
+    /// The text with all edits. Insertions at one offset keep their order, and come before a replacement
+    /// there. An edit within what another has replaced is dropped.
     pub fn finish(mut self) -> String {
         self.edits.sort_by_key(|(range, _)| (range.start, !range.is_empty(), std::cmp::Reverse(range.end)));
         let (mut out, mut at) = (String::with_capacity(self.text.len()), 0);

@@ -1,4 +1,8 @@
-//! One three-address statement, as `.tac` files and flow graph files write it.
+//! Parses one three-address statement, as `.tac` files and flow graph files write it.
+//!
+//! Expressions are parsed by precedence climbing. Both the *height* of an expression's tree and the
+//! *depth* of the recursion around it are bounded, so that neither parsing a term nor walking it later
+//! can overflow the stack.
 
 use crate::base::diagnostic::{Fault, Span, quoted};
 use crate::base::limits;
@@ -42,7 +46,8 @@ impl Statement<'_> {
     }
 }
 
-/// The binary operators, loosest first, and within a level longer spellings first.
+/// The binary operators by precedence, loosest first, each as its spelling and its functor. A spelling
+/// comes before those that are prefixes of it.
 pub const OPERATORS: [&[(&str, &str)]; 5] = [
     &[("||", "or"), ("or", "or")],
     &[("&&", "and"), ("and", "and")],
@@ -50,14 +55,21 @@ pub const OPERATORS: [&[(&str, &str)]; 5] = [
     &[("+", "add"), ("-", "sub")],
     &[("*", "mul"), ("/", "div"), ("%", "rem")],
 ];
+/// Precedences: the place in [`OPERATORS`] of `or` and of the comparisons, and one above them all.
+pub const LOOSEST: usize = 0;
+const COMPARISON: usize = 2;
+pub const UNARY: usize = OPERATORS.len();
 const KEYWORDS: [&str; 9] = ["if", "then", "else", "goto", "call", "return", "and", "or", "not"];
+/// The hint of every syntax error.
 const FORMS: &str = "statements are `V := E`, `[V :=] call f(E, …)`, `if E then goto L [else goto L]`, `goto L`, \
                      `return [E]`, `skip`, `entry` and `exit`";
 
 /// Reads one line. Spans in its faults are relative to `whole`, of which the line is a slice.
 pub struct Scanner<'a> {
     whole: &'a str,
+    /// The line from the next token on.
     rest: &'a str,
+    /// The variables that have been read so far.
     uses: Vec<&'a str>,
 }
 
@@ -83,36 +95,13 @@ impl<'a> Scanner<'a> {
         Some(word)
     }
 
-    /// The rest of the line.
+    /// Parses the rest of the line.
     pub fn statement(&mut self) -> Parsed<Statement<'a>> {
         let start = self.rest;
-        let word = self.peek_word();
-        let defines = (self.rest[word.len()..].trim_start().starts_with(":="))
-            .then(|| self.name("a variable"))
-            .transpose()?;
+        let is_assignment = self.rest[self.peek_word().len()..].trim_start().starts_with(":=");
+        let defines = is_assignment.then(|| self.name("a variable")).transpose()?;
         self.eat(":=");
-        let (term, mut flow) = match defines {
-            _ if self.eat("call") => {
-                let callee = self.name("the name of a function")?;
-                (Term::compound("call", [callee.into(), Term::List(self.arguments(0)?.0)]), Flow::Next)
-            }
-            Some(variable) => (Term::compound("assign", [variable.into(), self.expression()?]), Flow::Next),
-            None if self.eat("if") => {
-                let condition = self.expression()?;
-                (
-                    Term::compound("branch", [condition.clone()]),
-                    Flow::Branch { condition, then: None, otherwise: None },
-                )
-            }
-            None if self.eat("goto") => ("skip".into(), Flow::Goto(self.target()?)),
-            None if self.eat("return") => {
-                let has_value = !self.at_end() && !self.rest.starts_with(';');
-                (Term::compound("return", has_value.then(|| self.expression()).transpose()?), Flow::Leave)
-            }
-            None if self.eat("exit") => (word.into(), Flow::Leave),
-            None if self.eat("entry") || self.eat("skip") => (word.into(), Flow::Next),
-            None => return Err(self.expected("a statement")),
-        };
+        let (term, mut flow) = self.body(defines)?;
         let text = if matches!(flow, Flow::Goto(_)) {
             "skip"
         } else {
@@ -128,6 +117,34 @@ impl<'a> Scanner<'a> {
         Ok(Statement { term, flow, text, defines, uses })
     }
 
+    /// The statement after any `V :=`, up to its jumps.
+    fn body(&mut self, defines: Option<&str>) -> Parsed<(Term, Flow<'a>)> {
+        let word = self.peek_word();
+        Ok(if self.eat("call") {
+            let callee = self.name("the name of a function")?;
+            let (arguments, _) = self.arguments(0)?;
+            (Term::compound("call", [callee.into(), Term::List(arguments)]), Flow::Next)
+        } else if let Some(variable) = defines {
+            (Term::compound("assign", [variable.into(), self.expression()?]), Flow::Next)
+        } else if self.eat("if") {
+            let condition = self.expression()?;
+            let term = Term::compound("branch", [condition.clone()]);
+            (term, Flow::Branch { condition, then: None, otherwise: None })
+        } else if self.eat("goto") {
+            ("skip".into(), Flow::Goto(self.target()?))
+        } else if self.eat("return") {
+            let has_value = !self.at_end() && !self.rest.starts_with(';');
+            (Term::compound("return", has_value.then(|| self.expression()).transpose()?), Flow::Leave)
+        } else if self.eat("exit") {
+            (word.into(), Flow::Leave)
+        } else if self.eat("entry") || self.eat("skip") {
+            (word.into(), Flow::Next)
+        } else {
+            return Err(self.expected("a statement"));
+        })
+    }
+
+    /// Adds to `flow` any `then goto L [else goto L]` and `; goto L`.
     fn jumps(&mut self, flow: &mut Flow<'a>) -> Parsed<()> {
         if let Flow::Branch { then, otherwise, .. } = flow
             && self.eat("then")
@@ -162,16 +179,16 @@ impl<'a> Scanner<'a> {
     }
 
     fn expression(&mut self) -> Parsed<Term> {
-        Ok(self.binary(0, 0)?.0)
+        Ok(self.binary(LOOSEST, 0)?.0)
     }
 
-    /// An expression of operators from `level` on, with its height. `depth` counts brackets around it.
-    fn binary(&mut self, level: usize, depth: usize) -> Parsed<(Term, usize)> {
+    /// An expression whose operators have at least this precedence, with its height.
+    fn binary(&mut self, least: usize, depth: usize) -> Parsed<(Term, usize)> {
         let (mut left, mut height) = self.operand(depth)?;
         while !self.at_end()
-            && let Some((level, name)) = self.operator(level)
+            && let Some((precedence, name)) = self.operator(least)
         {
-            let (right, right_height) = self.binary(level + 1, depth + 1)?;
+            let (right, right_height) = self.binary(precedence + 1, depth + 1)?;
             (left, height) = (Term::compound(name, [left, right]), height.max(right_height) + 1);
             if height + depth > limits::NESTING {
                 return Err(Fault::too_deep(self.here()));
@@ -180,12 +197,15 @@ impl<'a> Scanner<'a> {
         Ok((left, height))
     }
 
-    fn operator(&mut self, from: usize) -> Option<(usize, &'static str)> {
-        let mut all =
-            (from..OPERATORS.len()).flat_map(|level| OPERATORS[level].iter().map(move |pair| (level, pair)));
-        all.find(|(_, (spelling, _))| self.eat(spelling)).map(|(level, &(_, name))| (level, name))
+    /// Takes a binary operator of at least this precedence, and gives its precedence and its functor.
+    fn operator(&mut self, least: usize) -> Option<(usize, &'static str)> {
+        (least..OPERATORS.len()).find_map(|precedence| {
+            let &(_, name) = OPERATORS[precedence].iter().find(|(spelling, _)| self.eat(spelling))?;
+            Some((precedence, name))
+        })
     }
 
+    /// An expression with no binary operator outside brackets, with its height.
     fn operand(&mut self, depth: usize) -> Parsed<(Term, usize)> {
         if depth > limits::NESTING {
             return Err(Fault::too_deep(self.here()));
@@ -210,10 +230,10 @@ impl<'a> Scanner<'a> {
         } else if self.eat("!") {
             Ok(unary("not", self.operand(depth + 1)?))
         } else if self.eat("not") {
-            // The word takes in a comparison, as it does where it is spelled so: `not a < b`.
-            Ok(unary("not", self.binary(2, depth + 1)?))
+            // As in Python and SQL, `not a < b` negates the whole comparison.
+            Ok(unary("not", self.binary(COMPARISON, depth + 1)?))
         } else if self.eat("(") {
-            let inner = self.binary(0, depth + 1)?;
+            let inner = self.binary(LOOSEST, depth + 1)?;
             self.expect(")").map(|()| inner)
         } else {
             let name = self.name("an expression")?;
@@ -229,6 +249,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// `(E, …)`, with the height of the highest.
     fn arguments(&mut self, depth: usize) -> Parsed<(Vec<Term>, usize)> {
         self.expect("(")?;
         let (mut arguments, mut height) = (Vec::new(), 0);
@@ -236,9 +257,9 @@ impl<'a> Scanner<'a> {
             if !arguments.is_empty() && !self.eat(",") {
                 return Err(self.expected("`,` or `)`"));
             }
-            let (argument, own) = self.binary(0, depth + 1)?;
+            let (argument, argument_height) = self.binary(LOOSEST, depth + 1)?;
             arguments.push(argument);
-            height = height.max(own);
+            height = height.max(argument_height);
         }
         Ok((arguments, height))
     }
@@ -261,6 +282,7 @@ impl<'a> Scanner<'a> {
         taken
     }
 
+    /// Takes `text` if it comes next. A word must be whole.
     fn eat(&mut self, text: &str) -> bool {
         let seen =
             self.rest.starts_with(text) && (!text.starts_with(is_word_part) || self.peek_word() == text);

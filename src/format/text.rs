@@ -1,4 +1,7 @@
-//! The one place where bytes become text.
+//! Reads files, and converts between bytes and text. No other module does either for an input.
+//!
+//! Decoding removes the byte-order mark and gives UTF-8. It records in [`Saved`] how the text was stored,
+//! so that [`encode`] can store a changed text in the same way.
 
 use crate::base::diagnostic::{Error, Fault, Result, Saved, Source, Span};
 use crate::base::limits;
@@ -7,64 +10,68 @@ use rayon::prelude::*;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
+use std::string::FromUtf8Error;
+
+/// How much of a file one thread reads at a time. A file of up to two pieces is not worth sharing out.
+const PIECE_BYTES: usize = 4 << 20;
+const BYTE_ORDER_MARK: &str = "\u{feff}";
+/// The bytes that mean nothing in Windows-1252.
+const UNASSIGNED_BYTES: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
+/// Western languages have fewer accented letters in a row than this.
+const FOREIGN_RUN: usize = 4;
 
 pub fn read_source(path: &Path) -> Result<Source> {
     let name = path.display().to_string();
-    let read = || {
-        let mut file = File::open(path)?;
-        let size = file.metadata()?.len();
-        if size > limits::INPUT_BYTES {
-            return Err(std::io::Error::other(too_large()));
-        }
-        let mut bytes = read_in_parallel(path, size as usize)?;
-        if !bytes.is_empty() {
-            file.seek(SeekFrom::Start(size))?;
-        }
-        // The size is only a guess: a pipe has none, and a file may grow.
-        bytes.reserve_exact(size as usize - bytes.len());
-        file.take(limits::INPUT_BYTES + 1).read_to_end(&mut bytes).map(|_| bytes)
-    };
-    match read() {
-        Ok(bytes) => decode(name, bytes),
-        Err(cause) => Err(Error::io(format!("cannot read {name}: {cause}"))),
+    let cannot_read = |cause: std::io::Error| Error::io(format!("cannot read {name}: {cause}"));
+    let file = File::open(path).map_err(cannot_read)?;
+    let size = file.metadata().map_err(cannot_read)?.len();
+    if size > limits::INPUT_BYTES {
+        return Err(too_large(&name));
     }
+    let bytes = read_bytes(path, file, size as usize).map_err(cannot_read)?;
+    decode(name, bytes)
 }
 
-/// The first `size` bytes, or none if they are few. Most of the time goes into touching fresh
-/// memory, which threads can share.
+/// `size` is only a guess: a pipe has none, and a file may grow. Reading stops one byte past the limit.
+fn read_bytes(path: &Path, mut file: File, size: usize) -> std::io::Result<Vec<u8>> {
+    let mut bytes = if size > 2 * PIECE_BYTES {
+        file.seek(SeekFrom::Start(size as u64))?;
+        read_in_parallel(path, size)?
+    } else {
+        Vec::with_capacity(size)
+    };
+    file.take(limits::INPUT_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The first `size` bytes. Most of the time goes into touching fresh memory, which threads can share.
 fn read_in_parallel(path: &Path, size: usize) -> std::io::Result<Vec<u8>> {
-    const PIECE: usize = 4 << 20;
-    let mut bytes = vec![0; if size > 2 * PIECE { size } else { 0 }];
-    bytes.par_chunks_mut(PIECE).enumerate().try_for_each(|(index, piece)| {
+    let mut bytes = vec![0; size];
+    bytes.par_chunks_mut(PIECE_BYTES).enumerate().try_for_each(|(index, piece)| {
         let mut file = File::open(path)?;
-        file.seek(SeekFrom::Start((index * PIECE) as u64))?;
+        file.seek(SeekFrom::Start((index * PIECE_BYTES) as u64))?;
         file.read_exact(piece)
     })?;
     Ok(bytes)
 }
 
-pub fn too_large() -> String {
-    format!("it is larger than {} GiB", limits::INPUT_BYTES >> 30)
+pub fn too_large(name: &str) -> Error {
+    Error::limit(format!("cannot read {name}: it is larger than {} GiB", limits::INPUT_BYTES >> 30))
 }
 
 /// UTF-8 or UTF-16. Other bytes are in the code page that they declare, or else in Windows-1252 if they
 /// look like a Western language.
 pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     if bytes.len() as u64 > limits::INPUT_BYTES {
-        return Err(Error::limit(format!("cannot read {name}: {}", too_large())));
+        return Err(too_large(&name));
     }
-    let (encoding, mark) = match (Encoding::for_bom(&bytes), &bytes[..]) {
-        (Some(marked), _) => marked,
-        (None, [1..=127, 0, _, 0, ..] | [1..=127, 0]) => (UTF_16LE, 0),
-        (None, [0, 1..=127, 0, ..]) => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    };
+    let (encoding, mark_length) = unicode_encoding(&bytes);
     let mut saved = Saved {
-        encoding: Some(encoding).filter(|&own| own != UTF_8),
-        has_mark: mark > 0,
+        encoding: (encoding != UTF_8).then_some(encoding),
+        has_mark: mark_length > 0,
         ends_lines_with_cr: false,
     };
-    bytes.drain(..mark);
+    bytes.drain(..mark_length);
     if encoding != UTF_8 {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
         bytes = text
@@ -73,7 +80,9 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
             .into();
     }
     // A tool that took the mark for text has added another.
-    bytes.drain(..3 * bytes.chunks(3).take_while(|own| *own == "\u{feff}".as_bytes()).count());
+    let mark = BYTE_ORDER_MARK.as_bytes();
+    let further_marks = bytes.chunks(mark.len()).take_while(|&chunk| chunk == mark).count();
+    bytes.drain(..further_marks * mark.len());
     if memchr::memchr(0, &bytes).is_some() {
         let hint = "save it as UTF-8; LLVM bitcode needs the extension .bc";
         return Err(Error::input("this is not a text file: it has NUL bytes").in_file(&name).hint(hint));
@@ -84,26 +93,40 @@ pub fn decode(name: String, mut bytes: Vec<u8>) -> Result<Source> {
     }
     match String::from_utf8(bytes) {
         Ok(text) => Ok(Source { name, text, saved }),
-        Err(error) => {
-            let other = declared(error.as_bytes())
-                .or_else(|| looks_western(error.as_bytes()).then_some(WINDOWS_1252))
-                .filter(|_| mark == 0);
-            if let Some(text) = other
-                .and_then(|own| own.decode_without_bom_handling_and_without_replacement(error.as_bytes()))
-            {
-                return Ok(Source { name, text: text.into(), saved: Saved { encoding: other, ..saved } });
-            }
-            let at = error.utf8_error().valid_up_to();
-            let fault =
-                Fault::new(Span::new(at, at + 3), "this is not UTF-8, and its code page cannot be told")
-                    .hint("save the file as UTF-8");
-            Err(Source::new(name, String::from_utf8_lossy(error.as_bytes())).error([fault]))
-        }
+        Err(error) => decode_code_page(name, &error, saved),
     }
 }
 
+/// The encoding that the first bytes suggest, and the length of the byte-order mark. UTF-16 without a
+/// mark shows by the zero bytes beside its ASCII.
+fn unicode_encoding(bytes: &[u8]) -> (&'static Encoding, usize) {
+    match (Encoding::for_bom(bytes), bytes) {
+        (Some(marked), _) => marked,
+        (None, [1..=127, 0, _, 0, ..] | [1..=127, 0]) => (UTF_16LE, 0),
+        (None, [0, 1..=127, 0, ..]) => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    }
+}
+
+/// Decodes the bytes that are not UTF-8, unless they have a mark that says they should be.
+fn decode_code_page(name: String, error: &FromUtf8Error, saved: Saved) -> Result<Source> {
+    let bytes = error.as_bytes();
+    if !saved.has_mark
+        && let Some(encoding) =
+            declared_encoding(bytes).or_else(|| looks_western(bytes).then_some(WINDOWS_1252))
+        && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(bytes)
+    {
+        return Ok(Source { name, text: text.into(), saved: Saved { encoding: Some(encoding), ..saved } });
+    }
+    let start = error.utf8_error().valid_up_to();
+    let span = Span::new(start, start + char::REPLACEMENT_CHARACTER.len_utf8());
+    let fault = Fault::new(span, "this is not UTF-8, and its code page cannot be told")
+        .hint("save the file as UTF-8");
+    Err(Source::new(name, String::from_utf8_lossy(bytes)).error([fault]))
+}
+
 /// The code page that an XML declaration or DOT's `charset` names.
-fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
+fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let key: &[u8] = if bytes.starts_with(b"<?xml") { b"encoding" } else { b"charset" };
     let value =
         bytes[memchr::memmem::find(bytes, key)? + key.len()..].trim_ascii_start().strip_prefix(b"=")?;
@@ -111,22 +134,24 @@ fn declared(bytes: &[u8]) -> Option<&'static Encoding> {
     let name = words.find(|word| !word.is_empty())?;
     let without_dashes =
         || Encoding::for_label(&name.iter().copied().filter(|&byte| byte != b'-').collect::<Vec<_>>());
-    Encoding::for_label(name).or_else(without_dashes).filter(|own| own.is_ascii_compatible() && *own != UTF_8)
+    Encoding::for_label(name)
+        .or_else(without_dashes)
+        .filter(|encoding| encoding.is_ascii_compatible() && *encoding != UTF_8)
 }
 
 /// Damaged UTF-8 has valid sequences too, and other scripts have whole words outside ASCII.
 fn looks_western(bytes: &[u8]) -> bool {
     let has_utf8 = bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
-    let is_unassigned = |byte: &u8| [0x81, 0x8d, 0x8f, 0x90, 0x9d].contains(byte);
+
     !has_utf8
-        && !bytes.iter().any(is_unassigned)
-        && !bytes.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()))
+        && !bytes.iter().any(|byte| UNASSIGNED_BYTES.contains(byte))
+        && !bytes.windows(FOREIGN_RUN).any(|run| run.iter().all(|byte| !byte.is_ascii()))
 }
 
 /// The bytes of a text, saved the way that its source was.
 pub fn encode(text: &str, source: &Source) -> Result<Vec<u8>> {
     let text = if source.saved.ends_lines_with_cr { text.replace('\n', "\r") } else { text.into() };
-    let text = if source.saved.has_mark { format!("\u{feff}{text}") } else { text };
+    let text = if source.saved.has_mark { format!("{BYTE_ORDER_MARK}{text}") } else { text };
     match source.saved.encoding {
         None => Ok(text.into()),
         Some(encoding) if encoding == UTF_16LE => {

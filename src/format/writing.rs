@@ -1,45 +1,25 @@
-//! Which writer a format has.
+//! Chooses the writer for a format.
+//!
+//! There are three kinds of writing: a program with its revisions, a graph as a new file, and the changes
+//! that `put` made to a graph. The first and the last keep all of the old text that they need not touch.
 
-use super::revision::{Instruction, Revision};
-use super::{Format, aut, bril, document, dot, flowgraph, graphs_of, tac, uncal};
+use super::program::ProgramFormat;
+use super::revision::Revision;
+use super::{Format, aut, bril, document, dot, flowgraph, graphs_of, uncal};
 use crate::base::diagnostic::{Error, Result, Source};
 use crate::graph::{Branches, Changes, Graph};
-
-/// An instruction as the format writes it, if it can.
-pub fn instruction_text(format: Format, instruction: &Instruction) -> Option<String> {
-    match format {
-        Format::Bril => {
-            bril::raise(instruction).map(|own| own.to_string().trim_end_matches([' ', '.']).into())
-        }
-        _ => tac::statement_text(instruction),
-    }
-}
-
-/// What the format's `op` fact says of an instruction, if it has that fact.
-pub fn opcode(format: Format, instruction: &Instruction) -> Option<String> {
-    (format == Format::Bril).then(|| bril::raise(instruction)).flatten().map(|own| own.op)
-}
 
 /// The text that `graphs` were read from, with the revisions of those that have one.
 pub fn write_revisions(
     source: &Source,
-    format: Format,
+    format: &dyn ProgramFormat,
     graphs: &[Graph],
     revisions: &[Option<Revision>],
 ) -> Result<String> {
-    match (format, revisions) {
-        _ if revisions.iter().all(Option::is_none) => Ok(source.text.clone()),
-        (Format::Bril, _) => bril::write(source, revisions),
-        (Format::Tac, [Some(revision)]) => Ok(tac::write(&source.text, revision)),
-        _ => {
-            let new: Vec<_> = graphs
-                .iter()
-                .zip(revisions)
-                .map(|(old, own)| own.as_ref().map_or(old, |own| &own.graph))
-                .collect();
-            flowgraph::update(source, format == Format::Json, graphs, &new, false)
-        }
+    if revisions.iter().all(Option::is_none) {
+        return Ok(source.text.clone());
     }
+    format.write(source, graphs, revisions)
 }
 
 /// A program in another format. For Bril, JSON is its own JSON form.
@@ -69,7 +49,7 @@ pub fn write_graph(graph: &Graph, format: Format, kind: Branches) -> Result<Stri
 }
 
 /// The text that `graphs` were read from, with changes to the one at `index`, which give `new`. Also
-/// tells whether it surely reads back so.
+/// tells whether the text is known to read back as `new`; if not, the caller has to check that.
 pub fn write_changes(
     source: &Source,
     format: Format,

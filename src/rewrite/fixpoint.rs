@@ -1,145 +1,195 @@
 //! Applies rewrites to one graph until none applies.
 //!
-//! Each round finds every rule's answers on a snapshot. Before one is applied it is asked again, of
-//! the graph as it is by then, so two rewrites that spoil each other are never both applied.
+//! Each *round* finds every rule's answers on a snapshot of the graph. Before an answer is applied it is
+//! asked again, of the graph as it is by then, so two rewrites that spoil each other are never both
+//! applied. The fixpoint is reached when a round applies nothing.
+//!
+//! A long chain of rewrites that each enable the next would take a round for each link. So in later
+//! rounds the nodes that are related to a change go on a worklist, and the rules are tried on each of
+//! them at once. Such a try is a *follow-up*. Each rule has *fuel* for its follow-ups, so that a rule
+//! whose condition is costly to ask at one node is left to the rounds.
 
-use super::actions::Rewriter;
+use super::actions::{Answer, Applier, actions_of};
+use super::related::{NEIGHBOURHOOD, related};
+use super::rewriter::Rewriter;
 use crate::api::program::Program;
+use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, quoted};
+use crate::base::ids::{Id, id_type};
 use crate::base::limits;
-use crate::format::{Format, Revision};
-use crate::graph::{Direction, Graph, NodeId, Owner};
+use crate::format::{ProgramFormat, Revision};
+use crate::graph::{Graph, NodeId, Rows};
 use crate::plan::Tuning;
 use crate::solve::{Prepared, Trace, solve};
-use crate::syntax::ast::{Purpose, Verb};
-use crate::term::TermId;
+use crate::syntax::ast::Verb;
+use crate::term::{TermId, Terms};
 use rustc_hash::FxHashSet;
 use std::collections::VecDeque;
 
-/// From this round on, a change is followed up at once where it may enable others. A long chain of
-/// rewrites that each enable the next would otherwise take a round of the whole graph for each link.
-const FOLLOWS_FROM: usize = 5;
-/// How many nodes around a change are looked at.
-const NEIGHBOURHOOD: usize = 48;
+/// Follow-ups begin in this round. Most graphs settle sooner, and rounds cost less for each answer.
+const FIRST_ROUND_WITH_FOLLOW_UPS: usize = 5;
+/// A rule's fuel at the start of a round is about the work of a few passes over the graph, and
+/// enough on a small graph never to run out.
+const FUEL_PER_NODE: usize = 4;
+const FUEL_PER_ROUND: usize = 10_000;
+/// The fuel that each follow-up brings in: a rule that looks no further than the neighbourhood pays
+/// its way, and one that is applied may cost several times that.
+const FUEL_PER_FOLLOW_UP: usize = NEIGHBOURHOOD;
+const FUEL_PER_APPLICATION: usize = 8 * NEIGHBOURHOOD;
+/// The limit on applications counts this many nodes more, so that a tiny graph has room to grow.
+const SPARE_NODES: usize = 100;
+/// When the rules do not settle, the error names those among this many last applications.
+const RECENT_APPLICATIONS: usize = 100;
 
-struct Fixpoint<'p> {
-    rewriter: Rewriter<'p>,
-    rules: Vec<Prepared>,
-    counts: Vec<usize>,
-    /// When each rule was last applied, counted in applications.
-    last_used: Vec<usize>,
-    budget: usize,
-    waiting: VecDeque<NodeId>,
-    is_waiting: FxHashSet<NodeId>,
-    follows: bool,
-    /// By rule: how much more work its follow-ups may do in this round. One that is not local runs out.
-    credits: Vec<usize>,
+id_type! {
+    /// A place among the rules that are being applied.
+    RuleId
 }
 
-/// How often each rule was applied, and the outcome if any was.
+struct Rule {
+    prepared: Prepared,
+    /// How often it was applied, and how many applications of all rules there had been the last time.
+    applications: usize,
+    last_applied: usize,
+    /// How much more work its follow-ups may do in this round.
+    fuel: usize,
+}
+
+struct Fixpoint<'p> {
+    applier: Applier<'p>,
+    /// By [`RuleId`].
+    rules: Vec<Rule>,
+    applications: usize,
+    max_applications: usize,
+    /// The nodes that wait for follow-ups, in order and as a set.
+    worklist: VecDeque<NodeId>,
+    in_worklist: FxHashSet<NodeId>,
+    has_follow_ups: bool,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    /// How often each rule was applied.
+    pub applications: Vec<usize>,
+    /// `None` if no rule was.
+    pub revision: Option<Revision>,
+}
+
+/// Applies the rewrites among the program's declarations that have the numbers in `declarations`.
 pub fn run(
     program: &Program,
-    rules: &[usize],
+    declarations: &[usize],
     tuning: Tuning,
     graph: &Graph,
-    format: Format,
-) -> Result<(Vec<usize>, Option<Revision>)> {
+    format: &'static dyn ProgramFormat,
+) -> Result<Outcome> {
     let compiled = &program.compiled;
     crate::plan::check_built_ins(compiled, graph)?;
-    let mut fixpoint = Fixpoint {
-        rewriter: Rewriter::new(compiled, graph.clone(), format),
-        rules: rules
-            .iter()
-            .map(|&rule| Prepared::new(compiled.queries[rule].with_witnesses(), Tuning::NEARBY))
-            .collect(),
-        counts: vec![0; rules.len()],
-        last_used: vec![0; rules.len()],
-        budget: limits::REWRITES_PER_NODE * (graph.node_count() + 100),
-        waiting: VecDeque::new(),
-        is_waiting: FxHashSet::default(),
-        follows: false,
-        credits: vec![0; rules.len()],
+    let rule = |&declaration: &usize| Rule {
+        prepared: Prepared::new(compiled.queries[declaration].with_witnesses(), Tuning::NEARBY),
+        applications: 0,
+        last_applied: 0,
+        fuel: 0,
     };
-    for round in 1.. {
-        let (before, snapshot) = (fixpoint.applied(), fixpoint.rewriter.session.draft.snapshot());
-        let queries: Vec<_> = fixpoint.rules.iter().map(|rule| &rule.query).collect();
-        let plan = program.plan_of((rules, true), &queries, &snapshot, tuning);
+    let mut fixpoint = Fixpoint {
+        applier: Applier::new(compiled, Rewriter::new(compiled, graph.clone(), format)),
+        rules: declarations.iter().map(rule).collect(),
+        applications: 0,
+        max_applications: limits::REWRITES_PER_NODE * (graph.node_count() + SPARE_NODES),
+        worklist: VecDeque::new(),
+        in_worklist: FxHashSet::default(),
+        has_follow_ups: false,
+    };
+    for round in 1..=limits::REWRITE_ROUNDS {
+        budget::check()?;
+        let snapshot = fixpoint.applier.rewriter.draft().snapshot();
+        let queries: Vec<_> = fixpoint.rules.iter().map(|rule| &rule.prepared.query).collect();
+        let plan = program.plan_of((declarations, true), &queries, &snapshot, tuning);
         let (answers, terms) = solve(compiled, &plan, &snapshot, &mut Trace::default())?;
-        fixpoint.credits.fill(4 * snapshot.node_count() + 10_000);
-        fixpoint.follows = round >= FOLLOWS_FROM;
+
+        let applied_before = fixpoint.applications;
+        fixpoint.begin_round(round, snapshot.node_count());
         for (rule, rows) in answers.iter().enumerate() {
-            // Deleting from the back leaves each earlier node its near neighbours to be decided by.
-            let only_deletes = matches!(&fixpoint.rules[rule].query.purpose, Purpose::Rewrite(actions) if actions.iter().all(|own| own.verb == Verb::Delete));
-            for row in (0..rows.len()).map(|at| rows.row(if only_deletes { rows.len() - 1 - at } else { at }))
-            {
-                let own = &mut fixpoint.rewriter.session.draft.graph.terms;
-                let is_shared =
-                    |value: TermId| value.split().map_or_else(|index| index < snapshot.terms.len(), |_| true);
-                let row: Vec<_> = row
-                    .iter()
-                    .map(|&value| if is_shared(value) { value } else { own.import(&terms, value) })
-                    .collect();
-                fixpoint.attempt(rule, &row)?;
-            }
+            fixpoint.apply_answers(RuleId::new(rule), rows, &terms, &snapshot)?;
         }
-        while let Some(node) = fixpoint.waiting.pop_front() {
-            fixpoint.is_waiting.remove(&node);
-            fixpoint.follow_up(node)?;
-        }
-        if fixpoint.applied() == before {
-            break;
-        } else if round >= limits::REWRITE_ROUNDS {
-            return Err(fixpoint.unsettled());
+        fixpoint.drain_worklist()?;
+        if fixpoint.applications == applied_before {
+            return Ok(fixpoint.outcome());
         }
     }
-    let revision = (fixpoint.applied() > 0).then(|| fixpoint.rewriter.finish());
-    Ok((fixpoint.counts, revision))
+    Err(fixpoint.unsettled())
 }
 
 impl Fixpoint<'_> {
-    fn applied(&self) -> usize {
-        self.counts.iter().sum()
+    fn begin_round(&mut self, round: usize, node_count: usize) {
+        self.has_follow_ups = round >= FIRST_ROUND_WITH_FOLLOW_UPS;
+        for rule in &mut self.rules {
+            rule.fuel = FUEL_PER_NODE * node_count + FUEL_PER_ROUND;
+        }
     }
 
-    /// Applies a rule to the first of its answers that begin with `values` and change something.
-    fn attempt(&mut self, rule: usize, values: &[TermId]) -> Result<bool> {
+    /// Tries each answer that a rule had on the snapshot. `terms` holds the values of `rows`.
+    fn apply_answers(&mut self, rule: RuleId, rows: &Rows, terms: &Terms, snapshot: &Graph) -> Result<()> {
+        // Deleting from the back leaves each earlier node its near neighbours to be decided by.
+        let actions = actions_of(&self.rules[rule.index()].prepared.query);
+        let is_backwards = actions.iter().all(|action| action.verb == Verb::Delete);
+        // The snapshot's terms have the same ids in the draft. Those that solving made have not.
+        let is_shared =
+            |value: TermId| value.split().map_or_else(|index| index < snapshot.terms.len(), |_| true);
+        for step in 0..rows.len() {
+            let row = rows.row(if is_backwards { rows.len() - 1 - step } else { step });
+            let draft_terms = &mut self.applier.rewriter.session.draft.graph.terms;
+            let import =
+                |&value: &TermId| if is_shared(value) { value } else { draft_terms.import(terms, value) };
+            let row: Vec<_> = row.iter().map(import).collect();
+            self.attempt(rule, &row)?;
+        }
+        Ok(())
+    }
+
+    /// Asks the graph as it is now for the rule's answers that begin with `values`, and applies the
+    /// first that changes something. Tells whether there was one.
+    fn attempt(&mut self, rule: RuleId, values: &[TermId]) -> Result<bool> {
+        budget::check()?;
         let given: Vec<_> = values.iter().copied().enumerate().collect();
-        for row in self.rewriter.session.answers(&mut self.rules[rule], &given)?.iter() {
-            let nodes: Vec<_> = row
-                .iter()
-                .filter_map(|&value| self.rewriter.session.draft.graph.names.node(value))
-                .take(1)
-                .collect();
-            let near = if self.follows {
-                nodes.iter().flat_map(|&node| self.related(node)).collect()
-            } else {
-                Vec::new()
-            };
-            if self.rewriter.apply(&self.rules[rule].query, row)? {
-                self.counts[rule] += 1;
-                self.last_used[rule] = self.applied();
-                self.waiting.extend(near.into_iter().filter(|&node| self.is_waiting.insert(node)));
-                return if self.applied() > self.budget || self.rewriter.is_restless {
-                    Err(self.unsettled())
-                } else {
-                    Ok(true)
-                };
+        let rows = self.applier.rewriter.session.answers(&mut self.rules[rule.index()].prepared, &given)?;
+        for row in rows.iter() {
+            // These are found first, because the change may delete the node.
+            let to_follow_up = self.nodes_to_follow_up(row);
+            if self.applier.apply(Answer { rule: &self.rules[rule.index()].prepared.query, row })? {
+                self.worklist.extend(to_follow_up.into_iter().filter(|&node| self.in_worklist.insert(node)));
+                self.count_application(rule)?;
+                return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Tries each rule with `node` as its first variable.
-    fn follow_up(&mut self, node: NodeId) -> Result<()> {
-        for rule in 0..self.rules.len() {
-            let (draft, work) = (&self.rewriter.session.draft, self.rewriter.session.trace.work());
-            if !draft.has_node(node) {
-                break;
-            } else if self.credits[rule] > 0 && !self.rules[rule].query.columns.is_empty() {
-                let applied = self.attempt(rule, &[draft.graph.names.name(node)])?;
-                self.credits[rule] = (self.credits[rule] + NEIGHBOURHOOD * if applied { 8 } else { 1 })
-                    .saturating_sub(self.rewriter.session.trace.work() - work);
-                if applied {
+    /// The nodes that are related to the first node of an answer.
+    fn nodes_to_follow_up(&self, row: &[TermId]) -> Vec<NodeId> {
+        let draft = self.applier.rewriter.draft();
+        match row.iter().find_map(|&value| draft.graph.names.node(value)) {
+            Some(node) if self.has_follow_ups => related(draft, node),
+            _ => Vec::new(),
+        }
+    }
+
+    fn count_application(&mut self, rule: RuleId) -> Result<()> {
+        self.applications += 1;
+        let rule = &mut self.rules[rule.index()];
+        rule.applications += 1;
+        rule.last_applied = self.applications;
+        if self.applications > self.max_applications || self.applier.longest_chain > limits::REWRITE_ROUNDS {
+            return Err(self.unsettled());
+        }
+        Ok(())
+    }
+
+    fn drain_worklist(&mut self) -> Result<()> {
+        while let Some(node) = self.worklist.pop_front() {
+            self.in_worklist.remove(&node);
+            for rule in (0..self.rules.len()).map(RuleId::new) {
+                if !self.applier.rewriter.draft().has_node(node) || self.follow_up(rule, node)? {
                     break;
                 }
             }
@@ -147,53 +197,39 @@ impl Fixpoint<'_> {
         Ok(())
     }
 
-    /// The node, its neighbours, and the nearest nodes that use what it defines or define what it uses.
-    fn related(&self, node: NodeId) -> Vec<NodeId> {
-        let (draft, mut related) = (&self.rewriter.session.draft, vec![node]);
-        let variables = |node, fact: &str| {
-            let (terms, facts) = (&draft.graph.terms, draft.facts(Owner::Node(node)));
-            facts
-                .filter(|&own| terms.functor(own) == fact)
-                .flat_map(|own| terms.parts(own))
-                .copied()
-                .collect::<Vec<_>>()
-        };
-        for (direction, own, other) in
-            [(Direction::Forward, "def", "use"), (Direction::Backward, "use", "def")]
-        {
-            let (wanted, mut near, mut next) = (variables(node, own), vec![node], 0);
-            while let Some(&at) = near.get(next).filter(|_| near.len() < NEIGHBOURHOOD) {
-                let defined = variables(at, "def");
-                let is_passable = next == 0 || !wanted.iter().all(|name| defined.contains(name));
-                for neighbour in
-                    draft.graph.neighbours(at, direction).take(if is_passable { NEIGHBOURHOOD } else { 0 })
-                {
-                    if !near.contains(&neighbour) {
-                        near.push(neighbour);
-                        related.extend(
-                            (next == 0
-                                || variables(neighbour, other).iter().any(|name| wanted.contains(name)))
-                            .then_some(neighbour),
-                        );
-                    }
-                }
-                next += 1;
-            }
+    /// Tries a rule that has fuel with `node` as its first variable, and tells whether it was applied.
+    fn follow_up(&mut self, rule: RuleId, node: NodeId) -> Result<bool> {
+        let Rule { prepared, fuel, .. } = &self.rules[rule.index()];
+        if *fuel == 0 || prepared.query.columns.is_empty() {
+            return Ok(false);
         }
-        related
+        let work_before = self.applier.rewriter.session.trace.work();
+        let is_applied = self.attempt(rule, &[self.applier.rewriter.graph().names.name(node)])?;
+        let spent = self.applier.rewriter.session.trace.work() - work_before;
+        let earned = if is_applied { FUEL_PER_APPLICATION } else { FUEL_PER_FOLLOW_UP };
+        let fuel = &mut self.rules[rule.index()].fuel;
+        *fuel = (*fuel + earned).saturating_sub(spent);
+        Ok(is_applied)
+    }
+
+    fn outcome(&self) -> Outcome {
+        Outcome {
+            applications: self.rules.iter().map(|rule| rule.applications).collect(),
+            revision: (self.applications > 0).then(|| self.applier.rewriter.finish()),
+        }
     }
 
     fn unsettled(&self) -> Error {
-        let is_recent = |rule: &usize| self.counts[*rule] > 1 && self.last_used[*rule] + 100 > self.applied();
-        let mut names: Vec<_> = (0..self.rules.len())
-            .filter(is_recent)
-            .map(|rule| quoted(&self.rules[rule].query.name))
-            .collect();
+        let still_applies = |rule: &&Rule| {
+            rule.applications > 1 && rule.last_applied + RECENT_APPLICATIONS > self.applications
+        };
+        let mut names: Vec<_> =
+            self.rules.iter().filter(still_applies).map(|rule| quoted(&rule.prepared.query.name)).collect();
         names.dedup();
-        let graph = quoted(self.rewriter.session.draft.graph.name());
-        Error::input(format!(
-            "the rewrites of {graph} do not settle: after {} applications, these still apply: {}",
-            self.applied(),
+        Error::limit(format!(
+            "the rewrites of {} do not settle: after {} applications, these still apply: {}",
+            quoted(self.applier.rewriter.graph().name()),
+            self.applications,
             names.join(", ")
         ))
         .hint("a rewrite's condition must become false once it is applied, and no other may undo it")

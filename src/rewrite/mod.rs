@@ -1,13 +1,20 @@
-//! Running `rewrite` declarations to a fixpoint, and writing the result.
+//! Runs `rewrite` declarations to a fixpoint, and writes the result in the input's format.
+//!
+//! `fixpoint` chooses which answer of which rule is applied next, `actions` turns that answer into edits,
+//! and `rewriter` makes them on the graph. Nothing here knows a file format: that is all behind
+//! [`ProgramFormat`](crate::format::ProgramFormat). Each function is rewritten by itself, in parallel.
 
 mod actions;
 mod fixpoint;
+mod related;
+mod rewriter;
 
-pub use actions::Rewriter;
+pub use rewriter::Rewriter;
 
 use crate::api::program::Program;
+use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source};
-use crate::format::{Format, decode, graphs_of, write_revisions};
+use crate::format::{Format, decode, write_revisions};
 use crate::graph::Graph;
 use crate::plan::Tuning;
 use crate::syntax::ast::Purpose;
@@ -61,37 +68,51 @@ impl Program {
         self.declarations(|purpose| matches!(purpose, Purpose::Rewrite(_)))
     }
 
+    /// Applies the rewrites with these numbers to the graphs of `source` that are chosen.
     pub(crate) fn rewrite_source(
         &self,
         source: &Source,
         format: Option<Format>,
-        (rules, tuning): (&[usize], Tuning),
+        (declarations, tuning): (&[usize], Tuning),
         is_chosen: impl Fn(&Graph) -> bool + Sync,
     ) -> Result<Rewritten> {
         let format = Format::of(source, format)?;
-        if !matches!(format, Format::Tac | Format::Yaml | Format::Json | Format::Bril) {
-            return Err(no_writer(&source.name));
-        }
-        let graphs = graphs_of(source, format, &Default::default())?;
-        let run = |graph: &Graph| {
-            is_chosen(graph).then(|| fixpoint::run(self, rules, tuning, graph, format)).transpose()
+        let program_format = format.as_program().ok_or_else(|| no_writer(&source.name))?;
+        let in_file = |error: Error| error.in_file(&source.name);
+        let graphs = program_format.read(source).map_err(in_file)?;
+        let budget = budget::carry();
+        let rewrite = |graph: &Graph| {
+            if !is_chosen(graph) {
+                return Ok(fixpoint::Outcome::default());
+            }
+            budget.run(|| fixpoint::run(self, declarations, tuning, graph, program_format))
         };
-        let (mut uses, mut revisions) = (Vec::<(String, usize)>::new(), Vec::new());
-        for result in graphs.par_iter().with_max_len(1).map(run).collect::<Vec<_>>() {
-            let (counts, revision) = result.map_err(|error| error.in_file(&source.name))?.unwrap_or_default();
-            for (at, &rule) in rules.iter().enumerate() {
-                let (name, count) = (&self.compiled.queries[rule].name, counts.get(at).copied().unwrap_or(0));
-                match uses.iter_mut().find(|own| own.0 == *name) {
-                    Some(own) => own.1 += count,
+        // Collected in two steps, so that the error is the first in the file.
+        let outcomes: Vec<_> = graphs.par_iter().with_max_len(1).map(rewrite).collect();
+        let outcomes = outcomes.into_iter().collect::<Result<Vec<_>>>().map_err(in_file)?;
+        let uses = self.count_uses(declarations, &outcomes);
+        let revisions: Vec<_> = outcomes.into_iter().map(|outcome| outcome.revision).collect();
+        Ok(Rewritten { text: write_revisions(source, program_format, &graphs, &revisions)?, format, uses })
+    }
+
+    /// Adds up the applications in all graphs. Declarations of one name count together.
+    fn count_uses(&self, declarations: &[usize], outcomes: &[fixpoint::Outcome]) -> Vec<(String, usize)> {
+        let mut uses = Vec::<(String, usize)>::new();
+        for outcome in outcomes {
+            for (index, &declaration) in declarations.iter().enumerate() {
+                let name = &self.compiled.queries[declaration].name;
+                let count = outcome.applications.get(index).copied().unwrap_or(0);
+                match uses.iter_mut().find(|(known, _)| known == name) {
+                    Some((_, total)) => *total += count,
                     None => uses.push((name.clone(), count)),
                 }
             }
-            revisions.push(revision);
         }
-        Ok(Rewritten { text: write_revisions(source, format, &graphs, &revisions)?, format, uses })
+        uses
     }
 }
 
+/// The error for an input that can be read, but not changed and written back.
 pub fn no_writer(name: &str) -> Error {
     let hint = "`rewrite` takes three-address text, Bril and flow graph files, and `put` also graphs and documents; `show --format yaml` makes one of any input";
     Error::input(format!("{name} is in a format that has no writer")).hint(hint)

@@ -69,3 +69,55 @@ fn debug_records_are_no_nodes() {
     );
     check(&ir, "select $n where node($n)", &["0", "1"]);
 }
+
+/// A module whose first function calls each of the others.
+fn module(callees: &[(&str, &str)]) -> String {
+    let calls: String =
+        callees.iter().map(|(name, _)| format!("call void @{name}(ptr null, ptr null)\n")).collect();
+    let define =
+        |(name, body): &(&str, &str)| format!("define void @{name}(ptr %p, ptr %q) {{\n{body}\n}}\n");
+    format!("define void @main() {{\n{calls}ret void\n}}\n") + &callees.iter().map(define).collect::<String>()
+}
+
+#[test]
+fn a_callee_never_returns_if_every_path_meets_a_call_that_does_not() {
+    let ir = module(&[
+        ("stops", "unreachable"),
+        ("wraps", "call void @outside()\ncall void @stops()\nret void"),
+        ("ping", "call void @pong()\nret void"),
+        ("pong", "call void @ping()\nret void"),
+        ("sometimes", "br i1 undef, label %a, label %b\na: call void @wraps()\nret void\nb: ret void"),
+        ("twice", "call void @sometimes()\ncall void @sometimes()\nret void"),
+    ]);
+    let query = "select $f where callee_never_returns($f)";
+    check(&ir, query, &["ping", "pong", "stops", "wraps"]);
+    check(&ir.replace("define void @stops", "define weak void @stops"), query, &["ping", "pong"]);
+}
+
+#[test]
+fn arguments_are_followed_through_calls() {
+    let ir = module(&[
+        ("sink", "store ptr %p, ptr @g\ncall void @free(ptr %q)\nret void"),
+        ("swap", "call void @sink(ptr %q, ptr %p)\nret void"),
+        ("spin", "call void @spin(ptr %q, ptr %p)\ncall void @log(i32 0, ptr %p)\nret void"),
+        ("indirect", "call void %p(ptr %q)\nret void"),
+    ]);
+    check(&ir, "select $f, $i where callee_keeps($f, $i)", &["indirect | 2", "sink | 1", "swap | 2"]);
+    check(
+        &ir,
+        "select $f, $i, $g, $j where callee_passes($f, $i, $g, $j)",
+        &["sink | 2 | free | 1", "spin | 1 | log | 2", "spin | 2 | log | 2", "swap | 1 | free | 1"],
+    );
+    check(&ir, "select $g where callee_calls(spin, $g)", &["log", "spin"]);
+}
+
+#[test]
+fn the_rules_about_callees_take_no_name_of_a_program() {
+    let ir = module(&[("stops", "unreachable")]);
+    check(
+        &ir,
+        "may_return(stops). defined(x). select $f where callee_never_returns($f), may_return($f)",
+        &["stops"],
+    );
+    check(&ir, "select $f where callee_never_returns($f), defined($f)", &[]);
+}

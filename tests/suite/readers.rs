@@ -2,6 +2,7 @@
 
 use crate::fixture::check;
 use crate::sandbox::Sandbox;
+use allpaths::{Budget, ErrorKind, Reader};
 
 const EDGES: &str = "select $a, $b where edge($a, $b)";
 const EXITS: &str = "select $n where some { () : $exit } in $n";
@@ -76,5 +77,38 @@ fn shown_yaml_reads_back_as_the_same_graph() {
             sandbox.output(&format!("allpaths query -e '{query}' {file}"))
         };
         assert_eq!(steps("once.yaml"), steps(&format!("flowgraphs/{input}")));
+    }
+}
+
+#[test]
+fn errors_of_reading_have_their_kinds() {
+    let kind = |name: &str, text: &str| Reader::new().read_str(name, text).unwrap_err().kind();
+    for (name, text) in [
+        ("f.tac", "x := ("),
+        ("f.yaml", "edges: [[a, b, \"f(\"]]"),
+        ("f.bril", "@f { jmp .nowhere; }"),
+        ("f.aut", "des (0, 1, 1)"),
+        ("f.ll", "define void @f() {\n  br label %nowhere\n}"),
+    ] {
+        assert_eq!(kind(name, text), ErrorKind::Input, "{name}");
+    }
+    assert_eq!(kind("f.tac", &format!("x := {}1", "(".repeat(300))), ErrorKind::Limit);
+    assert_eq!(kind("f.aut", "des (0, 0, 2000000)"), ErrorKind::Limit);
+    let doubling = (0..24).map(|level| format!("- &a{} [*a{level}, *a{level}]\n", level + 1));
+    assert_eq!(
+        kind("f.yaml", &format!("nodes:\n- &a0 x\n{}", doubling.collect::<String>())),
+        ErrorKind::Limit
+    );
+    assert_eq!(Reader::new().read(Sandbox::new().path("missing.tac")).unwrap_err().kind(), ErrorKind::Io);
+}
+
+#[test]
+fn reading_stops_when_it_is_cancelled() {
+    let (sandbox, budget) = (Sandbox::new(), Budget::new());
+    budget.cancel();
+    for input in ["figure4.tac", "door.yaml", "twice.ll", "facts"] {
+        let read = || Reader::new().read(sandbox.path(&format!("flowgraphs/{input}")));
+        assert!(read().is_ok());
+        assert_eq!(budget.run(read).unwrap_err().kind(), ErrorKind::Cancelled, "{input}");
     }
 }

@@ -1,41 +1,17 @@
-//! One fact file as rows, however it was saved: with tabs or as CSV, with or without a header.
+//! Parses one fact file into rows, however it was saved: with tabs, or as CSV with commas or semicolons.
+//!
+//! Files with tabs may have millions of rows, so their common case, a line of small numbers, is read in one
+//! pass. A header is still a row here; `header` decides about it.
 
 use crate::base::diagnostic::{Fault, Result, Source, Span, quoted};
 use crate::format::text::lines;
 use crate::graph::Rows;
 use crate::term::{TermId, Terms};
 
-/// Names that people give to columns, and hardly ever to a value.
-const COLUMN_NAMES: [&str; 26] = [
-    "from",
-    "to",
-    "src",
-    "dst",
-    "dest",
-    "source",
-    "target",
-    "destination",
-    "pred",
-    "succ",
-    "node",
-    "point",
-    "id",
-    "name",
-    "var",
-    "variable",
-    "slot",
-    "value",
-    "val",
-    "const",
-    "constant",
-    "label",
-    "function",
-    "expr",
-    "col",
-    "column",
-];
+/// A number with this many digits always fits [`TermId::small`].
+const SMALL_DIGITS: usize = 9;
 
-/// The cells of a line. A separator within quotes or brackets is part of its cell.
+/// The cells of a line. A comma or a semicolon within quotes or brackets is part of its cell.
 fn split(line: &str, separator: u8) -> Vec<&str> {
     let (mut is_quoted, mut depth) = (false, 0);
     let separates = |c: char| {
@@ -51,7 +27,7 @@ fn separator(text: &str, is_one_column: bool) -> u8 {
     let fits = |&separator: &u8| {
         let mut counts =
             lines(text).filter(|line| !line.trim().is_empty()).map(|line| split(line, separator).len());
-        counts.next().is_some_and(|first| first > 1 && counts.all(|own| own == first))
+        counts.next().is_some_and(|first| first > 1 && counts.all(|count| count == first))
     };
     if is_one_column || text.contains('\t') {
         b'\t'
@@ -76,41 +52,29 @@ pub fn parse(
         row.clear();
         if separator == b'\t' {
             while row.is_empty() || text.as_bytes().get(at - 1) == Some(&b'\t') {
-                let (cell, end) = cell(text, at, terms);
+                let (cell, end) = tab_cell(text, at, terms);
                 row.push(cell);
                 at = end + 1;
             }
         } else {
             at = text[at..].find('\n').map_or(text.len(), |len| at + len) + 1;
-            let word = |cell: &str| match cell.trim_ascii() {
-                quoted if quoted.starts_with('"') => {
-                    terms.word(unquoted(&unquoted(quoted).replace("\"\"", "\"")))
-                }
-                bare => terms.word(bare),
-            };
-            row.extend(split(&text[start..at - 1], separator).into_iter().map(word));
+            let cells = split(&text[start..at - 1], separator);
+            row.extend(cells.into_iter().map(|cell| csv_cell(cell, terms)));
         }
         let line = &text[start..at - 1];
+        // Only a line that does not end with a letter or a digit can be blank or have empty cells at its end.
         if !line.as_bytes().last().is_some_and(u8::is_ascii_alphanumeric) {
-            // Soufflé writes the one tuple of a relation without columns as `()`.
-            match trimmed(line, separator) {
-                "" => continue,
-                "()" => row.clear(),
-                filled
-                    if rows.is_none()
-                        && filled.len() < line.trim_end_matches(['\r', ' ']).len()
-                        && !is_used(row.len()) =>
-                {
-                    row.truncate(
-                        lines(text)
-                            .map(|own| split(trimmed(own, separator), separator).len())
-                            .max()
-                            .unwrap_or(0),
-                    );
+            let content = trimmed(line, separator);
+            let ends_with_separator = content.len() < line.trim_end_matches(['\r', ' ']).len();
+            match (content, &rows) {
+                ("", _) => continue,
+                // Soufflé writes the one tuple of a relation without columns as `()`.
+                ("()", _) => row.clear(),
+                (_, Some(rows)) => row.truncate(rows.width().max(split(content, separator).len())),
+                (_, None) if ends_with_separator && !is_used(row.len()) => {
+                    row.truncate(widest_row(text, separator))
                 }
-                filled => row.truncate(
-                    rows.as_ref().map_or(row.len(), |rows| rows.width().max(split(filled, separator).len())),
-                ),
+                (_, None) => {}
             }
         }
         let rows = rows.get_or_insert_with(|| Rows::new(row.len()));
@@ -124,7 +88,20 @@ pub fn parse(
     Ok(rows.unwrap_or_default())
 }
 
-/// Without the blanks and the empty cells at its end.
+/// The most cells that any line has, without the empty ones at its end.
+fn widest_row(text: &str, separator: u8) -> usize {
+    lines(text).map(|line| split(trimmed(line, separator), separator).len()).max().unwrap_or(0)
+}
+
+/// CSV doubles the quotes within a quoted cell, whose value may be in quotes again.
+fn csv_cell(cell: &str, terms: &mut Terms) -> TermId {
+    match cell.trim_ascii() {
+        quoted if quoted.starts_with('"') => terms.word(unquoted(&unquoted(quoted).replace("\"\"", "\""))),
+        bare => terms.word(bare),
+    }
+}
+
+/// A line without the blanks and the empty cells at its end.
 fn trimmed(line: &str, separator: u8) -> &str {
     line.trim_end_matches([' ', '\r', '\t', separator as char])
 }
@@ -133,13 +110,13 @@ fn unquoted(cell: &str) -> &str {
     cell.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell)
 }
 
-/// The cell that starts at `start`, and the place of the tab or line end after it.
+/// The cell that starts at `start`, and the offset of the tab or line end after it.
 #[inline(always)]
-fn cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
+fn tab_cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
     let rest = &text.as_bytes()[start..];
     // Most cells are small numbers, which need no second pass.
     let (mut value, mut digits) = (0, 0);
-    while digits < 9
+    while digits < SMALL_DIGITS
         && let Some(digit @ b'0'..=b'9') = rest.get(digits)
     {
         (value, digits) = (value * 10 + usize::from(digit - b'0'), digits + 1);
@@ -149,47 +126,4 @@ fn cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
     }
     let end = start + memchr::memchr2(b'\t', b'\n', rest).unwrap_or(rest.len());
     (terms.word(unquoted(text[start..end].trim_ascii())), end)
-}
-
-/// Whether the first row is all words that stand nowhere else in the file and name no node.
-pub fn may_be_header(rows: &Rows, terms: &Terms, is_node: impl Fn(TermId) -> bool) -> bool {
-    let is_word = |&cell: &TermId| {
-        let name = terms.name(cell);
-        name.starts_with(char::is_alphabetic)
-            && name.chars().all(|c| c.is_alphanumeric() || " _-".contains(c))
-            && !is_node(cell)
-    };
-    rows.iter().next().is_some_and(|first| {
-        !first.is_empty()
-            && first.iter().all(is_word)
-            && !rows.iter().skip(1).flatten().any(|cell| first.contains(cell))
-    })
-}
-
-/// Drops such a first row if its words are usual names of columns, or if one heads a column of numbers or nodes.
-/// A column of one or two says too little, unless the file is known to hold nodes.
-pub fn drop_header(rows: &mut Rows, holds_nodes: bool, terms: &Terms, is_node: impl Fn(TermId) -> bool) {
-    if !may_be_header(rows, terms, &is_node) {
-        return;
-    }
-    let is_usual = |&cell: &TermId| {
-        COLUMN_NAMES.contains(
-            &terms
-                .name(cell)
-                .trim_end_matches(|c: char| c.is_ascii_digit() || c == '_')
-                .to_lowercase()
-                .as_str(),
-        )
-    };
-    let is_typed = |column: usize| {
-        rows.iter().skip(1).all(|row| terms.name(row[column]).is_empty() || is_node(row[column]))
-    };
-    let usual = rows.row(0).iter().filter(|cell| is_usual(cell)).count();
-    let is_telling = holds_nodes || usual > 0 || rows.len() > 3;
-    if rows.len() > 1
-        && ((usual > 1 && usual == rows.width()) || (is_telling && (0..rows.width()).any(is_typed)))
-    {
-        let mut is_first = true;
-        rows.retain(|_| !std::mem::take(&mut is_first));
-    }
 }

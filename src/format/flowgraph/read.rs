@@ -1,18 +1,24 @@
-//! From a YAML or JSON tree to graphs.
+//! Reads the graphs of a flow graph file from its YAML or JSON tree.
+//!
+//! A `Node` here is one of that tree, and a `NodeId` is one of the graph. Nodes and edges get their ids in
+//! the order of the file, which `update` relies on. Reading goes on after a fault in an item of a list, so
+//! that one run reports several.
 
+use crate::base::budget;
 use crate::base::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
 use crate::base::ids::Id;
+use crate::base::limits;
 use crate::format::statement::{Flow, Scanner};
 use crate::format::yaml::{self, Node, Value};
 use crate::graph::{Branches, Graph, GraphBuilder, NodeId, Origin};
 use crate::syntax::parse_term;
-use crate::term::{Number, Term};
+use crate::term::{Number, Term, TermId};
 
 type Read<T> = std::result::Result<T, Fault>;
 
 const GRAPH_KEYS: [&str; 7] = ["name", "entry", "exits", "nodes", "edges", "facts", "branches"];
 /// A file with none of these is a document.
-pub const TELLING_KEYS: [&str; 3] = ["nodes", "edges", "graphs"];
+pub const IDENTIFYING_KEYS: [&str; 3] = ["nodes", "edges", "graphs"];
 
 pub fn read(source: &Source, stem: &str, is_json: bool) -> Result<Vec<Graph>> {
     let fail = |fault| source.error([fault]);
@@ -27,6 +33,7 @@ pub fn read(source: &Source, stem: &str, is_json: bool) -> Result<Vec<Graph>> {
         ));
     }
     let graph = |(root, number): (&&Node, usize)| {
+        budget::check()?;
         let default_name = if roots.len() == 1 { stem.to_owned() } else { format!("{stem}_{number}") };
         let mut reader = Reader::default();
         if let Err(fault) = reader.graph(root, &default_name) {
@@ -57,7 +64,7 @@ pub(super) fn roots<'n, 'a>(documents: &'n [Node<'a>]) -> Read<Vec<&'n Node<'a>>
 struct Reader {
     builder: GraphBuilder,
     faults: Vec<Fault>,
-    /// Whether `nodes` lists them all.
+    /// Whether all nodes are known, so that a new name is a fault.
     is_closed: bool,
 }
 
@@ -69,21 +76,15 @@ impl Reader {
             let unknown = || Fault::new(kind.span, "expected set, list, bag or probability");
             self.builder.branches = Some(kind.text().and_then(Branches::named).ok_or_else(unknown)?);
         }
-        let listed: Vec<_> = match nodes.map(|nodes| (&nodes.value, nodes.span)) {
-            Some((Value::Map(parts), _)) => parts.chunks(2).map(|pair| (&pair[0], Some(&pair[1]))).collect(),
-            Some((Value::List(names), _)) => names.iter().map(|name| (name, None)).collect(),
-            Some((_, span)) => {
-                return Err(Fault::new(span, "`nodes` maps each name to its statement or facts"));
-            }
-            None => Vec::new(),
-        };
-        self.each(listed, |reader, (name, details)| reader.declare(name, details));
+        if let Some(nodes) = nodes {
+            self.each(declarations(nodes)?, |reader, (name, details)| reader.declare(name, details));
+        }
         self.is_closed = nodes.is_some();
         self.each(items(edges, "edges")?, Self::edge);
         self.each(items(facts, "facts")?, |reader, item| {
             fact(item).map(|fact| reader.builder.graph_fact(fact))
         });
-        // Once there are nodes, a new name for an end is a slip.
+        // Once edges have named the nodes, a new name for the entry or an exit is a misspelling.
         self.is_closed |= !self.builder.edges.is_empty();
         if let Some(entry) = entry {
             let entry = self.node(entry)?;
@@ -103,7 +104,7 @@ impl Reader {
     /// Reads every item, so that one run reports the faults of several.
     fn each<T>(&mut self, items: impl IntoIterator<Item = T>, read: impl Fn(&mut Self, T) -> Read<()>) {
         for item in items {
-            if self.faults.len() < crate::base::limits::ERRORS
+            if self.faults.len() < limits::ERRORS
                 && let Err(fault) = read(self, item)
             {
                 self.faults.push(fault);
@@ -111,6 +112,7 @@ impl Reader {
         }
     }
 
+    /// Adds a node, with the statement, facts and line that `details` give it.
     fn declare(&mut self, name: &Node, details: Option<&Node>) -> Read<()> {
         let known = self.builder.names.rows().len();
         let node = self.node(name)?;
@@ -145,12 +147,12 @@ impl Reader {
             .try_for_each(|item| fact(item).map(|fact| self.builder.node_fact(node, fact)))
     }
 
-    /// Returns its text.
-    fn statement(&mut self, node: NodeId, written: &Node) -> Read<crate::term::TermId> {
+    /// Gives the node a three-address statement, and returns its text as a symbol.
+    fn statement(&mut self, node: NodeId, written: &Node) -> Read<TermId> {
         let text = scalar(written, "a statement")?.trim();
         let statement = Scanner::new(text, text).statement().map_err(|fault| {
             let is_fact = parse_term(text).is_ok();
-            let fault = within(written, text, fault);
+            let fault = relocate(written, text, fault);
             if is_fact {
                 fault.hint(format!("facts stand in a list: {}", quoted(&format!("[{text}]"))))
             } else {
@@ -191,6 +193,7 @@ impl Reader {
         facts.iter().try_for_each(|item| fact(item).map(|fact| self.builder.edge_fact(edge, fact)))
     }
 
+    /// The node with this name. It is added if it is new and the graph is not closed.
     fn node(&mut self, written: &Node) -> Read<NodeId> {
         let text = scalar(written, "the name of a node")?;
         let name = self.builder.terms.word(text);
@@ -206,28 +209,38 @@ impl Reader {
     }
 }
 
+/// Each name under `nodes`, with its details if `nodes` is a map.
+fn declarations<'n, 'a>(nodes: &'n Node<'a>) -> Read<Vec<(&'n Node<'a>, Option<&'n Node<'a>>)>> {
+    match &nodes.value {
+        Value::Map(parts) => Ok(parts.chunks(2).map(|pair| (&pair[0], Some(&pair[1]))).collect()),
+        Value::List(names) => Ok(names.iter().map(|name| (name, None)).collect()),
+        Value::Scalar { .. } => {
+            Err(Fault::new(nodes.span, "`nodes` maps each name to its statement or facts"))
+        }
+    }
+}
+
 /// The values of these keys, with `None` for those that are missing or null.
 fn fields<'n, 'a, const N: usize>(
     map: &'n Node<'a>,
     keys: [&str; N],
     what: &str,
 ) -> Read<[Option<&'n Node<'a>>; N]> {
-    let known = || {
-        format!("{what} has the keys {}", keys.join(", "))
-            + if what == "a graph" {
-                "; other data is read with `--from json-document` or `yaml-document`"
-            } else {
-                ""
-            }
+    let list_keys = || {
+        let mut hint = format!("{what} has the keys {}", keys.join(", "));
+        if keys[..] == GRAPH_KEYS {
+            hint += "; other data is read with `--from json-document` or `yaml-document`";
+        }
+        hint
     };
     let Value::Map(parts) = &map.value else {
-        return Err(Fault::new(map.span, format!("expected {what}")).hint(known()));
+        return Err(Fault::new(map.span, format!("expected {what}")).hint(list_keys()));
     };
     let mut values = [None; N];
     for pair in parts.chunks(2) {
         let key = scalar(&pair[0], "a key")?;
         let Some(at) = keys.iter().position(|&known| known == key) else {
-            let hint = nearest(key, keys).map_or_else(known, |near| format!("did you mean `{near}`?"));
+            let hint = nearest(key, keys).map_or_else(list_keys, |near| format!("did you mean `{near}`?"));
             return Err(Fault::new(pair[0].span, format!("unknown key {}", quoted(key))).hint(hint));
         };
         if values[at].replace(&pair[1]).is_some() {
@@ -237,6 +250,7 @@ fn fields<'n, 'a, const N: usize>(
     Ok(values.map(|value| value.filter(|value| !value.is_null())))
 }
 
+/// The items of the list under `key`. A missing list has none.
 fn items<'n, 'a>(list: Option<&'n Node<'a>>, key: &str) -> Read<&'n [Node<'a>]> {
     match list {
         None => Ok(&[]),
@@ -252,13 +266,15 @@ fn scalar<'n>(node: &'n Node, what: &str) -> Read<&'n str> {
 /// A term. Text with no brackets or quotes that is not one, such as `007` or `a-b`, is a symbol.
 fn term(node: &Node) -> Read<Term> {
     let text = scalar(node, "a term")?;
+    let has_brackets = text.contains(['(', ')', '[', ']', '"']);
+    // The parser of terms would drop the zeros of `007`, and take the `//` of a URL for a comment.
     let is_padded = Number::parse(text).is_some_and(|number| !text.contains('.') && number.as_str() != text);
-    if is_padded || (!text.contains(['(', ')', '[', ']', '"']) && text.contains("//")) {
+    if is_padded || (!has_brackets && text.contains("//")) {
         return Ok(text.into());
     }
     match parse_term(text) {
-        Err(_) if !text.contains(['(', ')', '[', ']', '"']) => Ok(text.into()),
-        parsed => parsed.map_err(|fault| within(node, text, fault)),
+        Err(_) if !has_brackets => Ok(text.into()),
+        parsed => parsed.map_err(|fault| relocate(node, text, fault)),
     }
 }
 
@@ -270,8 +286,9 @@ fn fact(node: &Node) -> Read<Term> {
     }
 }
 
-/// Moves a fault in a scalar's text to the file. Escapes shift places, so then it marks the whole.
-fn within(node: &Node, text: &str, fault: Fault) -> Fault {
+/// Gives a fault in a scalar's text its span in the file. Escapes shift the offsets, so in a scalar
+/// that has any the fault marks the whole of it.
+fn relocate(node: &Node, text: &str, fault: Fault) -> Fault {
     let start = match node.span.range().len().checked_sub(text.len()) {
         Some(quotes @ (0 | 2)) => node.span.start + quotes as u32 / 2,
         _ => return Fault { span: node.span, ..fault },

@@ -1,13 +1,15 @@
 //! Writes a graph as a flow graph file that reads back the same.
+//!
+//! Each node, edge and fact takes one line, in the shortest form that says all about it.
 
 use crate::base::ids::Id;
 use crate::format::statement::{Flow, Scanner};
-use crate::graph::{Graph, Listing, NodeId};
+use crate::graph::{Edge, Graph, Listing, NodeId};
 use crate::term::{Term, TermId, is_name_part, write_quoted};
 
-/// A graph's parts as values in YAML's flow style, or in JSON.
+/// The text of each part of a graph, in YAML's flow style or in JSON.
 pub(super) struct Parts {
-    pub is_json: bool,
+    is_json: bool,
     pub name: String,
     pub entry: String,
     pub exits: String,
@@ -39,10 +41,11 @@ pub fn write_graph(graph: &Graph, is_json: bool) -> String {
     let Parts { name, entry, exits, nodes, edges, facts, .. } = Parts::new(graph, is_json);
     let nodes: Vec<_> =
         nodes.iter().map(|(name, details)| format!("{name}: {details}").trim_end().to_owned()).collect();
-    let block = |items: &[String], [open, close, lead]: [&str; 3]| match items {
+    // A collection with one item on each line. YAML has a marker before each, and JSON has brackets.
+    let block = |items: &[String], [open, close, marker]: [&str; 3]| match items {
         [] => format!(" {open}{close}"),
         _ if is_json => format!(" {open}\n    {}\n  {close}", items.join(",\n    ")),
-        _ => items.iter().fold(String::new(), |all, item| all + "\n  " + lead + item),
+        _ => items.iter().fold(String::new(), |all, item| all + "\n  " + marker + item),
     };
     let mut fields =
         vec![("name", format!(" {name}")), ("entry", format!(" {entry}")), ("exits", format!(" {exits}"))];
@@ -58,38 +61,39 @@ impl Parts {
     pub fn new(graph: &Graph, is_json: bool) -> Self {
         let listing = Listing::new(graph);
         let name = |node: NodeId| scalar(&graph.bare_name(node), is_json);
-        let (nodes, edges, facts) = Default::default();
-        let exits = list(graph.exits.iter().map(|&exit| name(exit)));
         let mut parts = Self {
             is_json,
             name: scalar(graph.name(), is_json),
             entry: name(graph.entry),
-            exits,
-            nodes,
-            edges,
-            facts,
+            exits: list(graph.exits.iter().map(|&exit| name(exit))),
+            nodes: Vec::new(),
+            edges: Vec::new(),
+            facts: Vec::new(),
         };
         for node in graph.nodes() {
             let details =
                 parts.details(graph, node, listing.statements[node.index()], &listing.on_nodes[node.index()]);
             parts.nodes.push((name(node), details));
         }
-        for ((edge, label), facts) in graph.edges.iter().zip(&listing.labels).zip(&listing.on_edges) {
-            let (from, to, label) =
-                (name(edge.source), name(edge.target), label.map(|label| graph.terms.term(label)));
-            let facts: Vec<_> = facts.iter().filter(|&fact| Some(fact) != label.as_ref()).collect();
-            let text = match &label {
-                None if !facts.is_empty() => {
-                    parts.map(&[("from", from), ("to", to), ("facts", parts.terms(facts))])
-                }
-                _ => list([from, to].into_iter().chain(label.iter().chain(facts).map(|own| parts.term(own)))),
-            };
-            parts.edges.push(text);
+        for ((&edge, &label), facts) in graph.edges.iter().zip(&listing.labels).zip(&listing.on_edges) {
+            parts.edges.push(parts.edge(graph, edge, label, facts));
         }
         parts.facts = listing.on_graph.iter().map(|fact| parts.term(fact)).collect();
         parts
     }
 
+    /// In `[from, to, …]` the third item is the label, so an edge with facts and no label is a map.
+    fn edge(&self, graph: &Graph, edge: Edge, label: Option<TermId>, facts: &[Term]) -> String {
+        let [from, to] = [edge.source, edge.target].map(|node| scalar(&graph.bare_name(node), self.is_json));
+        let label = label.map(|label| graph.terms.term(label));
+        let facts: Vec<_> = facts.iter().filter(|&fact| Some(fact) != label.as_ref()).collect();
+        if label.is_none() && !facts.is_empty() {
+            return self.map(&[("from", from), ("to", to), ("facts", self.terms(facts))]);
+        }
+        list([from, to].into_iter().chain(label.iter().chain(facts).map(|term| self.term(term))))
+    }
+
+    /// What follows a node's name: its statement, the facts that this does not imply, and its line.
     fn details(&self, graph: &Graph, node: NodeId, statement: Option<TermId>, facts: &[Term]) -> String {
         let (origin, statement) =
             (graph.origin(node), statement.map(|statement| graph.terms.term(statement)));
@@ -120,14 +124,9 @@ impl Parts {
     }
 
     fn map(&self, fields: &[(&str, String)]) -> String {
-        format!(
-            "{{{}}}",
-            fields
-                .iter()
-                .map(|(key, value)| format!("{}: {value}", scalar(key, self.is_json)))
-                .collect::<Vec<_>>()
-                .join(", ")
-        )
+        let pairs: Vec<_> =
+            fields.iter().map(|(key, value)| format!("{}: {value}", scalar(key, self.is_json))).collect();
+        format!("{{{}}}", pairs.join(", "))
     }
 
     fn term(&self, term: &Term) -> String {
@@ -143,8 +142,10 @@ fn list(items: impl Iterator<Item = String>) -> String {
     format!("[{}]", items.collect::<Vec<_>>().join(", "))
 }
 
-/// In quotes, unless every YAML reader would take the text as this same text or number.
+/// A text as a YAML or JSON scalar. It is in quotes, unless every
+/// YAML reader would take the text as this same text or number.
 pub fn scalar(text: &str, is_json: bool) -> String {
+    // YAML 1.1 reads these as null and as booleans.
     const SPECIAL: [&str; 9] = ["null", "true", "false", "yes", "no", "on", "off", "y", "n"];
     let is_name = text.starts_with(|c: char| c.is_ascii_alphabetic())
         && text.bytes().all(|byte| is_name_part(byte) || byte == b'(' || byte == b')')

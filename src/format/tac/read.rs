@@ -1,10 +1,15 @@
-//! From three-address text to its graph.
+//! Reads three-address text.
+//!
+//! The first pass makes a node of each statement. The second adds the edges, once all labels are known.
+//! Each pass goes on after a fault, so that one run reports several.
 
+use crate::base::budget;
 use crate::base::diagnostic::{Fault, Result, Source, Span, nearest, quoted};
 use crate::base::ids::Id;
+use crate::base::limits;
 use crate::format::statement::{Flow, Scanner};
 use crate::format::text::lines;
-use crate::graph::{Graph, GraphBuilder, NodeId, Origin};
+use crate::graph::{EdgeId, Graph, GraphBuilder, NodeId, Origin};
 use crate::term::{Shape, Term};
 
 /// Whether the first line with any text is a statement.
@@ -21,10 +26,14 @@ pub fn read(source: &Source, name: &str) -> Result<Graph> {
         Reader { text: &source.text, builder: GraphBuilder::new(name), faults: Vec::new(), entry: None };
     let mut flows = Vec::new();
     for (line, number) in lines(&source.text).zip(1..) {
+        budget::check()?;
         flows.extend(reader.line(line, number));
     }
     if reader.faults.is_empty() {
-        reader.link(flows);
+        reader.add_entry_and_exits(&flows);
+        for (index, flow) in flows.into_iter().enumerate() {
+            reader.add_edges(NodeId::new(index), flow);
+        }
     }
     if reader.faults.is_empty() { reader.builder.build() } else { Err(source.error(reader.faults)) }
 }
@@ -33,11 +42,12 @@ struct Reader<'a> {
     text: &'a str,
     builder: GraphBuilder,
     faults: Vec<Fault>,
+    /// The node of the `entry` statement, if the text has one.
     entry: Option<NodeId>,
 }
 
 impl<'a> Reader<'a> {
-    /// Adds the line's node. Nodes are numbered as their statements are.
+    /// Adds the node of a line that has a statement, and tells where control goes from it.
     fn line(&mut self, line: &'a str, number: u32) -> Option<Flow<'a>> {
         let mut scanner = Scanner::new(line, self.text);
         if scanner.at_end() {
@@ -72,51 +82,55 @@ impl<'a> Reader<'a> {
         Some(statement.flow)
     }
 
-    fn link(&mut self, flows: Vec<Flow>) {
-        let count = flows.len();
+    /// `flows` is by node.
+    fn add_entry_and_exits(&mut self, flows: &[Flow]) {
         let mut exits: Vec<_> =
-            (0..count).filter(|&at| matches!(flows[at], Flow::Leave)).map(NodeId::new).collect();
+            (0..flows.len()).filter(|&index| matches!(flows[index], Flow::Leave)).map(NodeId::new).collect();
         let falls_off =
             matches!(flows.last(), None | Some(Flow::Next | Flow::Branch { otherwise: None, .. }));
-        exits.extend(falls_off.then(|| self.added("exit")));
+        exits.extend(falls_off.then(|| self.add_implicit("exit")));
         self.builder.exits(exits);
         let entry = self.entry.unwrap_or_else(|| {
-            let entry = self.added("entry");
+            let entry = self.add_implicit("entry");
             self.builder.edge(entry, NodeId::new(0));
             entry
         });
         self.builder.entry(entry);
-        for (at, flow) in flows.into_iter().enumerate() {
-            let mut go = |label: Option<&str>, assumption: Option<Term>| {
-                let Some(target) = label.map_or(Some(NodeId::new(at + 1)), |label| self.labelled(label))
-                else {
-                    return;
-                };
-                let edge = self.builder.edge(NodeId::new(at), target);
-                assumption.into_iter().for_each(|fact| self.builder.edge_fact(edge, fact));
-            };
-            match flow {
-                Flow::Next => go(None, None),
-                Flow::Goto(label) => go(Some(label), None),
-                Flow::Branch { condition, then, otherwise } => {
-                    go(then, Some(Term::compound("assume", [condition.clone(), "true".into()])));
-                    go(otherwise, Some(Term::compound("assume", [condition, "false".into()])));
+    }
+
+    fn add_edges(&mut self, node: NodeId, flow: Flow) {
+        match flow {
+            Flow::Next => _ = self.add_edge(node, None),
+            Flow::Goto(label) => _ = self.add_edge(node, Some(label)),
+            Flow::Branch { condition, then, otherwise } => {
+                for (label, truth) in [(then, "true"), (otherwise, "false")] {
+                    if let Some(edge) = self.add_edge(node, label) {
+                        self.builder
+                            .edge_fact(edge, Term::compound("assume", [condition.clone(), truth.into()]));
+                    }
                 }
-                Flow::Leave => {}
             }
+            Flow::Leave => {}
         }
     }
 
+    /// Adds an edge to the statement with this label, or without one to the next statement.
+    fn add_edge(&mut self, source: NodeId, label: Option<&str>) -> Option<EdgeId> {
+        let target = match label {
+            Some(label) => self.node_with_label(label)?,
+            None => NodeId::new(source.index() + 1),
+        };
+        Some(self.builder.edge(source, target))
+    }
+
     /// The node for an `entry` or `exit` that the text leaves out.
-    fn added(&mut self, statement: &str) -> NodeId {
+    fn add_implicit(&mut self, statement: &str) -> NodeId {
         let mut name = statement.to_owned();
-        while self
-            .builder
-            .terms
-            .find(Shape::Symbol(&name))
-            .and_then(|id| self.builder.names.node(id))
-            .is_some()
-        {
+        let is_taken = |name: &str| {
+            let symbol = self.builder.terms.find(Shape::Symbol(name));
+            symbol.is_some_and(|symbol| self.builder.names.node(symbol).is_some())
+        };
+        while is_taken(&name) {
             name.push('_');
         }
         let node = self.builder.node(name);
@@ -126,10 +140,11 @@ impl<'a> Reader<'a> {
         node
     }
 
-    fn labelled(&mut self, label: &str) -> Option<NodeId> {
+    /// Records a fault if there is none.
+    fn node_with_label(&mut self, label: &str) -> Option<NodeId> {
         let name = self.builder.terms.word(label);
         let node = self.builder.names.node(name);
-        if node.is_none() && self.faults.len() < crate::base::limits::ERRORS {
+        if node.is_none() && self.faults.len() < limits::ERRORS {
             let labels = self.builder.names.rows().iter().map(|row| self.builder.terms.name(row[0]));
             let hint = match nearest(label, labels.filter(|label| !label.is_empty())) {
                 Some(near) => format!("did you mean `{near}`?"),

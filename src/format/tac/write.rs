@@ -1,248 +1,228 @@
-//! Writes the changes to a program into its three-address text.
+//! Writes a revision into the three-address text that it was read from.
+//!
+//! A line keeps its text while its statement is unchanged and its jumps still lead where they should.
+//! Labels are settled first: a statement keeps its label, that of a deleted statement passes on with
+//! its jumps, and a jump that has no label left gets a fresh one. Then each line is spliced.
 
+use super::print::statement_text;
 use crate::base::diagnostic::Span;
-use crate::format::revision::{Instruction, Onward, Placed, Revision, fresh_names};
+use crate::base::ids::Id;
+use crate::format::revision::{Placement, Revision, fresh_names};
 use crate::format::splice::Splicer;
-use crate::format::statement::{Flow, OPERATORS, Scanner};
+use crate::format::statement::{Flow, Scanner};
 use crate::format::text::lines;
-use crate::term::{Term, write_quoted};
+use crate::graph::NodeId;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The statement without any jump, if the notation has one that reads back as it.
-pub fn statement_text(Instruction { statement, defines }: &Instruction) -> Option<String> {
-    let result =
-        defines.as_ref().map_or(Some(String::new()), |name| Some(format!("{} := ", name.as_symbol()?)))?;
-    let text = match statement {
-        Term::Symbol(word) => word.clone(),
-        Term::Compound(functor, parts) => match (functor.as_str(), &parts[..]) {
-            ("assign", [_, value]) => result + &expression(value, 0)?,
-            ("call", [Term::Symbol(callee), Term::List(all)]) => {
-                format!("{result}call {callee}({})", arguments(all)?)
-            }
-            ("branch", [condition]) => format!("if {}", expression(condition, 0)?),
-            ("return", [value]) => format!("return {}", expression(value, 0)?),
-            _ => return None,
-        },
-        _ => return None,
-    };
-    let reads_back = Scanner::new(&text, &text).statement().is_ok_and(|read| read.term == *statement);
-    reads_back.then_some(text)
-}
-
-fn arguments(all: &[Term]) -> Option<String> {
-    Some(all.iter().map(|argument| expression(argument, 0)).collect::<Option<Vec<_>>>()?.join(", "))
-}
-
-/// In parentheses if its operator is looser than `level`.
-fn expression(term: &Term, level: usize) -> Option<String> {
-    let Term::Compound(functor, parts) = term else { return None };
-    let operator = OPERATORS
-        .iter()
-        .enumerate()
-        .find_map(|(own, all)| Some((own, all.iter().find(|pair| pair.1 == functor)?.0)));
-    Some(match (functor.as_str(), &parts[..], operator) {
-        ("var", [Term::Symbol(name)], _) => name.clone(),
-        ("const", [Term::Symbol(text)], _) if text != "true" && text != "false" => {
-            let mut quoted = String::new();
-            write_quoted(&mut quoted, text);
-            quoted
-        }
-        ("const", [value], _) => value.to_string(),
-        ("not", [operand], _) => format!("!{}", expression(operand, OPERATORS.len())?),
-        ("neg", [operand], _) => match expression(operand, OPERATORS.len())? {
-            number if number.starts_with(|c: char| c.is_ascii_digit()) => format!("-({number})"),
-            other => format!("-{other}"),
-        },
-        (_, [a, b], Some((own, operator))) => {
-            let text = format!("{} {operator} {}", expression(a, own)?, expression(b, own + 1)?);
-            if own < level { format!("({text})") } else { text }
-        }
-        _ => format!("{functor}({})", arguments(parts)?),
-    })
-}
-
-/// A statement's line as it was read. All are slices of the text.
+/// A statement's line as it was read. All parts are slices of the text.
 struct Line<'a> {
     whole: &'a str,
     label: Option<&'a str>,
-    /// The statement with its jumps, and without.
+    /// The statement with its jumps.
     code: &'a str,
-    text: &'a str,
-    /// The labels of its ways on, as in [`Onward`].
-    jumps: [Option<&'a str>; 2],
+    /// The statement without its jumps. For a plain `goto` this is `skip`, and no slice of the text.
+    statement: &'a str,
+    /// The labels that it jumps to, in the order of [`Placement::targets`]. `None` falls through.
+    jump_labels: [Option<&'a str>; 2],
+    /// Whether it does nothing but jump.
     is_jump: bool,
 }
 
-fn scan<'a>(whole: &'a str, text: &'a str) -> Option<Line<'a>> {
-    let mut scanner = Scanner::new(whole, text);
-    let (label, start) = (scanner.label(), scanner.rest());
-    let statement = scanner.statement().ok()?;
-    let code = start[..start.len() - scanner.rest().len()].trim_end();
-    let jumps = match statement.flow {
-        Flow::Goto(label) => [Some(label), None],
-        Flow::Branch { then, otherwise, .. } => [then, otherwise],
-        Flow::Next | Flow::Leave => [None, None],
-    };
-    Some(Line {
-        whole,
-        label,
-        code,
-        text: statement.text,
-        jumps,
-        is_jump: statement.term.as_symbol() == Some("skip") && jumps[0].is_some(),
-    })
-}
+impl<'a> Line<'a> {
+    /// `None` if the line has no statement.
+    fn scan(whole: &'a str, text: &'a str) -> Option<Self> {
+        let mut scanner = Scanner::new(whole, text);
+        let (label, start) = (scanner.label(), scanner.rest());
+        let statement = scanner.statement().ok()?;
+        let code = start[..start.len() - scanner.rest().len()].trim_end();
+        let jump_labels = match statement.flow {
+            Flow::Goto(label) => [Some(label), None],
+            Flow::Branch { then, otherwise, .. } => [then, otherwise],
+            Flow::Next | Flow::Leave => [None, None],
+        };
+        let is_jump = statement.term.as_symbol() == Some("skip") && jump_labels[0].is_some();
+        Some(Self { whole, label, code, statement: statement.text, jump_labels, is_jump })
+    }
 
-fn targets(onward: Onward) -> [Option<usize>; 2] {
-    match onward {
-        Onward::Next(next) => [Some(next), None],
-        Onward::Branch(then, otherwise) => [Some(then), Some(otherwise)],
-        Onward::Nowhere => [None, None],
+    /// How many characters stand before the code.
+    fn code_column(&self) -> usize {
+        self.whole[..Span::of(self.code, self.whole).start as usize].chars().count()
     }
 }
 
+/// One edge out of a node that is written.
+#[derive(Clone, Copy)]
+struct OutEdge<'a> {
+    target: NodeId,
+    /// The label that the old text has in this place.
+    old_label: Option<&'a str>,
+    /// Whether it needs no label, because it is the node's last edge and leads to the next line.
+    falls_through: bool,
+}
+
+/// The lists are by [`NodeId`]. Only the nodes that were read from the text have a line.
 struct Writer<'a> {
     revision: &'a Revision,
     lines: Vec<Line<'a>>,
-    placed: Vec<Option<Placed>>,
+    placements: Vec<Option<Placement>>,
+    /// The label that each node is written with.
     labels: Vec<Option<String>>,
-    /// The node that a jump to each label comes to.
-    meanings: FxHashMap<&'a str, usize>,
+    /// The node that a jump to each old label now comes to.
+    label_targets: FxHashMap<&'a str, NodeId>,
 }
 
 pub fn write(text: &str, revision: &Revision) -> String {
-    let lines: Vec<_> = lines(text).filter_map(|line| scan(line, text)).collect();
-    let placed = revision.placed(|node| lines.get(node).is_some_and(|line| line.is_jump));
-    let mut writer =
-        Writer { revision, labels: vec![None; placed.len()], lines, placed, meanings: FxHashMap::default() };
-    writer.give_labels();
-    let (mut out, mut waiting) = (Splicer::new(text), String::new());
-    let newline = out.newline();
-    let indent = |line: &Line| {
-        " ".repeat(
-            text[Span::of(line.whole, text).start as usize..Span::of(line.code, text).start as usize]
-                .chars()
-                .count(),
-        )
-    };
-    let mut margin = writer.lines.first().map(indent).unwrap_or_default();
-    for &node in &revision.order {
-        let (code, label) = (writer.code(node), writer.labels[node].as_deref());
-        let lead = |margin: &str| {
-            label.map_or(margin.into(), |label| format!("{:<1$}", format!("{label}: "), margin.len()))
-        };
-        let Some(line) = writer.lines.get(node) else {
-            waiting.extend(code.map(|code| format!("{}{code}{newline}", lead(&margin))));
-            continue;
-        };
-        let (start, span) = (Span::of(line.whole, text).start as usize, Span::of(line.code, text).range());
-        out.insert(start, std::mem::take(&mut waiting));
-        margin = indent(line);
-        let Some(code) = code else {
-            out.remove(Span::of(line.label.unwrap_or(line.code), text).start as usize..span.end);
-            continue;
-        };
-        if label != line.label {
-            out.replace(start..span.start, lead(&margin));
-        }
-        out.replace(span, code);
-    }
-    let mut written = out.finish();
-    if !waiting.is_empty() && !written.is_empty() && !written.ends_with('\n') {
-        written += newline;
-    }
-    written + &waiting
+    let lines: Vec<_> = lines(text).filter_map(|line| Line::scan(line, text)).collect();
+    let placements = revision.placements(|node| lines.get(node.index()).is_some_and(|line| line.is_jump));
+    let labels = vec![None; placements.len()];
+    let mut writer = Writer { revision, lines, placements, labels, label_targets: FxHashMap::default() };
+    writer.assign_labels();
+    writer.splice(text)
+}
+
+/// What stands before code that is to start at `column`.
+fn line_prefix(label: Option<&str>, column: usize) -> String {
+    let label = label.map(|label| format!("{label}: ")).unwrap_or_default();
+    let padding = column.saturating_sub(label.chars().count());
+    label + &" ".repeat(padding)
 }
 
 impl<'a> Writer<'a> {
-    /// Each way on from a node: its target, and the label that the text has for it.
-    fn ways(&self, node: usize) -> Vec<(usize, Option<&'a str>)> {
-        let Some(placed) = self.placed[node] else { return Vec::new() };
-        let old = self.lines.get(node).map_or([None; 2], |line| line.jumps);
-        targets(placed.onward)
-            .into_iter()
-            .zip(old)
-            .filter_map(|(target, label)| Some((target?, label)))
-            .collect()
+    fn splice(&self, text: &str) -> String {
+        let mut out = Splicer::new(text);
+        let newline = out.newline();
+        // New lines wait for the next old line, and are aligned with the last one.
+        let mut new_lines = String::new();
+        let mut column = self.lines.first().map_or(0, Line::code_column);
+        for &node in &self.revision.order {
+            let (code, label) = (self.code(node), self.labels[node.index()].as_deref());
+            let Some(line) = self.lines.get(node.index()) else {
+                new_lines.extend(code.map(|code| format!("{}{code}{newline}", line_prefix(label, column))));
+                continue;
+            };
+            let line_start = Span::of(line.whole, text).start as usize;
+            let old_code = Span::of(line.code, text).range();
+            out.insert(line_start, std::mem::take(&mut new_lines));
+            column = line.code_column();
+            let Some(code) = code else {
+                out.remove(Span::of(line.label.unwrap_or(line.code), text).start as usize..old_code.end);
+                continue;
+            };
+            if label != line.label {
+                out.replace(line_start..old_code.start, line_prefix(label, column));
+            }
+            out.replace(old_code, code);
+        }
+        let mut written = out.finish();
+        if !new_lines.is_empty() && !written.is_empty() && !written.ends_with('\n') {
+            written += newline;
+        }
+        written + &new_lines
     }
 
-    /// Whether the last way may go without a label.
-    fn falls(&self, node: usize, way: usize) -> bool {
-        let ways = self.ways(node);
-        way + 1 == ways.len() && self.placed[node].is_some_and(|placed| placed.falls_to == Some(ways[way].0))
-    }
-
-    fn is_still_right(&self, node: usize) -> bool {
-        let ways = self.ways(node);
-        let had = self.lines.get(node).map_or(0, |line| line.jumps.iter().flatten().count());
-        let is_right = |(way, &(target, label)): (usize, &(usize, Option<&str>))| {
-            label.map_or(self.falls(node, way), |label| self.meanings.get(label) == Some(&target))
+    fn out_edges(&self, node: NodeId) -> Vec<OutEdge<'a>> {
+        let Some(Placement { targets, falls_to }) = &self.placements[node.index()] else { return Vec::new() };
+        let old_labels = self.lines.get(node.index()).map_or([None; 2], |line| line.jump_labels);
+        let edge = |(index, (&target, old_label))| OutEdge {
+            target,
+            old_label,
+            falls_through: index + 1 == targets.len() && *falls_to == Some(target),
         };
-        had <= ways.len() && ways.iter().enumerate().all(is_right)
+        targets.iter().zip(old_labels).enumerate().map(edge).collect()
     }
 
-    fn give_labels(&mut self) {
-        let taken: FxHashSet<_> = self.lines.iter().filter_map(|line| line.label).collect();
-        for (node, line) in self.lines.iter().enumerate() {
-            let Some((label, placed)) = line.label.zip(self.placed[node]) else { continue };
-            let is_revived = self.revision.slots[node].onward.is_none();
-            self.labels[node] = Some(label.into());
-            self.meanings.insert(label, targets(placed.onward)[0].filter(|_| is_revived).unwrap_or(node));
+    /// The edge's old label, if that still leads to its target.
+    fn valid_old_label(&self, edge: OutEdge<'a>) -> Option<&'a str> {
+        edge.old_label.filter(|label| self.label_targets.get(label) == Some(&edge.target))
+    }
+
+    /// Whether the jumps that the old text has for a node, or its lack of them, give exactly its edges.
+    fn keeps_jumps(&self, node: NodeId) -> bool {
+        let edges = self.out_edges(node);
+        let old_count =
+            self.lines.get(node.index()).map_or(0, |line| line.jump_labels.iter().flatten().count());
+        let is_right = |&edge: &OutEdge<'a>| match edge.old_label {
+            Some(_) => self.valid_old_label(edge).is_some(),
+            None => edge.falls_through,
+        };
+        old_count <= edges.len() && edges.iter().all(is_right)
+    }
+
+    fn assign_labels(&mut self) {
+        let old_labels: FxHashSet<_> = self.lines.iter().filter_map(|line| line.label).collect();
+        for (index, line) in self.lines.iter().enumerate() {
+            let (Some(label), Some(placement)) = (line.label, &self.placements[index]) else { continue };
+            let node = NodeId::new(index);
+            // A revived jump is no node any more, so its label stands for where it leads.
+            let target = if self.revision.node(node).is_deleted() { placement.targets[0] } else { node };
+            self.labels[index] = Some(label.into());
+            self.label_targets.insert(label, target);
         }
         // The label of a deleted statement passes to the one that its jumps now go to.
-        for (target, label) in (0..self.placed.len()).flat_map(|node| self.ways(node)).collect::<Vec<_>>() {
-            if let Some(label) = label.filter(|label| {
-                self.labels[target].is_none() && !self.meanings.contains_key(label) && taken.contains(label)
-            }) {
-                self.labels[target] = Some(label.into());
-                self.meanings.insert(label, target);
+        for node in (0..self.placements.len()).map(NodeId::new) {
+            for OutEdge { target, old_label, .. } in self.out_edges(node) {
+                if let Some(label) = old_label
+                    && self.labels[target.index()].is_none()
+                    && !self.label_targets.contains_key(label)
+                    && old_labels.contains(label)
+                {
+                    self.labels[target.index()] = Some(label.into());
+                    self.label_targets.insert(label, target);
+                }
             }
         }
-        let mut fresh = fresh_names("L", |name| taken.contains(name));
+        let mut fresh = fresh_names("L", |name| old_labels.contains(name));
         for &node in &self.revision.order {
-            for (way, (target, _)) in self.ways(node).into_iter().enumerate() {
-                if !self.is_still_right(node) && !self.falls(node, way) && self.labels[target].is_none() {
-                    self.labels[target] = fresh.next();
+            if self.keeps_jumps(node) {
+                continue;
+            }
+            for edge in self.out_edges(node) {
+                if !edge.falls_through && self.labels[edge.target.index()].is_none() {
+                    self.labels[edge.target.index()] = fresh.next();
                 }
             }
         }
     }
 
-    /// The node's statement with its jumps; `None` if it takes no line.
-    fn code(&self, node: usize) -> Option<String> {
-        let (placed, slot, line) = (self.placed[node]?, &self.revision.slots[node], self.lines.get(node));
-        let new = slot.instruction.as_ref().filter(|_| slot.onward.is_some()).and_then(statement_text);
-        let text = match (line, new) {
-            (Some(line), None) if self.is_still_right(node) => return Some(line.code.into()),
+    /// The node's statement with its jumps, or `None` if it takes no line.
+    fn code(&self, node: NodeId) -> Option<String> {
+        self.placements[node.index()].as_ref()?;
+        let edges = self.out_edges(node);
+        let new = self.revision.node(node).new_instruction().and_then(statement_text);
+        let statement = match (self.lines.get(node.index()), new) {
+            (Some(line), None) if self.keeps_jumps(node) => return Some(line.code.into()),
+            (Some(line), None) => line.statement.into(),
             (Some(line), Some(new))
-                if self.is_still_right(node)
-                    && line.code.starts_with(line.text)
-                    && new.starts_with("if ") == line.text.starts_with("if ") =>
+                if self.keeps_jumps(node)
+                    && line.code.starts_with(line.statement)
+                    && new.starts_with("if ") == line.statement.starts_with("if ") =>
             {
-                return Some(new + &line.code[line.text.len()..]);
+                return Some(new + &line.code[line.statement.len()..]);
             }
             (_, Some(new)) => new,
-            (Some(line), None) => line.text.into(),
-            // The reader added this entry or exit.
-            (None, None) if placed.onward == Onward::Nowhere => {
-                return self.labels[node].as_ref().map(|_| "exit".into());
+            // The exit or the entry that the reader added is written only if a jump needs it.
+            (None, None) => match edges.first() {
+                None => return self.labels[node.index()].as_ref().map(|_| "exit".into()),
+                Some(edge) if edge.falls_through => return None,
+                Some(_) => "skip".into(),
+            },
+        };
+        Some(self.with_jumps(statement, &edges))
+    }
+
+    fn with_jumps(&self, statement: String, edges: &[OutEdge<'a>]) -> String {
+        let label = |edge: OutEdge<'a>| {
+            self.valid_old_label(edge).or(self.labels[edge.target.index()].as_deref()).unwrap_or_default()
+        };
+        match *edges {
+            [then, otherwise] if otherwise.falls_through => format!("{statement} then goto {}", label(then)),
+            [then, otherwise] => {
+                format!("{statement} then goto {} else goto {}", label(then), label(otherwise))
             }
-            (None, None) if self.falls(node, 0) => return None,
-            (None, None) => "skip".into(),
-        };
-        let label = |way: usize| {
-            let (target, old) = self.ways(node)[way];
-            old.filter(|old| self.meanings.get(old) == Some(&target))
-                .or(self.labels[target].as_deref())
-                .unwrap_or_default()
-        };
-        Some(match placed.onward {
-            Onward::Branch(..) if self.falls(node, 1) => format!("{text} then goto {}", label(0)),
-            Onward::Branch(..) => format!("{text} then goto {} else goto {}", label(0), label(1)),
-            Onward::Next(_) if self.falls(node, 0) => text,
-            Onward::Next(_) if text == "skip" => format!("goto {}", label(0)),
-            Onward::Next(_) => format!("{text}; goto {}", label(0)),
-            Onward::Nowhere => text,
-        })
+            [next] if next.falls_through => statement,
+            [next] if statement == "skip" => format!("goto {}", label(next)),
+            [next] => format!("{statement}; goto {}", label(next)),
+            _ => statement,
+        }
     }
 }

@@ -60,7 +60,7 @@ fn revised(
     edit: impl FnOnce(&mut Rewriter) -> Result<(), Refusal>,
 ) -> Result<Revision, Refusal> {
     let nothing = crate::plan::compile(Source::new("", ""), None).expect("an empty text compiles");
-    let mut rewriter = Rewriter::new(&nothing, graph, format);
+    let mut rewriter = Rewriter::new(&nothing, graph, format.as_program().expect("programs have a writer"));
     edit(&mut rewriter).map(|()| rewriter.finish())
 }
 

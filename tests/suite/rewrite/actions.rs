@@ -2,7 +2,7 @@
 
 use crate::fixture;
 use crate::sandbox::Sandbox;
-use allpaths::Program;
+use allpaths::{Budget, ErrorKind, Program};
 
 const OPT: &str = "import \"std:opt\".";
 
@@ -12,9 +12,15 @@ fn check(rules: &str, name: &str, before: &str, after: &str) {
 }
 
 #[track_caller]
+fn fails(rules: &str, name: &str, text: &str, kind: ErrorKind, cause: &str) {
+    let error = Program::compile(rules).unwrap().rewrite(name, text).unwrap_err();
+    assert_eq!(error.kind(), kind, "{error}");
+    assert!(error.to_string().contains(cause), "{error}");
+}
+
+#[track_caller]
 fn refused(rules: &str, name: &str, text: &str, cause: &str) {
-    let error = Program::compile(rules).unwrap().rewrite(name, text).unwrap_err().to_string();
-    assert!(error.contains(cause), "{error}");
+    fails(rules, name, text, ErrorKind::Input, cause);
 }
 
 #[test]
@@ -88,13 +94,41 @@ fn a_long_chain_of_rewrites_settles() {
 fn rules_that_never_settle_are_named() {
     let flip = "rewrite up: replace $n with assign(x, const(2)) where assign(x, const(1)) at $n.
                 rewrite down: replace $n with assign(x, const(1)) where assign(x, const(2)) at $n.";
-    refused(flip, "f.tac", "x := 1", "still apply: `up`, `down`");
-    refused("rewrite spawn: insert skip after $n where skip at $n", "f.tac", "skip", "still apply: `spawn`");
-    refused(
-        "rewrite grow: replace $n with assign(x, f($e, $e)) where assign(x, $e) at $n",
-        "f.tac",
-        "x := 1",
-        "`grow`",
+    let spawn = "rewrite spawn: insert skip after $n where skip at $n";
+    let grow = "rewrite grow: replace $n with assign(x, f($e, $e)) where assign(x, $e) at $n";
+    fails(flip, "f.tac", "x := 1", ErrorKind::Limit, "still apply: `up`, `down`");
+    fails(spawn, "f.tac", "skip", ErrorKind::Limit, "still apply: `spawn`");
+    fails(grow, "f.tac", "x := 1", ErrorKind::Limit, "`grow`");
+}
+
+#[test]
+fn rewriting_stops_when_it_is_cancelled() {
+    let (program, budget) = (Program::compile(OPT).unwrap(), Budget::new());
+    let rewrite = || program.rewrite("f.bril", "@f { x: int = const 1; } @g { y: int = const 2; }");
+    assert!(budget.run(rewrite).is_ok());
+    budget.cancel();
+    assert_eq!(budget.run(rewrite).unwrap_err().kind(), ErrorKind::Cancelled);
+}
+
+#[test]
+fn a_node_may_have_many_successors() {
+    let graph = |statement: &str, edges: &str| {
+        format!("nodes:\n  s:\n  n: {statement}\n  a:\n  b:\n  c:\nedges: [[s, n], {edges}]\n")
+    };
+    let three = "[n, a], [n, b], [n, c]";
+    let rename = "rewrite r: replace $n with branch(var(y)) where branch(var(x)) at $n";
+    check(rename, "f.yaml", &graph("if x", three), &graph("\"if y\"", three));
+
+    let edges_after = |rule: &str, statement: &str| {
+        let rewritten = Program::compile(rule).unwrap().rewrite("f.yaml", &graph(statement, three)).unwrap();
+        let edges = Program::compile("select $a, $b where edge($a, $b), $a != s").unwrap();
+        fixture::rows(&edges, &fixture::graph(rewritten.text()))
+    };
+    assert_eq!(edges_after("rewrite r: replace $n with goto(c) where branch(_) at $n", "if x"), ["n | c"]);
+    assert_eq!(edges_after("rewrite r: replace $n with return where return at $n", "return"), [""; 0]);
+    assert_eq!(
+        edges_after("rewrite r: insert skip after $n where branch(_) at $n, not skip at _", "if x"),
+        ["n | new1", "n | new2", "n | new3", "new1 | a", "new2 | b", "new3 | c"]
     );
 }
 

@@ -6,9 +6,9 @@ use allpaths::Program;
 fn check(directory: &str) {
     let (program, mut ratios) = (Program::builtin("std:opt").unwrap(), Vec::new());
     let files = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
-    for path in files.filter(|path| path.extension().is_some_and(|own| own == "bril")) {
-        let [text, output, profile] =
-            ["bril", "out", "prof"].map(|own| std::fs::read_to_string(path.with_extension(own)).unwrap());
+    for path in files.filter(|path| path.extension().is_some_and(|extension| extension == "bril")) {
+        let [text, output, profile] = ["bril", "out", "prof"]
+            .map(|extension| std::fs::read_to_string(path.with_extension(extension)).unwrap());
         let arguments: Vec<_> = text
             .lines()
             .find_map(|line| line.split_once("ARGS:"))

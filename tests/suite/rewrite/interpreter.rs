@@ -79,7 +79,7 @@ fn compute(op: &str, operands: &[Value]) -> Trapped<Value> {
         }
         (_, [Int(a), Int(b)]) => order(a.cmp(b), op)?,
         (_, [Float(a), Float(b)]) if op.starts_with('f') => {
-            a.partial_cmp(b).map_or(Ok(Bool(false)), |own| order(own, &op[1..]))?
+            a.partial_cmp(b).map_or(Ok(Bool(false)), |ordering| order(ordering, &op[1..]))?
         }
         (_, [Char(a), Char(b)]) if op.starts_with('c') => order(a.cmp(b), &op[1..])?,
         _ => return Err(format!("{op} of {operands:?}")),
@@ -140,7 +140,7 @@ impl Machine<'_> {
     fn call(&mut self, name: &str, arguments: &[Value]) -> Trapped<Option<Value>> {
         let function = &self.functions[name];
         let mut variables: HashMap<_, _> =
-            function.parameters.iter().map(|own| own.0).zip(arguments.iter().copied()).collect();
+            function.parameters.iter().map(|&(name, _)| name).zip(arguments.iter().copied()).collect();
         let mut next = 0;
         while let Some((result, words)) = function.instructions.get(next) {
             (next, self.run.executed) = (next + 1, self.run.executed + 1);
@@ -195,7 +195,7 @@ pub fn run_bril(text: &str, arguments: &[&str]) -> Run {
     let arguments: Vec<_> = arguments
         .iter()
         .zip(&functions["@main"].parameters)
-        .map(|(text, own)| literal(text, own.1))
+        .map(|(text, &(_, ty))| literal(text, ty))
         .collect();
     let mut machine = Machine { functions: &functions, heap: Vec::new(), run: Run::default() };
     let trap = machine.call("@main", &arguments).err().or(machine
@@ -227,7 +227,7 @@ fn expression(words: &mut &[&str], level: usize, variables: &HashMap<&str, Value
         };
     };
     let mut value = expression(words, level + 1, variables)?;
-    while let Some((_, op)) = operators.iter().find(|own| words.first() == Some(&own.0)) {
+    while let Some((_, op)) = operators.iter().find(|(spelling, _)| words.first() == Some(spelling)) {
         *words = &words[1..];
         value = compute(op, &[value, expression(words, level + 1, variables)?])?;
     }
