@@ -114,7 +114,7 @@ impl<'p> Applier<'p> {
             Failure::Refused(cause) => Fault::new(action.span, message(&cause)),
             Failure::TooLarge => Fault::limit(action.span, message("the statement keeps growing")),
         };
-        self.program.sources.error(vec![fault])
+        self.program.sources.input_error(fault)
     }
 }
 
