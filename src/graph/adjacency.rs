@@ -1,4 +1,6 @@
 //! Each node's edges, for searches that go from node to node.
+//!
+//! Unlike the layout, it can be edited: a draft keeps it in step with the graph.
 
 use super::{Direction, Edge, EdgeId, Graph, NodeId};
 use crate::base::ids::Id;
@@ -27,8 +29,8 @@ impl Adjacency {
     }
 
     pub(super) fn unlink(&mut self, id: EdgeId, edge: Edge) {
-        self.edges[edge.source.index()][Direction::Forward as usize].retain(|own| *own != id);
-        self.edges[edge.target.index()][Direction::Backward as usize].retain(|own| *own != id);
+        self.edges[edge.source.index()][Direction::Forward as usize].retain(|other| *other != id);
+        self.edges[edge.target.index()][Direction::Backward as usize].retain(|other| *other != id);
     }
 
     pub(super) fn link(&mut self, id: EdgeId, edge: Edge) {

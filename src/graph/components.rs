@@ -1,10 +1,13 @@
 //! Strongly connected components, by Tarjan's algorithm with an explicit stack.
+//!
+//! Vertices are plain numbers, so the same code orders nodes, chains and predicates. The **height** of
+//! a component is the most components on a path from it.
 
 use crate::base::ids::{Groups, NONE};
 use std::cmp::Reverse;
 
 /// Branches with fewer components in a row than this all count as equally short.
-const SHORT: u32 = 64;
+const SHORT_BRANCH: u32 = 64;
 
 pub struct Components {
     /// The vertices, component by component in topological order. Within a component they are in
@@ -22,37 +25,44 @@ impl Components {
     /// Another topological order, in which a dead end comes right after the branch to it, and not
     /// after all that the other branch leads to.
     pub fn with_short_branches_first(&self, successors: &Groups) -> Self {
-        let (count, mut of_vertex) = (self.starts.len() - 1, vec![0; self.order.len()]);
+        let (count, mut component_of) = (self.starts.len() - 1, vec![0; self.order.len()]);
         for (members, component) in self.iter().zip(0..) {
-            members.iter().for_each(|&vertex| of_vertex[vertex as usize] = component as u32);
+            members.iter().for_each(|&vertex| component_of[vertex as usize] = component as u32);
         }
-        let members = |at: usize| &self.order[self.starts[at] as usize..self.starts[at + 1] as usize];
-        let onward = |at: usize| {
-            let all = members(at).iter().flat_map(|&vertex| successors.get(vertex as usize));
-            all.map(|&next| of_vertex[next as usize] as usize).filter(move |&next| next != at)
+        let members = |component: usize| {
+            &self.order[self.starts[component] as usize..self.starts[component + 1] as usize]
         };
-        let (mut heights, mut awaited) = (vec![0u32; count], vec![0u32; count]);
-        for at in (0..count).rev() {
-            for next in onward(at) {
-                heights[at] = heights[at].max(heights[next] + 1);
-                awaited[next] += 1;
+        let successors_of = |component: usize| {
+            let all = members(component).iter().flat_map(|&vertex| successors.get(vertex as usize));
+            all.map(|&next| component_of[next as usize] as usize).filter(move |&next| next != component)
+        };
+        let (mut heights, mut in_degree) = (vec![0u32; count], vec![0u32; count]);
+        for component in (0..count).rev() {
+            for next in successors_of(component) {
+                heights[component] = heights[component].max(heights[next] + 1);
+                in_degree[next] += 1;
             }
         }
-        let mut ready: Vec<_> = (0..count).rev().filter(|&at| awaited[at] == 0).collect();
+        let mut ready: Vec<_> = (0..count).rev().filter(|&component| in_degree[component] == 0).collect();
         let (mut order, mut starts) = (Vec::with_capacity(self.order.len()), vec![0]);
-        while let Some(at) = ready.pop() {
-            order.extend(members(at));
+        while let Some(component) = ready.pop() {
+            order.extend(members(component));
             starts.push(order.len() as u32);
-            let older = ready.len();
-            for next in onward(at) {
-                awaited[next] -= 1;
-                ready.extend((awaited[next] == 0).then_some(next));
+            let first_new = ready.len();
+            for next in successors_of(component) {
+                in_degree[next] -= 1;
+                ready.extend((in_degree[next] == 0).then_some(next));
             }
-            // Those of like length keep the order of the text, and so of the facts in memory.
-            ready[older..].sort_unstable_by_key(|&next| Reverse(((heights[next] / SHORT + 1).ilog2(), next)));
+            ready[first_new..].sort_unstable_by_key(|&next| Reverse((height_class(heights[next]), next)));
         }
         Self { order, starts }
     }
+}
+
+/// Branches whose heights are within a factor of two count as equally long. Those keep the order of
+/// the text, and so of the facts in memory.
+fn height_class(height: u32) -> u32 {
+    (height / SHORT_BRANCH + 1).ilog2()
 }
 
 /// The components of the graph with these successors. The search starts at `first`, if given.
@@ -102,10 +112,14 @@ pub fn components(successors: &Groups, first: Option<u32>) -> Components {
     Components { order, starts: ends.iter().rev().map(|end| count as u32 - end).collect() }
 }
 
+/// A vertex on the depth-first search's stack.
 struct Frame {
     vertex: u32,
+    /// Its number in the order of visits, from 1.
     visit: u32,
+    /// How many of its successors are still to be looked at.
     left: u32,
+    /// How many vertices were finished but not placed when it was visited.
     finished: u32,
 }
 
@@ -116,7 +130,7 @@ mod tests {
     #[test]
     fn a_dead_end_follows_its_branch() {
         // Each even vertex leads on to the next, and to an odd one that leads nowhere.
-        let edges = (0..500u32).flat_map(|at| [(2 * at, 2 * at + 2), (2 * at, 2 * at + 1)]);
+        let edges = (0..500u32).flat_map(|i| [(2 * i, 2 * i + 2), (2 * i, 2 * i + 1)]);
         let successors = Groups::new(1001, edges);
         let order = components(&successors, Some(0)).with_short_branches_first(&successors).order;
         assert_eq!(order[..800], Vec::from_iter(0..800));

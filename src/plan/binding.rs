@@ -15,17 +15,18 @@ pub type Bindings = FxHashMap<(FormulaId, Vars), Vars>;
 pub struct Binder<'a> {
     rules: &'a [Rule],
     /// Whether a term that has to be built counts as known. Recursive rules may build none.
-    builds: bool,
-    pub(super) known: Bindings,
+    may_build: bool,
+    pub(super) cache: Bindings,
 }
 
 impl<'a> Binder<'a> {
     pub fn new(rules: &'a [Rule]) -> Self {
-        Self { rules, builds: true, known: FxHashMap::default() }
+        Self { rules, may_build: true, cache: FxHashMap::default() }
     }
 
+    /// For recursive rules, in which a term that has to be built binds nothing.
     pub fn without_building(rules: &'a [Rule]) -> Self {
-        Self { builds: false, ..Self::new(rules) }
+        Self { may_build: false, ..Self::new(rules) }
     }
 
     /// The free variables of `formula` that have values after it, if `bound` had before.
@@ -42,11 +43,11 @@ impl<'a> Binder<'a> {
             Kind::Within(_, whole, _) => all_if(self.is_known(whole, bound)),
             _ => {
                 let key = (formula.id, formula.free.intersection(bound));
-                if let Some(known) = self.known.get(&key) {
-                    return known.clone();
+                if let Some(binds) = self.cache.get(&key) {
+                    return binds.clone();
                 }
                 let binds = self.binds_uncached(formula, key.1.clone()).intersection(&formula.free);
-                self.known.insert(key, binds.clone());
+                self.cache.insert(key, binds.clone());
                 binds
             }
         }
@@ -117,7 +118,7 @@ impl<'a> Binder<'a> {
 
     fn is_known(&self, template: &Template, bound: &Vars) -> bool {
         template.is_known(bound)
-            && (self.builds || matches!(template, Template::Var(_)) || template.vars().is_empty())
+            && (self.may_build || matches!(template, Template::Var(_)) || template.vars().is_empty())
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A guard is a Boolean combination of leaves. Keeping `not` and `or` out of the leaves keeps them
 //! sparse: `[not def($x)]` costs as much as there are definitions, not steps times variables.
+//! A **cluster** is the parts of a conjunction that its local variables tie together; it is one leaf.
 
 use super::formula::{Formula, Kind, Path, Relation, Template, Vars, free_in};
 use super::simplify::or;
@@ -105,7 +106,7 @@ impl Splitter<'_> {
                 Test::All(Vec::new())
             }
             Kind::And(locals, parts) => {
-                let mut clusters = linked(parts, locals);
+                let mut clusters = clusters_of(parts, locals);
                 if self.tuning.fusion {
                     self.fuse(&mut clusters, locals);
                 }
@@ -129,25 +130,17 @@ impl Splitter<'_> {
             matches!(part.kind, Kind::Atom(relation, _) if !matches!(relation, Relation::Nodes | Relation::Edges))
                 && part.free.intersects(&position)
         };
-        let mut at = 0;
-        while at < clusters.len() {
-            if clusters[at].iter().any(is_anchor) {
-                let mut host = clusters.remove(at);
+        let mut host_index = 0;
+        while host_index < clusters.len() {
+            if clusters[host_index].iter().any(is_anchor) {
+                let mut host = clusters.remove(host_index);
                 let covered = free_in(&host).union(&position).union(locals);
-                let mut index = 0;
-                clusters.retain(|guest| {
-                    let absorbed = free_in(guest).is_subset(&covered);
-                    if absorbed {
-                        host.extend(guest.iter().cloned());
-                        at -= usize::from(index < at);
-                    } else {
-                        index += 1;
-                    }
-                    !absorbed
-                });
-                clusters.insert(at, host);
+                let is_guest = |cluster: &Vec<Formula>| free_in(cluster).is_subset(&covered);
+                host_index -= clusters[..host_index].iter().filter(|cluster| is_guest(cluster)).count();
+                host.extend(clusters.extract_if(.., |cluster| is_guest(cluster)).flatten());
+                clusters.insert(host_index, host);
             }
-            at += 1;
+            host_index += 1;
         }
     }
 
@@ -179,7 +172,7 @@ impl Splitter<'_> {
 }
 
 /// Groups the parts that local variables tie together.
-fn linked(parts: &[Formula], locals: &Vars) -> Vec<Vec<Formula>> {
+fn clusters_of(parts: &[Formula], locals: &Vars) -> Vec<Vec<Formula>> {
     let mut clusters: Vec<Vec<Formula>> = Vec::new();
     for part in parts {
         let ties = part.free.intersection(locals);

@@ -1,7 +1,8 @@
 //! Join order: of the conditions that can run, the one that multiplies the rows least goes next.
 //!
 //! The choice is made while a query runs, from the sizes in the graph at hand, so the order in which
-//! conditions are written does not matter.
+//! conditions are written does not matter. The **fan-out** of a condition is about how many rows it
+//! gives for each row that it takes. A **test** is a condition whose variables are all bound.
 
 use super::Plan;
 use super::binding::{Binder, Bindings};
@@ -20,14 +21,14 @@ pub trait Sizes {
 pub struct Estimator<'a> {
     pub binder: Binder<'a>,
     rules: &'a [Rule],
-    known: FxHashMap<(FormulaId, Vars), f64>,
+    fan_outs: FxHashMap<(FormulaId, Vars), f64>,
     walking_rules: FxHashMap<RuleId, bool>,
 }
 
 /// What an [`Estimator`] has worked out, to hand on to the next one for the same plan and graph.
 #[derive(Default)]
 pub struct Estimates {
-    known: FxHashMap<(FormulaId, Vars), f64>,
+    fan_outs: FxHashMap<(FormulaId, Vars), f64>,
     bindings: Bindings,
     walking_rules: FxHashMap<RuleId, bool>,
 }
@@ -45,7 +46,7 @@ const MAX_KEPT_BINDINGS: usize = 1 << 16;
 /// So few questions are always answered one by one.
 const FEW_QUESTIONS: usize = 4;
 
-/// Rows out for each row in. Tests come first, and cheap ones before costly ones.
+/// Fan-outs. Tests come first, and cheap ones before costly ones.
 const CHEAP_TEST: f64 = 0.25;
 const COSTLY_TEST: f64 = 0.9;
 const UNIFY: f64 = 0.5;
@@ -56,32 +57,39 @@ const LOOK_UP: f64 = 8.0;
 const REACH: f64 = 32.0;
 /// Ranging over all nodes is the last resort: anything else that binds a node says more.
 const ALL_NODES: f64 = 16.0;
+/// A path with nothing bound still says more than a range over all nodes, so it goes before one.
+const UNANCHORED_PATH: f64 = ALL_NODES / 2.0;
+/// A path that has to try an end at every node says no more than that range, and costs more.
+const EACH_NODE_A_LANE: f64 = 2.0 * ALL_NODES;
+/// A rule is answered once for all if the questions would cost this many times as much.
+const WHOLE_RULE_GAIN: f64 = 2.0;
 
 impl<'a> Estimator<'a> {
     pub fn new(rules: &'a [Rule]) -> Self {
         Self {
             binder: Binder::new(rules),
             rules,
-            known: FxHashMap::default(),
+            fan_outs: FxHashMap::default(),
             walking_rules: FxHashMap::default(),
         }
     }
 
     /// Starts from what an earlier run of `plan` has handed on.
     pub fn inherit(&mut self, plan: &Plan) {
-        self.binder.known =
+        self.binder.cache =
             plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
     }
 
     /// Leaves what holds on every graph to later runs of `plan`.
     pub fn hand_on(self, plan: &Plan) {
-        let known = Some(self.binder.known).filter(|known| known.len() < MAX_KEPT_BINDINGS);
+        let known = Some(self.binder.cache).filter(|known| known.len() < MAX_KEPT_BINDINGS);
         plan.bindings.lock().unwrap_or_else(PoisonError::into_inner).extend(known);
     }
 
+    /// Exchanges what it has worked out with `other`.
     pub fn swap(&mut self, other: &mut Estimates) {
-        std::mem::swap(&mut self.known, &mut other.known);
-        std::mem::swap(&mut self.binder.known, &mut other.bindings);
+        std::mem::swap(&mut self.fan_outs, &mut other.fan_outs);
+        std::mem::swap(&mut self.binder.cache, &mut other.bindings);
         std::mem::swap(&mut self.walking_rules, &mut other.walking_rules);
     }
 
@@ -145,21 +153,21 @@ impl<'a> Estimator<'a> {
         match &formula.kind {
             Kind::Atom(Relation::Delta(_), _) => 0.0,
             Kind::Atom(Relation::Nodes, _) => ALL_NODES * sizes.rows(Relation::Nodes) as f64,
-            Kind::Atom(relation, arguments) => atom(*relation, arguments, bound, sizes),
+            Kind::Atom(relation, arguments) => atom_fan_out(*relation, arguments, bound, sizes),
             Kind::Within(..) => PARTS_OF_A_TERM,
             // An end that the guards mention has to be tried at every node before a walk can start.
             Kind::Path(path) if !path.ends().intersection(&path.shared()).is_subset(bound) => {
-                2.0 * ALL_NODES * sizes.rows(Relation::Nodes) as f64
+                EACH_NODE_A_LANE * sizes.rows(Relation::Nodes) as f64
             }
             Kind::Path(_) if formula.free.intersects(bound) => REACH,
-            Kind::Path(_) => ALL_NODES / 2.0 * sizes.rows(Relation::Nodes) as f64,
+            Kind::Path(_) => UNANCHORED_PATH * sizes.rows(Relation::Nodes) as f64,
             Kind::And(..) | Kind::Or(_) | Kind::Call(..) => {
                 let key = (formula.id, formula.free.intersection(bound));
-                if let Some(&known) = self.known.get(&key) {
+                if let Some(&known) = self.fan_outs.get(&key) {
                     return known;
                 }
-                let estimate = self.composite(formula, key.1.clone(), sizes);
-                self.known.insert(key, estimate);
+                let estimate = self.composite_fan_out(formula, key.1.clone(), sizes);
+                self.fan_outs.insert(key, estimate);
                 estimate
             }
             _ => UNIFY,
@@ -179,10 +187,10 @@ impl<'a> Estimator<'a> {
             return false;
         }
         let mut rows = |given: &Vars| match &rule.body.kind {
-            Kind::And(..) | Kind::Or(_) => self.composite(&rule.body, given.clone(), sizes),
+            Kind::And(..) | Kind::Or(_) => self.composite_fan_out(&rule.body, given.clone(), sizes),
             _ => 0.0,
         };
-        questions > FEW_QUESTIONS && rows(given) * questions as f64 > 2.0 * rows(&Vars::default())
+        questions > FEW_QUESTIONS && rows(given) * questions as f64 > WHOLE_RULE_GAIN * rows(&Vars::default())
     }
 
     /// Whether a rule binds all its parameters itself.
@@ -204,7 +212,8 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    fn composite(&mut self, formula: &Formula, mut bound: Vars, sizes: &mut impl Sizes) -> f64 {
+    /// The fan-out of a disjunction, a call or a conjunction.
+    fn composite_fan_out(&mut self, formula: &Formula, mut bound: Vars, sizes: &mut impl Sizes) -> f64 {
         match &formula.kind {
             Kind::Or(parts) => parts.iter().map(|part| self.fan_out(part, &bound, sizes)).sum(),
             Kind::Call(rule, arguments) => {
@@ -235,7 +244,8 @@ impl<'a> Estimator<'a> {
     }
 }
 
-fn atom(relation: Relation, arguments: &[Template], bound: &Vars, sizes: &mut impl Sizes) -> f64 {
+/// The relation's rows over the distinct values of its most selective bound column.
+fn atom_fan_out(relation: Relation, arguments: &[Template], bound: &Vars, sizes: &mut impl Sizes) -> f64 {
     let narrows = |argument: &Template| argument.is_known(bound) || argument.vars().intersects(bound);
     let narrowed = arguments.iter().enumerate().filter(|(_, argument)| narrows(argument));
     let values = narrowed.map(|(column, _)| sizes.distinct(relation, column)).max().unwrap_or(1);

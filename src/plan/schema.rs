@@ -1,4 +1,7 @@
 //! All that a plan depends on in a graph: which predicates have facts, and on what.
+//!
+//! A fact sits on the graph, on a node or on an edge: that is its [`Level`]. Graphs with equal schemas
+//! share one plan, so a file of many functions is planned only a few times.
 
 use super::formula::{Formula, Kind, PredicateId, Relation};
 use super::{Compiled, Query, Tuning};
@@ -7,6 +10,7 @@ use crate::graph::{Graph, Level, Rows};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Schema {
+    /// The [`slot`] of each predicate and level that has facts.
     present: IdSet,
     pub has_statements: bool,
     pub has_labels: bool,
@@ -20,6 +24,7 @@ impl Compiled {
 }
 
 impl Schema {
+    /// The schema of `graph`, for the predicates that `queries` mention.
     pub fn of(graph: &Graph, program: &Compiled, queries: &[&Query], tuning: Tuning) -> Self {
         let mut present = IdSet::default();
         for predicate in queries.iter().fold(IdSet::default(), |all, query| all.union(&query.mentions)).iter()
@@ -51,7 +56,7 @@ impl Schema {
         let stored =
             |predicate| Level::ALL.into_iter().rfind(|&level| self.has(PredicateId::new(predicate), level));
         let mut levels: Vec<_> =
-            (0..program.rules.len()).map(|p| stored(p).unwrap_or(Level::Graph)).collect();
+            (0..program.rules.len()).map(|predicate| stored(predicate).unwrap_or(Level::Graph)).collect();
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for predicate in program.order.iter().map(|predicate| predicate.index()) {
@@ -77,6 +82,7 @@ impl Schema {
     }
 }
 
+/// One number for a predicate and a level.
 fn slot(predicate: PredicateId, level: Level) -> usize {
     predicate.index() * Level::ALL.len() + level as usize
 }

@@ -21,8 +21,10 @@ pub fn and(mut locals: Vars, parts: impl IntoIterator<Item = Formula>, span: Spa
             _ => flat.push(part),
         }
     }
-    while let Some((at, from, to)) = flat.iter().enumerate().find_map(|(at, part)| alias(at, part, &locals)) {
-        flat.remove(at);
+    while let Some((index, from, to)) =
+        flat.iter().enumerate().find_map(|(index, part)| alias(index, part, &locals))
+    {
+        flat.remove(index);
         flat.iter_mut().for_each(|part| *part = part.rename(from, to));
     }
     let mut flat = with_wildcards(flat, &locals);
@@ -34,15 +36,16 @@ pub fn and(mut locals: Vars, parts: impl IntoIterator<Item = Formula>, span: Spa
 }
 
 /// `local = other`, where the local variable can simply be called by the other's name.
-fn alias(at: usize, part: &Formula, locals: &Vars) -> Option<(usize, Var, Var)> {
+fn alias(index: usize, part: &Formula, locals: &Vars) -> Option<(usize, Var, Var)> {
     let &Kind::Unify(Template::Var(a), Template::Var(b)) = &part.kind else { return None };
-    [(at, a, b), (at, b, a)].into_iter().find(|&(_, from, _)| locals.contains(from))
+    [(index, a, b), (index, b, a)].into_iter().find(|&(_, from, _)| locals.contains(from))
 }
 
-/// A local variable that stands once, in an atom, need not be bound at all.
+/// A local variable that stands once, in an atom, need not be bound index all.
 fn with_wildcards(parts: Vec<Formula>, locals: &Vars) -> Vec<Formula> {
     let Some(last) = locals.last() else { return parts };
     let mut uses = vec![0usize; last.index() + 1];
+    // A variable of any condition but an atom counts twice, so that it is never taken for single.
     let mut count = |var: Var, times| uses.get_mut(var.index()).into_iter().for_each(|uses| *uses += times);
     for part in &parts {
         match &part.kind {
@@ -61,6 +64,7 @@ fn with_wildcards(parts: Vec<Formula>, locals: &Vars) -> Vec<Formula> {
     parts.into_iter().map(rewrite).collect()
 }
 
+/// The disjunction, flattened. It is true if a part is.
 pub fn or(parts: impl IntoIterator<Item = Formula>, span: Span) -> Formula {
     let mut flat = Vec::new();
     for part in parts {
@@ -73,6 +77,7 @@ pub fn or(parts: impl IntoIterator<Item = Formula>, span: Span) -> Formula {
     if flat.len() == 1 { flat.remove(0) } else { Formula::new(Kind::Or(flat), span) }
 }
 
+/// The negation, worked out if `body` is a constant.
 pub fn not(body: Formula, span: Span) -> Formula {
     if body.is_true() || body.is_false() {
         return Formula::truth(body.is_false(), span);

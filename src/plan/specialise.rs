@@ -1,5 +1,9 @@
-//! Fits a query to a schema. The position becomes two variables, each atom becomes the stored
-//! relations that the graph really has, and small rules are copied into their callers.
+//! Fits queries to a schema, which gives a [`Plan`].
+//!
+//! As compiled, a condition holds at a **position**: the whole graph, a node, or a step. Here the
+//! position becomes two ordinary variables, each atom becomes the stored relations that the graph
+//! really has, and small rules are copied into their callers. A rule is specialised once for each
+//! [`Level`] of position that it is used at. Each rule of a plan numbers its variables anew.
 
 use super::binding::Bindings;
 use super::formula::*;
@@ -26,9 +30,11 @@ pub struct Derived {
     pub delta_bodies: Vec<(DerivedId, Formula)>,
 }
 
+/// What the evaluator runs. Graphs with the same schema share it.
 #[derive(Debug)]
 pub struct Plan {
     pub queries: Vec<Rule>,
+    /// The rules that are called: those that are neither recursive nor inlined.
     pub rules: IdVec<RuleId, Rule>,
     pub derived: IdVec<DerivedId, Derived>,
     pub tuning: Tuning,
@@ -38,6 +44,7 @@ pub struct Plan {
     pub(super) bindings: Mutex<Vec<Bindings>>,
 }
 
+/// The variables for the position at hand. Only those up to `level` have a meaning.
 #[derive(Clone, Copy)]
 struct Position {
     level: Level,
@@ -54,7 +61,7 @@ impl Position {
 
 /// The new numbers of one declaration's variables.
 struct Renaming<'a> {
-    numbers: FxHashMap<Var, Var>,
+    new_vars: FxHashMap<Var, Var>,
     variables: &'a [Variable],
 }
 
@@ -67,8 +74,8 @@ struct Specialiser<'a> {
     sizes: Vec<usize>,
     rules: IdVec<RuleId, Rule>,
     rule_ids: FxHashMap<(PredicateId, Level), RuleId>,
-    /// By [`DerivedId`], the recursive predicates that have been mentioned.
-    recursive: Vec<(PredicateId, Level)>,
+    /// The recursive predicates that have been mentioned.
+    recursive: IdVec<DerivedId, (PredicateId, Level)>,
     /// By new variable of the rule at hand.
     names: Vec<String>,
 }
@@ -80,18 +87,23 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     }
     let (rules, rule_ids, recursive) = Default::default();
     let levels = schema.levels(program);
-    let mut this =
+    let mut specialiser =
         Specialiser { program, schema, tuning, levels, sizes, rules, rule_ids, recursive, names: Vec::new() };
     let query = |query: &&Query| {
-        let (position, parameters, mut renaming) = this.open(&query.rule, &query.variables, Level::Graph);
-        let body = this.formula(&query.rule.body, position, &mut renaming);
-        Rule { parameters, body, names: std::mem::take(&mut this.names) }
+        let (position, parameters, mut renaming) =
+            specialiser.declare_parameters(&query.rule, &query.variables, Level::Graph);
+        let body = specialiser.formula(&query.rule.body, position, &mut renaming);
+        Rule { parameters, body, names: std::mem::take(&mut specialiser.names) }
     };
     let queries = queries.iter().map(query).collect();
     let mut derived = Vec::new();
-    while let Some(&(predicate, level)) = this.recursive.get(derived.len()) {
+    while let Some(&(predicate, level)) = specialiser.recursive.get(derived.len()) {
         let group = program.names.predicates[predicate.index()].recursion.expect("only recursion is derived");
-        derived.push(Derived { group, rule: this.rule(predicate, level, true), delta_bodies: Vec::new() });
+        derived.push(Derived {
+            group,
+            rule: specialiser.rule(predicate, level, true),
+            delta_bodies: Vec::new(),
+        });
     }
     let groups: Vec<_> = derived.iter().map(|derived| derived.group).collect();
     for derived in &mut derived {
@@ -100,7 +112,7 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     }
     Plan {
         queries,
-        rules: this.rules,
+        rules: specialiser.rules,
         derived: derived.into(),
         tuning,
         leaves: RwLock::default(),
@@ -108,6 +120,7 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     }
 }
 
+/// The size of `formula` with its small callees inlined, given the `sizes` of the rules.
 fn inlined_size(formula: &Formula, sizes: &[usize]) -> usize {
     match formula.kind {
         Kind::Call(callee, _) if sizes[callee.index()] <= INLINE_SIZE => sizes[callee.index()],
@@ -143,12 +156,12 @@ impl Specialiser<'_> {
     }
 
     /// The new number of a declaration's variable.
-    fn renamed(&mut self, var: Var, renaming: &mut Renaming) -> Var {
+    fn rename_variable(&mut self, var: Var, renaming: &mut Renaming) -> Var {
         let new = self.fresh();
         if self.tuning.explains {
             self.names[new.index()].clone_from(&renaming.variables[var.index()].name);
         }
-        renaming.numbers.insert(var, new);
+        renaming.new_vars.insert(var, new);
         new
     }
 
@@ -157,30 +170,31 @@ impl Specialiser<'_> {
     }
 
     /// New variables for a rule's position and parameters.
-    fn open<'v>(
+    fn declare_parameters<'v>(
         &mut self,
         rule: &Rule,
         variables: &'v [Variable],
         level: Level,
     ) -> (Position, Vec<Var>, Renaming<'v>) {
         let position = self.position(level);
-        let mut renaming = Renaming { numbers: FxHashMap::default(), variables };
-        let parameters = rule.parameters.iter().map(|&var| self.renamed(var, &mut renaming)).collect();
+        let mut renaming = Renaming { new_vars: FxHashMap::default(), variables };
+        let parameters =
+            rule.parameters.iter().map(|&var| self.rename_variable(var, &mut renaming)).collect();
         (position, parameters, renaming)
     }
 
-    /// A predicate as a rule with variables of its own. With `ranges`, it binds its node itself.
-    fn rule(&mut self, predicate: PredicateId, level: Level, ranges: bool) -> Rule {
+    /// A predicate as a rule with variables of its own. With `binds_node`, it binds its node itself.
+    fn rule(&mut self, predicate: PredicateId, level: Level, binds_node: bool) -> Rule {
         let outer = std::mem::take(&mut self.names);
         let general = &self.program.rules[predicate.index()];
         let span = general.body.span;
         let (position, parameters, mut renaming) =
-            self.open(general, self.program.variables(predicate), level);
+            self.declare_parameters(general, self.program.variables(predicate), level);
         let arguments: Vec<_> = parameters.iter().map(|&var| Template::Var(var)).collect();
         let stored = self.stored(predicate, &arguments, position, span);
         let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
         let range = match level {
-            Level::Node if ranges => Some(Formula::is_node(position.node, span)),
+            Level::Node if binds_node => Some(Formula::is_node(position.node, span)),
             Level::Edge => Some(Formula::is_step(position.edge, position.node, span)),
             _ => None,
         };
@@ -206,14 +220,14 @@ impl Specialiser<'_> {
         let span = formula.span;
         match &formula.kind {
             Kind::And(locals, parts) => {
-                let new: Vec<_> = locals.iter().map(|var| self.renamed(var, renaming)).collect();
+                let new: Vec<_> = locals.iter().map(|var| self.rename_variable(var, renaming)).collect();
                 let parts: Vec<_> = parts.iter().map(|part| self.formula(part, position, renaming)).collect();
                 and(new.into_iter().collect(), parts, span)
             }
             Kind::Or(parts) => or(parts.iter().map(|part| self.formula(part, position, renaming)), span),
             Kind::Not(body) => not(self.formula(body, position, renaming), span),
             Kind::At(node, body) => {
-                let at = Position { level: Level::Node, node: renaming.numbers[node], ..position };
+                let at = Position { level: Level::Node, node: renaming.new_vars[node], ..position };
                 // An atom is reported with its `at`.
                 let body = &body.respanned(span);
                 and(
@@ -226,13 +240,13 @@ impl Specialiser<'_> {
                 let step = self.position(Level::Edge);
                 let guards = path.guards.iter().map(|guard| self.formula(guard, step, renaming)).collect();
                 let path = Kind::Path(Path { guards, node: step.node, edge: step.edge, ..path.clone() });
-                let Kind::Path(path) = path.map_vars(&mut |var| renaming.numbers[&var]) else {
+                let Kind::Path(path) = path.map_vars(&mut |var| renaming.new_vars[&var]) else {
                     unreachable!()
                 };
                 let simple = simplify::path(path, span);
                 self.with_late_variables(&simple).unwrap_or(simple)
             }
-            simple => match simple.clone().map_vars(&mut |var| renaming.numbers[&var]) {
+            simple => match simple.clone().map_vars(&mut |var| renaming.new_vars[&var]) {
                 Kind::Atom(relation, arguments) => self.atom(relation, arguments, position, span),
                 Kind::Call(predicate, arguments) => {
                     self.call(PredicateId::new(predicate.index()), arguments, position, span)
@@ -259,16 +273,8 @@ impl Specialiser<'_> {
                 self.stored(predicate, &arguments, position, span)
             }
             Relation::Predicate(predicate) => {
-                let key = (predicate, position.level.min(self.levels[predicate.index()]));
-                let derived = self.recursive.iter().position(|&other| other == key).unwrap_or_else(|| {
-                    self.recursive.push(key);
-                    self.recursive.len() - 1
-                });
-                Formula::atom(
-                    Relation::Derived(DerivedId::new(derived)),
-                    after(position.vars(key.1), arguments),
-                    span,
-                )
+                let level = position.level.min(self.levels[predicate.index()]);
+                Formula::atom(self.derived(predicate, level), prepend(position.vars(level), arguments), span)
             }
             Relation::Nodes => Formula::atom(relation, arguments, span),
             Relation::Edges => Formula::atom(relation, [arguments, vec![Template::Any]].concat(), span),
@@ -305,7 +311,7 @@ impl Specialiser<'_> {
         let seen = |&level: &Level| level <= position.level && self.schema.has(predicate, level);
         let atom = |level| {
             let owner = position.vars(level).pop();
-            Formula::atom(Relation::Stored(predicate, level), after(owner, arguments.to_vec()), span)
+            Formula::atom(Relation::Stored(predicate, level), prepend(owner, arguments.to_vec()), span)
         };
         or(Level::ALL.into_iter().filter(seen).map(atom), span)
     }
@@ -318,15 +324,7 @@ impl Specialiser<'_> {
         span: Span,
     ) -> Formula {
         if self.tuning.inlining && self.sizes[predicate.index()] <= INLINE_SIZE {
-            let general = &self.program.rules[predicate.index()];
-            let (_, parameters, mut renaming) =
-                self.open(general, self.program.variables(predicate), position.level);
-            let stored = self.stored(predicate, &after(parameters.clone(), Vec::new()), position, span);
-            let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
-            let pass =
-                |(&parameter, argument)| Formula::new(Kind::Unify(Template::Var(parameter), argument), span);
-            let parts = parameters.iter().zip(arguments).map(pass).chain([body]);
-            return and(parameters.iter().copied().collect(), parts, span);
+            return self.inlined(predicate, arguments, position, span);
         }
         let level = position.level.min(self.levels[predicate.index()]);
         let callee = self.rule_ids.get(&(predicate, level)).copied().unwrap_or_else(|| {
@@ -338,7 +336,32 @@ impl Specialiser<'_> {
         if self.rules[callee].body.is_false() {
             return Formula::truth(false, span);
         }
-        Formula::new(Kind::Call(callee, after(position.vars(level), arguments)), span)
+        Formula::new(Kind::Call(callee, prepend(position.vars(level), arguments)), span)
+    }
+
+    /// The predicate's facts and clauses, with new variables that are unified with `arguments`.
+    fn inlined(
+        &mut self,
+        predicate: PredicateId,
+        arguments: Vec<Template>,
+        position: Position,
+        span: Span,
+    ) -> Formula {
+        let general = &self.program.rules[predicate.index()];
+        let (_, parameters, mut renaming) =
+            self.declare_parameters(general, self.program.variables(predicate), position.level);
+        let stored = self.stored(predicate, &prepend(parameters.clone(), Vec::new()), position, span);
+        let body = or([stored, self.formula(&general.body, position, &mut renaming)], span);
+        let pass =
+            |(&parameter, argument)| Formula::new(Kind::Unify(Template::Var(parameter), argument), span);
+        let parts = parameters.iter().zip(arguments).map(pass).chain([body]);
+        and(parameters.iter().copied().collect(), parts, span)
+    }
+
+    /// The relation that is derived for a recursive predicate at `level`.
+    fn derived(&mut self, predicate: PredicateId, level: Level) -> Relation {
+        let known = self.recursive.ids().find(|&id| self.recursive[id] == (predicate, level));
+        Relation::Derived(known.unwrap_or_else(|| self.recursive.push((predicate, level))))
     }
 
     /// `{ P . [G] : $n }` is `{ P . [G for some X] : $n }, G at $n` if only `G` mentions the variables
@@ -368,6 +391,7 @@ impl Specialiser<'_> {
     }
 }
 
-fn after(first: impl IntoIterator<Item = Var>, arguments: Vec<Template>) -> Vec<Template> {
+/// The variables `first`, and then `arguments`.
+fn prepend(first: impl IntoIterator<Item = Var>, arguments: Vec<Template>) -> Vec<Template> {
     first.into_iter().map(Template::Var).chain(arguments).collect()
 }

@@ -1,6 +1,15 @@
-//! The switches of the tuned strategy. None changes an answer, and the property tests flip each.
+//! The switches of the default strategy, which `docs/architecture.md` describes one by one.
+//!
+//! None changes an answer, and the property tests flip each.
 
 use super::EngineKind;
+
+/// Most variables of a function are mentioned at fewer steps than this.
+const LOOK_UP_TUPLES: usize = 32;
+/// A join of so few rows costs less than setting up a walk.
+const JOIN_ALLOWANCE: usize = 4096;
+/// A test that holds nearly always does so for one of its first few matches.
+const SAMPLE_TUPLES: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tuning {
@@ -53,7 +62,7 @@ impl Tuning {
         fusion: true,
         shortcuts: true,
         whole_rules: true,
-        look_ups: Some(32),
+        look_ups: Some(LOOK_UP_TUPLES),
         explains: false,
         precedence: true,
         scans: true,
@@ -64,8 +73,8 @@ impl Tuning {
         collapsing: true,
         goal_filters: true,
         wide: true,
-        join_allowance: Some(4096),
-        sample: Some(8),
+        join_allowance: Some(JOIN_ALLOWANCE),
+        sample: Some(SAMPLE_TUPLES),
     };
 
     /// For reasons and witnesses, which follow the conditions as the text has them.

@@ -7,10 +7,11 @@
 
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
+use crate::base::limits;
 use crate::eval::{Evaluator, PathCondition, Solved, Table, Trace};
 use crate::graph::Graph;
 use crate::paths::witness::{self, Witness};
-use crate::plan::formula::{Formula, Kind, Path, Quantifier, Relation, Rule, Template, Var};
+use crate::plan::formula::{Formula, Kind, Path, Quantifier, Relation, Rule, Template, Var, Vars};
 use crate::plan::{Choice, Compiled, Plan};
 use crate::term::Term;
 
@@ -107,15 +108,14 @@ impl<'a> Explainer<'a> {
         if answers.is_empty() {
             return self.refute(&rule.body, given, scope).map(|()| None);
         }
-        let answer = self.least(answers.select(&rule.parameters)?)?;
-        let values = answer.rows.row(0).iter().map(|&value| self.evaluator.terms.term(value)).collect();
+        let answer = self.least(answers.select(&rule.parameters)?);
+        let shown = self.evaluator.for_output(&answer.rows)?;
+        let values = shown.row(0).iter().map(|&value| self.evaluator.terms.term(value)).collect();
         self.support(&rule.body, &answer, scope).map(|()| Some(values))
     }
 
-    /// The first row in the order of terms. Fails if its terms are too large to show.
-    fn least(&mut self, table: Table) -> Solved {
-        let first = table.least_row(&self.evaluator.terms);
-        Ok(Table::new(first.vars, self.evaluator.for_output(&first.rows)?))
+    fn least(&self, table: Table) -> Table {
+        table.least_row(&self.evaluator.terms)
     }
 
     /// Adds the reason that `formula` holds or fails, with the values that `row` has for its variables.
@@ -129,7 +129,9 @@ impl<'a> Explainer<'a> {
                 .names
                 .get(var.index())
                 .filter(|name| name.len() > 1 && words.contains(&name.as_str()))?;
-            Some((name.clone(), self.evaluator.terms.term(row.rows.row(0)[row.column(var)?])))
+            let (terms, value) = (&self.evaluator.terms, row.rows.row(0)[row.column(var)?]);
+            // A value that is too large to write out is left out of the reason.
+            (terms.size(value) <= limits::TERM_SIZE).then(|| (name.clone(), terms.term(value)))
         };
         let values = formula.free.iter().filter_map(value).collect();
         let (place, depth) = (sources.place(formula.span), scope.depth);
@@ -155,18 +157,7 @@ impl<'a> Explainer<'a> {
         match &formula.kind {
             _ if self.only_paths && !has_path => {}
             Kind::And(locals, parts) => {
-                let keep = formula.free.union(locals);
-                let all =
-                    self.evaluator.conjunction(parts.iter().collect(), &keep, row.project(&formula.free)?)?;
-                let row = self.least(all.project(&keep)?)?;
-                for part in parts {
-                    // Specialising adds the tests that `at` implies, which the text does not have.
-                    if !is_implied(part)
-                        || self.evaluator.program.sources.excerpt(part.span).starts_with("node(")
-                    {
-                        self.support(part, &row, scope)?;
-                    }
-                }
+                self.support_each(parts, &formula.free.union(locals), row.project(&formula.free)?, scope)?
             }
             Kind::Or(parts) => {
                 for part in parts {
@@ -198,6 +189,19 @@ impl<'a> Explainer<'a> {
         Ok(())
     }
 
+    /// Extends `row` to all of `vars` so that `parts` hold, and gives the reasons for each of them.
+    fn support_each(&mut self, parts: &[Formula], vars: &Vars, row: Table, scope: Scope<'a>) -> Solved<()> {
+        let rows = self.evaluator.conjunction(parts.iter().collect(), vars, row)?;
+        let row = self.least(rows.project(vars)?);
+        for part in parts {
+            // Specialising adds the tests that `at` implies, which the text does not have.
+            if !is_implied(part) || self.evaluator.program.sources.excerpt(part.span).starts_with("node(") {
+                self.support(part, &row, scope)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Gives the reasons for a formula that holds of no row of `table`.
     fn refute(&mut self, formula: &Formula, table: Table, scope: Scope<'a>) -> Solved<()> {
         match &formula.kind {
@@ -208,7 +212,7 @@ impl<'a> Explainer<'a> {
             Kind::Path(path) => return self.near_miss(formula, path, table.project(&formula.free)?, scope),
             _ => {}
         }
-        let row = self.least(table.project(&formula.free)?)?;
+        let row = self.least(table.project(&formula.free)?);
         self.add_reason(formula, &row, false, scope);
         match (&formula.kind, self.callee(formula, &row, scope)) {
             (Kind::Not(body), _) if self.evaluator.estimator.walks(body) => {
@@ -269,7 +273,7 @@ impl<'a> Explainer<'a> {
                 }
             }
         }
-        let row = self.least(near)?;
+        let row = self.least(near);
         if path.shared().is_subset(&row.bound()) {
             return self.add_path_reason(formula, path, &row, false, scope);
         }

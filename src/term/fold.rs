@@ -1,8 +1,17 @@
-//! The values of constant expressions, by an input language's own arithmetic.
+//! The built-ins `fold` and `substitute`: constant folding by an input language's own arithmetic, and
+//! replacement of subterms.
+//!
+//! Terms share their parts, so both remember what they have done with each part. Their work is then
+//! linear in what is stored, and not in the term as it would be written out.
 
 use super::{Shape, TermId, Terms};
+use Value::{Float, Integer, Truth};
 use rustc_hash::FxHashMap;
 
+/// An expression of up to this many parts is quicker to evaluate again than to look up.
+const SMALL_EXPRESSION: usize = 64;
+
+/// How a graph's expressions are computed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Arithmetic {
     /// Wrapping 64-bit integers, `true` and `false`, and doubles under `fadd` and its like.
@@ -27,11 +36,16 @@ impl Terms<'_> {
         {
             return Some(value);
         }
-        Some(match self.value(expression).filter(|_| arithmetic == Arithmetic::Words)? {
-            Value::Integer(value) => self.number(itoa::Buffer::new().format(value)),
-            Value::Truth(truth) => self.symbol(if truth { "true" } else { "false" }),
-            Value::Float(value) => self.float(value)?,
-        })
+        Some(
+            match self
+                .value(expression, &mut FxHashMap::default())
+                .filter(|_| arithmetic == Arithmetic::Words)?
+            {
+                Integer(value) => self.number(itoa::Buffer::new().format(value)),
+                Truth(truth) => self.symbol(if truth { "true" } else { "false" }),
+                Float(value) => self.float(value)?,
+            },
+        )
     }
 
     /// A whole float is a symbol such as `"2.0"`, so that it is not the integer 2.
@@ -46,41 +60,23 @@ impl Terms<'_> {
         value.is_finite().then(|| term(self))
     }
 
-    fn value(&self, expression: TermId) -> Option<Value> {
-        use Value::{Float, Integer, Truth};
+    /// `known` has the values of the large subexpressions that have been evaluated.
+    fn value(&self, expression: TermId, known: &mut FxHashMap<TermId, Value>) -> Option<Value> {
+        let is_large = self.size(expression) > SMALL_EXPRESSION;
+        if is_large && let Some(&value) = known.get(&expression) {
+            return Some(value);
+        }
         let Shape::Compound(functor, operands) = self.shape(expression) else { return None };
-        Some(match (self.name(functor), operands) {
-            ("const", &[constant]) => match self.shape(constant) {
-                Shape::Small(value) => Integer(value as i64),
-                Shape::Symbol(truth @ ("true" | "false")) => Truth(truth == "true"),
-                Shape::Number(text) if !text.contains('.') => Integer(text.parse().ok()?),
-                Shape::Number(text) => Float(text.parse().ok()?),
-                Shape::Symbol(text) if text.ends_with(".0") => Float(text.parse().ok()?),
-                _ => return None,
-            },
-            (operator, &[operand]) => match (operator, self.value(operand)?) {
-                ("neg", Integer(a)) => Integer(a.wrapping_neg()),
-                ("not", Truth(a)) => Truth(!a),
-                _ => return None,
-            },
-            (operator, &[a, b]) => match (operator, self.value(a)?, self.value(b)?) {
-                ("add", Integer(a), Integer(b)) => Integer(a.wrapping_add(b)),
-                ("sub", Integer(a), Integer(b)) => Integer(a.wrapping_sub(b)),
-                ("mul", Integer(a), Integer(b)) => Integer(a.wrapping_mul(b)),
-                ("div", Integer(a), Integer(b)) if b != 0 => Integer(a.wrapping_div(b)),
-                ("rem", Integer(a), Integer(b)) if b != 0 => Integer(a.wrapping_rem(b)),
-                ("and", Truth(a), Truth(b)) => Truth(a && b),
-                ("or", Truth(a), Truth(b)) => Truth(a || b),
-                ("fadd", Float(a), Float(b)) => Float(a + b),
-                ("fsub", Float(a), Float(b)) => Float(a - b),
-                ("fmul", Float(a), Float(b)) => Float(a * b),
-                ("fdiv", Float(a), Float(b)) if b != 0.0 => Float(a / b),
-                (order, Integer(a), Integer(b)) => Truth(compared(order, a.cmp(&b))?),
-                (order, Float(a), Float(b)) => Truth(compared(order.strip_prefix('f')?, a.partial_cmp(&b)?)?),
-                _ => return None,
-            },
-            _ => return None,
-        })
+        let value = match (self.name(functor), operands) {
+            ("const", &[constant]) => literal(self.shape(constant)),
+            (operator, &[operand]) => unary(operator, self.value(operand, known)?),
+            (operator, &[a, b]) => binary(operator, self.value(a, known)?, self.value(b, known)?),
+            _ => None,
+        }?;
+        if is_large {
+            known.insert(expression, value);
+        }
+        Some(value)
     }
 
     /// `whole` with `new` in the place of each `old` in it.
@@ -92,8 +88,10 @@ impl Terms<'_> {
         if let Some(&known) = done.get(&whole) {
             return known;
         }
-        let parts: Vec<_> =
-            self.parts(whole).to_vec().into_iter().map(|part| self.replace(part, done)).collect();
+        let mut parts = self.parts(whole).to_vec();
+        for part in &mut parts {
+            *part = self.replace(*part, done);
+        }
         let result = match self.shape(whole) {
             Shape::Compound(functor, _) => self.add(Shape::Compound(functor, &parts)),
             Shape::List(_) => self.add(Shape::List(&parts)),
@@ -103,6 +101,45 @@ impl Terms<'_> {
     }
 }
 
+fn literal(constant: Shape) -> Option<Value> {
+    Some(match constant {
+        Shape::Small(value) => Integer(value as i64),
+        Shape::Symbol(truth @ ("true" | "false")) => Truth(truth == "true"),
+        Shape::Number(text) if !text.contains('.') => Integer(text.parse().ok()?),
+        Shape::Number(text) => Float(text.parse().ok()?),
+        Shape::Symbol(text) if text.ends_with(".0") => Float(text.parse().ok()?),
+        _ => return None,
+    })
+}
+
+fn unary(operator: &str, operand: Value) -> Option<Value> {
+    match (operator, operand) {
+        ("neg", Integer(a)) => Some(Integer(a.wrapping_neg())),
+        ("not", Truth(a)) => Some(Truth(!a)),
+        _ => None,
+    }
+}
+
+fn binary(operator: &str, a: Value, b: Value) -> Option<Value> {
+    Some(match (operator, a, b) {
+        ("add", Integer(a), Integer(b)) => Integer(a.wrapping_add(b)),
+        ("sub", Integer(a), Integer(b)) => Integer(a.wrapping_sub(b)),
+        ("mul", Integer(a), Integer(b)) => Integer(a.wrapping_mul(b)),
+        ("div", Integer(a), Integer(b)) if b != 0 => Integer(a.wrapping_div(b)),
+        ("rem", Integer(a), Integer(b)) if b != 0 => Integer(a.wrapping_rem(b)),
+        ("and", Truth(a), Truth(b)) => Truth(a && b),
+        ("or", Truth(a), Truth(b)) => Truth(a || b),
+        ("fadd", Float(a), Float(b)) => Float(a + b),
+        ("fsub", Float(a), Float(b)) => Float(a - b),
+        ("fmul", Float(a), Float(b)) => Float(a * b),
+        ("fdiv", Float(a), Float(b)) if b != 0.0 => Float(a / b),
+        (order, Integer(a), Integer(b)) => Truth(compared(order, a.cmp(&b))?),
+        (order, Float(a), Float(b)) => Truth(compared(order.strip_prefix('f')?, a.partial_cmp(&b)?)?),
+        _ => return None,
+    })
+}
+
+/// Whether the comparison named `order` holds; `None` if that is no comparison.
 fn compared(order: &str, ordering: std::cmp::Ordering) -> Option<bool> {
     Some(match order {
         "eq" => ordering.is_eq(),

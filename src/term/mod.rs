@@ -1,4 +1,7 @@
 //! Ground terms: the values that facts hold and variables take.
+//!
+//! A [`Term`] is a tree, which callers of the library build and read. Inside, a term is a [`TermId`]
+//! in a table of [`Terms`], and a [`Shape`] shows its top level.
 
 mod fold;
 mod number;

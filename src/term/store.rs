@@ -121,6 +121,7 @@ fn spread(hash: u32) -> u64 {
 }
 
 impl<'base> Terms<'base> {
+    /// An empty table whose ids go on from those of `base`, which must have no base itself.
     pub fn over(base: &'base Terms<'base>) -> Self {
         Self { base: Some(base), first: base.len(), ..Self::default() }
     }
@@ -255,6 +256,7 @@ impl<'base> Terms<'base> {
         }
     }
 
+    /// The id of the term with this top level, if the table has it.
     pub fn find(&self, shape: Shape) -> Option<TermId> {
         self.find_hashed(shape, hash(shape))
     }
@@ -269,6 +271,7 @@ impl<'base> Terms<'base> {
         self.base.and_then(search).or_else(|| search(self))
     }
 
+    /// The id of the term with this top level, which is stored if it is new.
     #[inline(always)]
     pub fn add(&mut self, shape: Shape) -> TermId {
         if let Shape::Small(value) = shape {
@@ -362,26 +365,29 @@ impl<'base> Terms<'base> {
     }
 
     pub fn intern(&mut self, term: &Term) -> TermId {
-        let mut all =
-            |parts: &[Term]| parts.iter().map(|part| self.intern(part)).collect::<SmallVec<[_; 4]>>();
-        match term {
-            Term::Symbol(name) => self.symbol(name),
-            Term::Number(number) => self.number(number.as_str()),
-            Term::Compound(functor, arguments) => {
-                let arguments = all(arguments);
-                self.compound(functor, &arguments)
-            }
-            Term::List(items) => {
-                let items = all(items);
-                self.add(Shape::List(&items))
-            }
+        let (functor, parts) = match term {
+            Term::Symbol(name) => return self.symbol(name),
+            Term::Number(number) => return self.number(number.as_str()),
+            Term::Compound(functor, arguments) => (Some(functor), arguments),
+            Term::List(items) => (None, items),
+        };
+        let mut ids = SmallVec::<[_; 4]>::new();
+        for part in parts {
+            ids.push(self.intern(part));
+        }
+        match functor {
+            Some(functor) => self.compound(functor, &ids),
+            None => self.add(Shape::List(&ids)),
         }
     }
 
     /// This table's id for a term of another table.
     pub fn import(&mut self, from: &Terms, id: TermId) -> TermId {
         let shape = from.shape(id);
-        let parts: SmallVec<[_; 4]> = from.parts(id).iter().map(|&part| self.import(from, part)).collect();
+        let mut parts = SmallVec::<[_; 4]>::from_slice(from.parts(id));
+        for part in &mut parts {
+            *part = self.import(from, *part);
+        }
         let shape = match shape {
             Shape::Compound(functor, _) => Shape::Compound(self.import(from, functor), &parts),
             Shape::List(_) => Shape::List(&parts),
@@ -390,14 +396,19 @@ impl<'base> Terms<'base> {
         self.add(shape)
     }
 
+    /// The term as a tree. It takes memory in proportion to its [`size`](Self::size).
     pub fn term(&self, id: TermId) -> Term {
-        let all = |parts: &[TermId]| parts.iter().map(|&part| self.term(part)).collect();
+        // A plain loop keeps the stack frames of a deep term few and small.
+        let mut parts = Vec::with_capacity(self.parts(id).len());
+        for &part in self.parts(id) {
+            parts.push(self.term(part));
+        }
         match self.shape(id) {
             Shape::Small(value) => value.into(),
             Shape::Number(text) => Term::Number(Number::canonical(text)),
             Shape::Symbol(name) => name.into(),
-            Shape::Compound(functor, arguments) => Term::Compound(self.name(functor).into(), all(arguments)),
-            Shape::List(items) => Term::List(all(items)),
+            Shape::Compound(functor, _) => Term::Compound(self.name(functor).into(), parts),
+            Shape::List(_) => Term::List(parts),
         }
     }
 }

@@ -3,6 +3,7 @@
 
 #![cfg(feature = "cli")]
 
+mod budget;
 mod command_line;
 #[path = "../../benches/speed/corpus.rs"]
 mod corpus;
