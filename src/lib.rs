@@ -80,6 +80,7 @@ pub use api::explanation::Explanation;
 pub use api::finding::Finding;
 pub use api::program::{Program, Query, Strategy};
 pub use api::reader::Reader;
+pub use api::view::View;
 pub use base::budget::Budget;
 pub use base::diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use format::Format;
@@ -87,7 +88,8 @@ pub use graph::{Branches, EdgeId, Graph, GraphBuilder, NodeId};
 pub use rewrite::Rewritten;
 pub use solve::{Reason, Witness};
 pub use term::{Number, Term};
-pub use view::{Refusal, Stage, View};
+pub use view::put::Refusal;
+pub use view::translate::Stage;
 
 /// The body of the `allpaths` binary. It is no part of the library's interface.
 #[cfg(feature = "cli")]

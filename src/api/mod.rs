@@ -5,6 +5,8 @@ pub mod editor;
 pub mod explanation;
 pub mod finding;
 pub mod input;
+pub mod labelled;
 pub mod program;
 pub mod put_text;
 pub mod reader;
+pub mod view;

@@ -1,11 +1,20 @@
 //! `put` on the text of a source, which keeps all that is not edited.
+//!
+//! The changes are found on the graph, and a writer splices them into the text. Unless the writer is sure
+//! of its result, that is read back and compared with the changed graph.
 
 use crate::api::input::read_whole;
 use crate::api::reader::Reader;
+use crate::api::view::View;
 use crate::base::diagnostic::{Error, Result, Source, quoted};
+use crate::base::stack::deep;
 use crate::format::{Format, Wanted, decode, write_changes, write_revisions};
-use crate::graph::{Branches, Graph};
-use crate::view::{Outcome, Refusal, View, relabel_uncal, statements};
+use crate::graph::{Branches, Changes, Graph};
+use crate::term::Term;
+use crate::view::get::MADE_BY;
+use crate::view::put::{self, Attempt, Outcome, Refusal, SourceKind, Stop, outcome, statements};
+use crate::view::relabel_uncal;
+use rustc_hash::FxHashSet;
 
 impl View {
     /// As [`put`](Self::put), on `text` as `reader` reads the content of a file called `name`. The result is
@@ -22,17 +31,13 @@ impl View {
         edited: &Graph,
         kind: Branches,
     ) -> Result<Result<String, Refusal>> {
-        crate::base::stack::deep(|| {
-            self.put_source(
-                &decode(name.into(), text.into())?,
-                reader,
-                |own| own == edited.name(),
-                edited,
-                Some(kind),
-            )
+        deep(|| {
+            let source = decode(name.into(), text.into())?;
+            self.put_source(&source, reader, |graph| graph == edited.name(), edited, Some(kind))
         })
     }
 
+    /// `is_chosen` picks a graph by its name. Without a `kind`, that of `edited` is meant.
     pub(crate) fn put_source(
         &self,
         source: &Source,
@@ -45,69 +50,109 @@ impl View {
         if matches!(format, Format::Llvm | Format::Facts) {
             return Err(crate::rewrite::no_writer(&source.name));
         }
-        let wanted =
-            Wanted { links: reader.wanted.links, branches: kind.or(edited.branches), ..Wanted::default() };
+        let kind = kind.or(edited.branches);
+        let wanted = Wanted { links: reader.wanted.links, branches: kind, ..Wanted::default() };
         let graphs = read_whole(source, format, &wanted)?;
-        let index = graphs.iter().position(|graph| graphs.len() == 1 || is_chosen(graph.name()));
-        let index = index.ok_or_else(|| {
-            Error::input(format!("{} has no graph named {}", source.name, quoted(edited.name())))
-                .hint("choose one with `--graph`")
-        })?;
+        let index = graphs.iter().position(|graph| graphs.len() == 1 || is_chosen(graph.name())).ok_or_else(
+            || {
+                Error::input(format!("{} has no graph named {}", source.name, quoted(edited.name())))
+                    .hint("choose one with `--graph`")
+            },
+        )?;
         // A stamped view that names no kind was made under sets.
-        let own_kind = edited.branches.or(edited.stamp("made_by").map(|_| Branches::Set));
-        let (graph, kind) = (&graphs[index], kind.or(own_kind).unwrap_or(graphs[index].branches()));
-        let is_program = matches!(format, Format::Tac | Format::Bril);
-        let changes = match self.changes(graph, edited, kind, is_program)? {
-            Ok(changes) if changes.is_empty() => return Ok(Ok(source.text.clone())),
-            Ok(changes) => changes,
-            Err(refusal) => return Ok(Err(refusal)),
+        let kind = kind.or(edited.stamp(MADE_BY).map(|_| Branches::Set)).unwrap_or(graphs[index].branches());
+        outcome(SourceFile { source, format, wanted, graphs, index, kind }.put(self, edited))
+    }
+}
+
+/// A file that has been read, and the one of its graphs that is the source.
+struct SourceFile<'a> {
+    source: &'a Source,
+    format: Format,
+    wanted: Wanted,
+    graphs: Vec<Graph>,
+    index: usize,
+    kind: Branches,
+}
+
+impl SourceFile<'_> {
+    fn graph(&self) -> &Graph {
+        &self.graphs[self.index]
+    }
+
+    fn put(&self, view: &View, edited: &Graph) -> Attempt<String> {
+        let source_kind = if matches!(self.format, Format::Tac | Format::Bril) {
+            SourceKind::Program
+        } else {
+            SourceKind::Graph
         };
-        let unfit = |cause: &str| Refusal::new(format!("write these edits into {}", source.name), cause);
-        let refuse = |error: Error| unfit(error.diagnostics()[0].message());
-        let read_back =
-            |text: &str| read_whole(&Source::new(&source.name, text), format, &wanted).map_err(refuse);
-        let write = || {
-            if is_program {
-                let mut revisions: Vec<_> = graphs.iter().map(|_| None).collect();
-                revisions[index] = Some(statements::revision(graph, format, &changes)?);
-                let writer = format.as_program().expect("programs have a writer");
-                let text = write_revisions(source, writer, &graphs, &revisions).map_err(refuse)?;
-                let shown = self.get(&read_back(&text)?[index], kind).map_err(refuse)?.steps();
-                let before = self.get(graph, kind).map_err(refuse)?.steps();
-                let labels = |steps: &[[crate::Term; 3]]| {
-                    steps.iter().map(|step| step[1].clone()).collect::<rustc_hash::FxHashSet<_>>()
-                };
-                let (shown, before) = (labels(&shown), labels(&before));
-                let lost = edited
-                    .steps()
-                    .into_iter()
-                    .map(|[_, label, _]| label)
-                    .find(|label| !before.contains(label) && !shown.contains(label));
-                return lost.map_or(Ok(text), |label| {
-                    Err(unfit(&format!("the view would not show {}", quoted(&label.to_string()))))
-                });
+        let changes = put::changes(&view.file, self.graph(), edited, self.kind, source_kind)?;
+        match source_kind {
+            _ if changes.is_empty() => Ok(self.source.text.clone()),
+            SourceKind::Program => self.write_program(&changes, view, edited),
+            SourceKind::Graph => self.write_graph(&changes),
+        }
+    }
+
+    fn refusal(&self, cause: &str) -> Refusal {
+        Refusal::new(format!("write these edits into {}", self.source.name), cause)
+    }
+
+    /// An error in writing the changes, or in reading them back, refuses them.
+    fn or_refuse<T>(&self, result: Result<T>) -> Attempt<T> {
+        result.map_err(|error| Stop::blame_edits(error, |cause| self.refusal(cause)))
+    }
+
+    fn read_back(&self, text: &str) -> Attempt<Vec<Graph>> {
+        self.or_refuse(read_whole(&Source::new(&self.source.name, text), self.format, &self.wanted))
+    }
+
+    /// Statements move the nodes of a program, so the only check is that each new label shows.
+    fn write_program(&self, changes: &Changes, view: &View, edited: &Graph) -> Attempt<String> {
+        let mut revisions: Vec<_> = self.graphs.iter().map(|_| None).collect();
+        revisions[self.index] = Some(statements::revision(self.graph(), self.format, changes)?);
+        let writer = self.format.as_program().expect("programs have a writer");
+        let text = self.or_refuse(write_revisions(self.source, writer, &self.graphs, &revisions))?;
+
+        let labels = |graph: &Graph| graph.steps().into_iter().map(|[_, label, _]| label);
+        let mut shown = FxHashSet::<Term>::default();
+        for source in [&self.read_back(&text)?[self.index], self.graph()] {
+            shown.extend(labels(&self.or_refuse(view.get(source, self.kind))?));
+        }
+        match labels(edited).find(|label| !shown.contains(label)) {
+            Some(label) => {
+                Err(self.refusal(&format!("the view would not show {}", quoted(&label.to_string()))).into())
             }
-            let new = statements::changed(graph, &changes)?.0;
-            if format == Format::Uncal && changes.deleted.is_empty() && changes.inserted.is_empty() {
-                let text = relabel_uncal(source, kind, &changes.renamed).map_err(refuse)?;
-                if read_back(&text).is_ok_and(|own| own[0].steps() == new.steps()) {
-                    return Ok(text);
-                }
+            None => Ok(text),
+        }
+    }
+
+    fn write_graph(&self, changes: &Changes) -> Attempt<String> {
+        let (changed, _) = statements::changed(self.graph(), changes)?;
+        if self.format == Format::Uncal && changes.deleted.is_empty() && changes.inserted.is_empty() {
+            let text = self.or_refuse(relabel_uncal(self.source, self.kind, &changes.renamed))?;
+            if outcome(self.read_back(&text))?.is_ok_and(|graphs| graphs[0].steps() == changed.steps()) {
+                return Ok(text);
             }
-            let (text, is_sure) =
-                write_changes(source, format, (&graphs, index), &changes, (&new, kind)).map_err(refuse)?;
-            let difference = |own: &Graph| new.difference(own, kind).map_err(refuse);
-            match (!is_sure)
-                .then(|| read_back(&text)?.get(index).map_or(Ok(Some("it has no graph".into())), difference))
-                .transpose()?
-                .flatten()
-            {
-                Some(difference) => Err(unfit(&format!(
-                    "its format cannot hold the new graph: set beside what would be read back, {difference}"
-                ))),
-                None => Ok(text),
-            }
+        }
+        let written = write_changes(
+            self.source,
+            self.format,
+            (&self.graphs, self.index),
+            changes,
+            (&changed, self.kind),
+        );
+        let (text, is_sure) = self.or_refuse(written)?;
+        if is_sure {
+            return Ok(text);
+        }
+        let difference = match self.read_back(&text)?.get(self.index) {
+            Some(graph) => self.or_refuse(changed.difference(graph, self.kind))?,
+            None => Some("it has no graph".into()),
         };
-        Ok(write())
+        let Some(difference) = difference else { return Ok(text) };
+        let cause =
+            format!("its format cannot hold the new graph: set beside what would be read back, {difference}");
+        Err(self.refusal(&cause).into())
     }
 }

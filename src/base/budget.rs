@@ -121,6 +121,14 @@ impl From<Exceeded> for Error {
     }
 }
 
+/// Whether `error` is the one that an overdraft of the current budget gives, and no fixed limit.
+pub fn is_overdraft(error: &Error) -> bool {
+    current().is_some_and(|Budget(account)| {
+        let overdraft = Error::from(Exceeded::Memory { max_bytes: account.max_bytes });
+        error.diagnostics()[0].message() == overdraft.diagnostics()[0].message()
+    })
+}
+
 /// Fails if the current budget is cancelled or overdrawn.
 #[inline]
 pub fn check() -> Result<(), Exceeded> {

@@ -328,6 +328,11 @@ impl Error {
         self.diagnostics[0].kind
     }
 
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.diagnostics.iter_mut().for_each(|diagnostic| diagnostic.kind = kind);
+        self
+    }
+
     pub(crate) fn of(diagnostics: Vec<Diagnostic>) -> Self {
         Self { diagnostics }
     }

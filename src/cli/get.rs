@@ -7,7 +7,7 @@ use super::output::{Output, report};
 use super::patterns::Patterns;
 use crate::base::diagnostic::{Result, printable};
 use crate::graph::{Branches, Graph};
-use crate::view::{Stage, View};
+use crate::{Stage, View};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum StageName {

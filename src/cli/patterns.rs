@@ -1,10 +1,10 @@
 //! The PATTERNS argument: a file, a folder of pattern files, a built-in pack, or `-e TEXT`.
 
+use crate::View;
 use crate::api::program::Program;
 use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
 use crate::format::{Format, read_source};
 use crate::plan::{pack_source, pattern_files, root_source};
-use crate::view::View;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]

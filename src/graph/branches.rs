@@ -15,6 +15,7 @@ pub enum Branches {
     Probability,
 }
 
+/// Each kind after its name, in the order of the variants.
 pub const KINDS: [(&str, Branches); 4] = [
     ("set", Branches::Set),
     ("list", Branches::List),
@@ -32,6 +33,6 @@ impl Branches {
     }
 
     pub(crate) fn named(name: &str) -> Option<Self> {
-        KINDS.iter().find(|own| own.0 == name).map(|own| own.1)
+        KINDS.iter().find(|&&(known, _)| known == name).map(|&(_, kind)| kind)
     }
 }

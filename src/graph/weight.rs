@@ -2,8 +2,14 @@
 
 use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
+use std::borrow::Borrow;
 use std::fmt;
 use std::sync::Arc;
+
+/// Bytes in the text of a weight. Arithmetic on longer numbers would take quadratic time.
+const MAX_TEXT: usize = 10_000;
+/// Digits after the point, up to which a weight is written as a decimal.
+const DECIMALS: usize = 9;
 
 /// Never negative. One has a form of its own, since nearly every branch has it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -29,7 +35,7 @@ impl Weight {
     pub fn parse(text: &str) -> Option<Self> {
         let value: BigRational = match text.split_once('.') {
             _ if text == "inf" => return Some(Self::Infinite),
-            _ if text.len() > 10_000 => return None,
+            _ if text.len() > MAX_TEXT => return None,
             Some((whole, fraction)) => {
                 format!("{whole}{fraction}/1{}", "0".repeat(fraction.len())).parse().ok()?
             }
@@ -59,10 +65,16 @@ impl Weight {
         self.finite().zip(other.finite()).map_or(Self::Infinite, |(a, b)| (a + b).into())
     }
 
+    pub fn sum(weights: impl IntoIterator<Item = impl Borrow<Self>>) -> Self {
+        weights.into_iter().fold(Self::whole(0), |sum, weight| sum.plus(weight.borrow()))
+    }
+
+    /// Zero times infinity is zero.
+    #[inline]
     pub fn times(&self, other: &Self) -> Self {
         match (self, other) {
-            (Self::One, own) | (own, Self::One) => own.clone(),
-            (own, _) | (_, own) if own.is_zero() => own.clone(),
+            (Self::One, factor) | (factor, Self::One) => factor.clone(),
+            (zero, _) | (_, zero) if zero.is_zero() => zero.clone(),
             _ => self.finite().zip(other.finite()).map_or(Self::Infinite, |(a, b)| (a * b).into()),
         }
     }
@@ -79,11 +91,12 @@ impl Weight {
 impl fmt::Display for Weight {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(value) = self.finite() else { return f.write_str("inf") };
-        let scaled = &value * BigRational::from_integer(1_000_000_000.into());
+        let scaled = &value * BigRational::from_integer(10u64.pow(DECIMALS as u32).into());
         if value.is_integer() || !scaled.is_integer() {
             return write!(f, "{value}");
         }
-        let digits = format!("{:0>10}", scaled.to_string());
-        write!(f, "{}.{}", &digits[..digits.len() - 9], digits[digits.len() - 9..].trim_end_matches('0'))
+        let digits = format!("{:0>width$}", scaled.to_string(), width = DECIMALS + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - DECIMALS);
+        write!(f, "{whole}.{}", fraction.trim_end_matches('0'))
     }
 }

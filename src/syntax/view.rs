@@ -1,4 +1,7 @@
 //! The syntax tree of a view. UnQL, UnCAL and FUnCAL share it: each stage only has fewer forms.
+//!
+//! In UnCAL, an **input marker** names a root of a graph, and an **output marker**, or hole, is a leaf that
+//! is to be joined to a root. The default marker `&` has the empty name.
 
 use super::ast::{Condition, Expr, Name, PathExpr};
 use crate::base::diagnostic::Span;
@@ -11,6 +14,7 @@ pub struct View {
 
 #[derive(Clone, Debug)]
 pub enum Form {
+    // In every stage.
     Variable(String),
     /// Where a graph is wanted it stands for one edge to a leaf.
     Label(Expr),
@@ -20,7 +24,7 @@ pub enum Form {
     /// The first graph's share is a decimal or a fraction.
     Mix(String, View, View),
     /// Marked roots side by side, or a tuple.
-    Several(Vec<View>),
+    Tuple(Vec<View>),
     If(Conditions, View, View),
     Let(String, View, View),
     /// An operation with one operand, such as `cycle` or `fold`.
@@ -28,21 +32,33 @@ pub enum Form {
     /// The union of the body over the answers of conditions on the input.
     Query(View, Vec<Condition>),
 
-    /// `&x := e`. The default marker has the empty name.
+    // Up to UnCAL.
+    /// `&x := e`.
     Mark(String, View),
+    /// `&x`.
     Hole(String),
+    /// `e @ e`.
     Plug(View, View),
-    /// The label's variable, the graph's, the body and the argument.
-    Rec(String, String, View, View),
+    /// `rec(\($label, $graph). body)(argument)`.
+    Rec {
+        label: String,
+        graph: String,
+        body: View,
+        argument: View,
+    },
 
+    // From FUnCAL, which may be mixed into the others.
     Lambda(String, View),
     Call(View, View),
-    /// Counted from 1, with the marker that it came from.
+    /// A part of a tuple, counted from 1, with the input marker that it came from.
     Project(usize, Option<String>, View),
 
+    // Only in UnQL.
     /// A view or a structural function by its name, or else a label.
     Named(Name, Vec<View>),
+    /// The template, the conditions, and the keys of `group by`.
     Select(View, Conditions, Vec<Name>),
+    /// `let sfun … in e`.
     Functions(Vec<Function>, View),
     Edit(Box<Edit>),
 }
@@ -58,34 +74,64 @@ pub enum Operator {
     Group,
 }
 
-pub const OPERATORS: [(&str, Operator); 5] = [
-    ("cycle", Operator::Cycle),
-    ("fold", Operator::Fold),
-    ("para", Operator::Para),
-    ("fix", Operator::Fix),
-    ("group", Operator::Group),
-];
+impl Operator {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Cycle => "cycle",
+            Self::Fold => "fold",
+            Self::Para => "para",
+            Self::Fix => "fix",
+            Self::Group => "group",
+        }
+    }
 
-/// An expression inside a condition stands there as the variable `#0`, `#1` and so on.
+    pub fn named(name: &str) -> Option<Self> {
+        [Self::Cycle, Self::Fold, Self::Para, Self::Fix, Self::Group]
+            .into_iter()
+            .find(|operator| operator.name() == name)
+    }
+}
+
+/// A condition, and the views that are **embedded** in it, as `e` is in `isempty(e)`. In the condition,
+/// each of those is a variable that [`embedded_variable`] names.
 #[derive(Clone, Debug)]
 pub struct Conditions {
     pub condition: Box<Condition>,
     pub embedded: Vec<View>,
 }
 
+/// The variable that stands for an embedded view. No user can write such a name.
+pub fn embedded_variable(index: usize) -> String {
+    format!("#{index}")
+}
+
+/// Which embedded view a variable stands for, if any.
+pub fn embedded_index(variable: &str) -> Option<usize> {
+    variable.strip_prefix('#')?.parse().ok()
+}
+
+/// A structural function.
 #[derive(Clone, Debug)]
 pub struct Function {
     pub name: Name,
-    /// A step, the variable of the graph below it, and the result.
-    pub clauses: Vec<(PathExpr, Option<String>, View)>,
+    pub clauses: Vec<Clause>,
 }
 
-/// `replace`, `delete` or `extend`.
+/// `f({step: $below}) = value`.
+#[derive(Clone, Debug)]
+pub struct Clause {
+    pub step: PathExpr,
+    pub below: Option<String>,
+    pub value: View,
+}
+
+/// `replace path -> $variable by new in within where conditions`. For `delete`, `new` is `{}`.
 #[derive(Clone, Debug)]
 pub struct Edit {
     pub path: PathExpr,
     pub variable: String,
     pub new: View,
+    /// Whether it is `extend`.
     pub keeps_old: bool,
     pub within: View,
     pub conditions: Option<Conditions>,
@@ -100,37 +146,40 @@ impl View {
         Self::new(Form::Union(Vec::new()), span)
     }
 
+    /// Whether it is written as `{}`.
     pub fn is_empty(&self) -> bool {
-        matches!(&*self.form, Form::Union(none) if none.is_empty())
+        matches!(&*self.form, Form::Union(operands) if operands.is_empty())
     }
 
-    /// Its direct parts.
-    pub fn parts_mut(&mut self) -> Vec<&mut View> {
-        match &mut *self.form {
+    /// The views directly within it.
+    pub fn parts(&self) -> Vec<&View> {
+        match &*self.form {
             Form::Variable(_) | Form::Label(_) | Form::Hole(_) => Vec::new(),
-            Form::Union(parts) | Form::Several(parts) | Form::Named(_, parts) => parts.iter_mut().collect(),
-            Form::Edge(_, a)
-            | Form::Apply(_, a)
-            | Form::Query(a, _)
-            | Form::Mark(_, a)
-            | Form::Lambda(_, a)
-            | Form::Project(_, _, a) => vec![a],
-            Form::Mix(_, a, b)
-            | Form::Let(_, a, b)
-            | Form::Plug(a, b)
-            | Form::Rec(_, _, a, b)
-            | Form::Call(a, b) => vec![a, b],
-            Form::If(conditions, a, b) => conditions.embedded.iter_mut().chain([a, b]).collect(),
-            Form::Select(a, conditions, _) => conditions.embedded.iter_mut().chain([a]).collect(),
-            Form::Functions(all, a) => all
-                .iter_mut()
-                .flat_map(|own| &mut own.clauses)
-                .map(|clause| &mut clause.2)
-                .chain([a])
-                .collect(),
+            Form::Union(parts) | Form::Tuple(parts) | Form::Named(_, parts) => parts.iter().collect(),
+            Form::Edge(_, part)
+            | Form::Apply(_, part)
+            | Form::Query(part, _)
+            | Form::Mark(_, part)
+            | Form::Lambda(_, part)
+            | Form::Project(_, _, part) => vec![part],
+            Form::Mix(_, first, second)
+            | Form::Let(_, first, second)
+            | Form::Plug(first, second)
+            | Form::Call(first, second) => {
+                vec![first, second]
+            }
+            Form::Rec { body, argument, .. } => vec![body, argument],
+            Form::If(conditions, then, otherwise) => {
+                conditions.embedded.iter().chain([then, otherwise]).collect()
+            }
+            Form::Select(template, conditions, _) => conditions.embedded.iter().chain([template]).collect(),
+            Form::Functions(functions, body) => {
+                let clauses = functions.iter().flat_map(|function| &function.clauses);
+                clauses.map(|clause| &clause.value).chain([body]).collect()
+            }
             Form::Edit(edit) => {
-                let Edit { new, within, conditions, .. } = &mut **edit;
-                conditions.iter_mut().flat_map(|own| &mut own.embedded).chain([new, within]).collect()
+                let embedded = edit.conditions.iter().flat_map(|conditions| &conditions.embedded);
+                embedded.chain([&edit.new, &edit.within]).collect()
             }
         }
     }

@@ -1,12 +1,16 @@
-//! The grammar of views.
+//! The grammar of views, by recursive descent.
+//!
+//! From the loosest binding to the tightest: `&x := e`, then `e U e`, then `e @ e`, then calls `e(e)`.
+//! A form that begins with a keyword or with `\` takes in all that follows it.
 
-use super::ast::{Condition, Expr, ExprKind, Name, PathExpr};
+use super::ast::{Condition, Expr, ExprKind, Name};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
-use super::view::{Conditions, Edit, Form, Function, OPERATORS, View};
+use super::view::{Clause, Conditions, Edit, Form, Function, Operator, View, embedded_variable};
 use crate::base::diagnostic::Fault;
 use crate::base::limits;
 
+// Hints for syntax errors.
 const FORMS: &str = "a graph is like `{}`, `{label: e}`, `$g`, `e U e`, `rec(…)(…)` or `select … where …`";
 const SFUN: &str = "a structural function is `sfun f({a: $g}) = e | f({$l: $g}) = e`";
 const EDIT: &str = "write `replace P -> $g by e in e`, `delete P -> $g in e` or `extend P -> $g with e in e`";
@@ -45,9 +49,7 @@ impl Parser<'_> {
                 return Ok(View::new(Form::Mark(name.into(), parser.view()?), parser.since(start)));
             }
             let mut parts = vec![parser.plugged()?];
-            while parser.eat("U")
-                || (parser.token(1).kind == Kind::Mark("+") && parser.eat("+") && parser.eat("+"))
-            {
+            while parser.eat_union() {
                 parts.push(parser.plugged()?);
             }
             Ok(if parts.len() == 1 {
@@ -58,15 +60,31 @@ impl Parser<'_> {
         })
     }
 
+    /// `U`, or `++`, which is two tokens.
+    fn eat_union(&mut self) -> bool {
+        self.eat("U") || (self.token(1).kind == Kind::Mark("+") && self.eat("+") && self.eat("+"))
+    }
+
+    fn expect_all(&mut self, marks: &[&str], hint: &str) -> Parsed<()> {
+        marks.iter().try_for_each(|mark| self.expect(mark, hint))
+    }
+
+    /// A view that follows a keyword or a mark.
+    fn view_after(&mut self, word: &str, hint: &str) -> Parsed<View> {
+        self.expect(word, hint)?;
+        self.view()
+    }
+
+    /// A primary with its calls, and perhaps `@` and more.
     fn plugged(&mut self) -> Parsed<View> {
         let start = self.span();
         let mut view = self.primary()?;
-        for calls in 0.. {
-            if !self.sees("(") {
-                break;
-            } else if calls > limits::NESTING {
+        let mut calls = 0;
+        while self.sees("(") {
+            if calls > limits::NESTING {
                 return Err(Fault::too_deep(self.span()));
             }
+            calls += 1;
             view = View::new(Form::Call(view, self.primary()?), self.since(start));
         }
         if self.eat("@") {
@@ -81,15 +99,13 @@ impl Parser<'_> {
         self.expect(")", FORMS).map(|()| parts)
     }
 
+    /// `(e)`, or a tuple.
     fn operand(&mut self) -> Parsed<View> {
         let (start, mut parts) = (self.span(), self.operands()?);
-        Ok(if parts.len() == 1 {
-            parts.remove(0)
-        } else {
-            View::new(Form::Several(parts), self.since(start))
-        })
+        Ok(if parts.len() == 1 { parts.remove(0) } else { View::new(Form::Tuple(parts), self.since(start)) })
     }
 
+    /// A variable that is being bound.
     fn variable(&mut self) -> Parsed<String> {
         let name = match *self.peek() {
             Kind::Variable("db" | "entry") => {
@@ -103,6 +119,7 @@ impl Parser<'_> {
         Ok(name.into())
     }
 
+    /// `(number,`, as `mix` and `project` begin.
     fn number(&mut self) -> Parsed<String> {
         self.expect("(", FORMS)?;
         let number = match self.peek() {
@@ -119,15 +136,20 @@ impl Parser<'_> {
 
     fn primary(&mut self) -> Parsed<View> {
         let (start, next) = (self.span(), self.token(1).kind.clone());
-        let opens = next == Kind::Mark("(");
+        let is_call = next == Kind::Mark("(");
+        // A keyword with nothing after it is a label.
         let is_followed = !matches!(next, Kind::End | Kind::Mark("}" | "]" | ")" | "," | "."));
         let form = match self.peek().clone() {
             Kind::Mark("(") => return self.operand(),
             Kind::Mark(open @ ("{" | "[")) => self.edges(if open == "{" { "}" } else { "]" })?,
             Kind::Marker(_) if next == Kind::Mark(":=") => return self.view(),
-            Kind::Marker(name) => (self.advance(), Form::Hole(name.into())).1,
+            Kind::Marker(name) => {
+                self.advance();
+                Form::Hole(name.into())
+            }
             Kind::Variable(name) => {
-                (self.advance(), Form::Variable(if name == "entry" { "db" } else { name }.into())).1
+                self.advance();
+                Form::Variable(if name == "entry" { "db" } else { name }.into())
             }
             Kind::Mark("\\") => {
                 self.advance();
@@ -141,7 +163,7 @@ impl Parser<'_> {
                 self.advance();
                 self.keyword(word)?
             }
-            Kind::Word(word) if opens => {
+            Kind::Word(word) if is_call => {
                 let name = Name { text: word.into(), span: self.advance() };
                 self.operation(name)?
             }
@@ -154,146 +176,149 @@ impl Parser<'_> {
         Ok(View::new(form, self.since(start)))
     }
 
+    /// `name(…)`, after the name.
     fn operation(&mut self, name: Name) -> Parsed<Form> {
-        if let Some(&(_, operator)) = OPERATORS.iter().find(|(word, _)| *word == name.text) {
+        if let Some(operator) = Operator::named(&name.text) {
             return Ok(Form::Apply(operator, self.operand()?));
         }
         let form = match name.text.as_str() {
-            "rec" | "srec" => {
-                let hint = "write `rec(\\($l, $g). e)(e)`";
-                ["(", "\\", "("].iter().try_for_each(|mark| self.expect(mark, hint))?;
-                let (label, graph) =
-                    (self.variable()?, self.expect(",", hint).and_then(|()| self.variable())?);
-                [")", "."].iter().try_for_each(|mark| self.expect(mark, hint))?;
-                let body = self.view()?;
-                self.expect(")", hint)?;
-                return Ok(Form::Rec(label, graph, body, self.operand()?));
-            }
-            "mix" => {
-                Form::Mix(self.number()?, self.view()?, self.expect(",", FORMS).and_then(|()| self.view())?)
-            }
+            "rec" | "srec" => return self.rec(),
+            "mix" => Form::Mix(self.number()?, self.view()?, self.view_after(",", FORMS)?),
             "project" => {
-                let index = self.number()?.parse().ok().filter(|&index| index > 0);
-                Form::Project(
-                    index.ok_or_else(|| Fault::new(name.span, "the parts of a tuple count from 1"))?,
-                    None,
-                    self.view()?,
-                )
+                let position = self.number()?.parse().ok().filter(|&position| position > 0);
+                let position =
+                    position.ok_or_else(|| Fault::new(name.span, "the parts of a tuple count from 1"))?;
+                Form::Project(position, None, self.view()?)
             }
             _ => return Ok(Form::Named(name, self.operands()?)),
         };
-        self.expect(")", FORMS).map(|()| form)
+        self.expect(")", FORMS)?;
+        Ok(form)
     }
 
+    fn rec(&mut self) -> Parsed<Form> {
+        let hint = "write `rec(\\($l, $g). e)(e)`";
+        self.expect_all(&["(", "\\", "("], hint)?;
+        let label = self.variable()?;
+        self.expect(",", hint)?;
+        let graph = self.variable()?;
+        self.expect_all(&[")", "."], hint)?;
+        let body = self.view()?;
+        self.expect(")", hint)?;
+        Ok(Form::Rec { label, graph, body, argument: self.operand()? })
+    }
+
+    /// From an opening bracket up to `close`.
     fn edges(&mut self, close: &str) -> Parsed<Form> {
         self.advance();
-        let edge = |parser: &mut Self| {
-            // A reserved word is a plain label here.
-            let (start, label) = match *parser.peek() {
-                Kind::Word(word) if word != "_" && parser.token(1).kind != Kind::Mark("(") => (
-                    parser.span(),
-                    Expr { kind: ExprKind::Compound(word.into(), Vec::new()), span: parser.advance() },
-                ),
-                _ => (parser.span(), parser.term()?),
-            };
-            let below = if parser.eat(":") { parser.view()? } else { View::empty(label.span) };
-            Ok(View::new(Form::Edge(label, below), parser.since(start)))
-        };
-        let mut edges = if self.sees(close) { Vec::new() } else { self.separated(",", edge)? };
+        let mut edges = if self.sees(close) { Vec::new() } else { self.separated(",", Self::labelled_edge)? };
         self.expect(close, "edges are `label: e`, with `,` between them")?;
         Ok(if edges.len() == 1 { *edges.remove(0).form } else { Form::Union(edges) })
     }
 
-    /// The forms that begin with `word`, which has been taken.
-    fn keyword(&mut self, word: &str) -> Parsed<Form> {
-        let after = |parser: &mut Self, word: &str, hint: &str| {
-            parser.expect(word, hint).and_then(|()| parser.view())
+    fn labelled_edge(&mut self) -> Parsed<View> {
+        let start = self.span();
+        let label = match *self.peek() {
+            // A reserved word is a plain label here.
+            Kind::Word(word) if word != "_" && self.token(1).kind != Kind::Mark("(") => {
+                Expr { kind: ExprKind::Compound(word.into(), Vec::new()), span: self.advance() }
+            }
+            _ => self.term()?,
         };
-        Ok(match word {
+        let below = if self.eat(":") { self.view()? } else { View::empty(label.span) };
+        Ok(View::new(Form::Edge(label, below), self.since(start)))
+    }
+
+    /// The form that begins with `word`, which has been taken.
+    fn keyword(&mut self, word: &str) -> Parsed<Form> {
+        match word {
             "if" => {
                 let hint = "write `if c then e else e`";
-                Form::If(self.view_conditions()?, after(self, "then", hint)?, after(self, "else", hint)?)
+                Ok(Form::If(
+                    self.view_conditions()?,
+                    self.view_after("then", hint)?,
+                    self.view_after("else", hint)?,
+                ))
             }
             "let" if matches!(self.peek(), Kind::Variable(_)) => {
                 let hint = "write `let $x = e in e`";
-                Form::Let(self.variable()?, after(self, "=", hint)?, after(self, "in", hint)?)
+                Ok(Form::Let(self.variable()?, self.view_after("=", hint)?, self.view_after("in", hint)?))
             }
             "let" | "letrec" => {
                 let mut functions = vec![self.function()?];
                 while self.eat("and") || self.sees("sfun") {
                     functions.push(self.function()?);
                 }
-                Form::Functions(functions, after(self, "in", SFUN)?)
+                Ok(Form::Functions(functions, self.view_after("in", SFUN)?))
             }
-            "select" | "query" => {
+            "select" => self.select_view(),
+            "query" => {
                 let body = self.view()?;
-                if word == "select" && !self.sees("where") {
-                    return Ok(*body.form);
-                }
                 self.expect("where", FORMS)?;
-                if word == "query" {
-                    return Ok(Form::Query(body, vec![self.conditions()?]));
-                }
-                let (conditions, mut keys) = (self.view_conditions()?, Vec::new());
-                if self.eat("group") {
-                    self.expect("by", "write `group by $x`")?;
-                    keys = self.separated(",", |parser| {
-                        Ok(Name { span: parser.span(), text: parser.variable()? })
-                    })?;
-                }
-                Form::Select(body, conditions, keys)
+                Ok(Form::Query(body, vec![self.conditions()?]))
             }
-            _ => {
-                let (start, path) = (self.span(), self.pattern()?);
-                let variable = self.expect("->", EDIT).and_then(|()| self.variable())?;
-                let new = if word == "delete" {
-                    View::empty(start)
-                } else {
-                    after(self, if word == "extend" { "with" } else { "by" }, EDIT)?
-                };
-                let within = after(self, "in", EDIT)?;
-                let conditions = self.eat("where").then(|| self.view_conditions()).transpose()?;
-                Form::Edit(
-                    Edit { path, variable, new, keeps_old: word == "extend", within, conditions }.into(),
-                )
-            }
-        })
+            _ => Ok(Form::Edit(self.edit(word)?.into())),
+        }
+    }
+
+    fn select_view(&mut self) -> Parsed<Form> {
+        let template = self.view()?;
+        if !self.eat("where") {
+            return Ok(*template.form);
+        }
+        let (conditions, mut keys) = (self.view_conditions()?, Vec::new());
+        if self.eat("group") {
+            self.expect("by", "write `group by $x`")?;
+            keys =
+                self.separated(",", |parser| Ok(Name { span: parser.span(), text: parser.variable()? }))?;
+        }
+        Ok(Form::Select(template, conditions, keys))
+    }
+
+    /// What follows `replace`, `delete` or `extend`.
+    fn edit(&mut self, word: &str) -> Parsed<Edit> {
+        let (start, path) = (self.span(), self.pattern()?);
+        self.expect("->", EDIT)?;
+        let variable = self.variable()?;
+        let new = match word {
+            "delete" => View::empty(start),
+            "extend" => self.view_after("with", EDIT)?,
+            _ => self.view_after("by", EDIT)?,
+        };
+        let within = self.view_after("in", EDIT)?;
+        let conditions = self.eat("where").then(|| self.view_conditions()).transpose()?;
+        Ok(Edit { path, variable, new, keeps_old: word == "extend", within, conditions })
     }
 
     fn function(&mut self) -> Parsed<Function> {
         self.eat("sfun");
-        let &Kind::Word(name) = self.peek() else { return Err(self.expected("the function's name", SFUN)) };
-        let span = self.span();
-        let clause = |parser: &mut Self| -> Parsed<Option<(PathExpr, Option<String>, View)>> {
-            parser.expect(name, SFUN)?;
-            let is_wrapped = parser.eat("(");
-            parser.expect("{", SFUN)?;
-            if parser.eat("}") {
-                // The clause for no edges, which the papers write, can say only one thing.
-                [")", "=", "{", "}"]
-                    .iter()
-                    .skip(usize::from(!is_wrapped))
-                    .try_for_each(|mark| parser.expect(mark, "a structural function gives `{}` for `{}`"))?;
-                return Ok(None);
-            }
-            let step = parser.pattern()?;
-            let below = if !parser.eat(":") || (parser.eat("{") && parser.eat("}")) {
-                None
-            } else {
-                Some(parser.variable()?)
-            };
-            ["}", ")", "="]
-                .iter()
-                .filter(|&&mark| is_wrapped || mark != ")")
-                .try_for_each(|mark| parser.expect(mark, SFUN))?;
-            Ok(Some((step, below, parser.view()?)))
-        };
-        Ok(Function {
-            name: Name { text: name.into(), span },
-            clauses: self.separated("|", clause)?.into_iter().flatten().collect(),
-        })
+        let &Kind::Word(text) = self.peek() else { return Err(self.expected("the function's name", SFUN)) };
+        let name = Name { text: text.into(), span: self.span() };
+        let clauses = self.separated("|", |parser| parser.function_clause(text))?;
+        Ok(Function { name, clauses: clauses.into_iter().flatten().collect() })
     }
 
+    /// `None` for `f({}) = {}`, which the papers write and which says nothing.
+    fn function_clause(&mut self, function: &str) -> Parsed<Option<Clause>> {
+        self.expect(function, SFUN)?;
+        let up_to_value: &[&str] = if self.eat("(") { &[")", "="] } else { &["="] };
+        self.expect("{", SFUN)?;
+        if self.eat("}") {
+            self.expect_all(
+                &[up_to_value, &["{", "}"]].concat(),
+                "a structural function gives `{}` for `{}`",
+            )?;
+            return Ok(None);
+        }
+        let step = self.pattern()?;
+        let is_leaf = !self.eat(":") || (self.eat("{") && self.eat("}"));
+        let below = if is_leaf { None } else { Some(self.variable()?) };
+        self.expect("}", SFUN)?;
+        self.expect_all(up_to_value, SFUN)?;
+        Ok(Some(Clause { step, below, value: self.view()? }))
+    }
+
+    /// Conditions, with the views that they embed.
     fn view_conditions(&mut self) -> Parsed<Conditions> {
         let outer = self.embedded.replace(Vec::new());
         let condition: Parsed<Condition> = self.conditions();
@@ -304,10 +329,13 @@ impl Parser<'_> {
     /// An expression within a view's condition, as the variable that stands for it.
     pub(super) fn embedded_view(&mut self) -> Parsed<Expr> {
         let view = self.nested(Self::plugged)?;
-        let (span, all) = (view.span, self.embedded.get_or_insert_default());
-        let name =
-            if let Form::Variable(name) = &*view.form { name.clone() } else { format!("#{}", all.len()) };
-        all.extend(name.starts_with('#').then_some(view));
+        let (span, embedded) = (view.span, self.embedded.get_or_insert_default());
+        let name = if let Form::Variable(name) = &*view.form {
+            name.clone()
+        } else {
+            embedded.push(view);
+            embedded_variable(embedded.len() - 1)
+        };
         Ok(Expr { kind: ExprKind::Variable(name), span })
     }
 }

@@ -1,4 +1,8 @@
-//! Bisimilarity.
+//! Comparing graphs up to bisimilarity.
+//!
+//! Two nodes are **bisimilar** if their rows of branches are alike, under the kind of branch, once each
+//! target is replaced by its class of bisimilar nodes. `bisimilarity` finds those classes and the
+//! quotient, and `difference` says in words why two nodes are in different classes.
 
 pub mod bisimilarity;
-pub mod graphs;
+pub mod difference;

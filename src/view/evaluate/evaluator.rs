@@ -1,302 +1,218 @@
-//! Lazy, memoised evaluation.
+//! The interpreter's parts, and the evaluation of an operation to a value.
 //!
-//! A graph is a node of the heap. It is **opened** when something looks at its branches, and then only by
-//! one level: what lies below, and what it merely includes, are further nodes behind edges and ε-edges. A
-//! node that needs its own value, a black hole, is thus an ε-cycle, whose meaning the kind of branch gives.
-//! Opening a node opens only nodes of older generations, so the native stack is as deep as the view's
-//! type, whatever the graph's depth.
+//! An operation that gives a graph is not run here. It becomes a thunk on the heap, and `open` runs it
+//! when its edges are needed. Each function takes the identity of its context, from which the nodes that
+//! it makes get theirs.
 
-use super::provenance::{Cause, Causes, Provenance};
-use super::queries::Engine;
-use crate::base::diagnostic::{Error, Fault, Result, Span};
-use crate::base::ids::NONE;
+use super::heap::{Heap, Recipe};
+use super::identity::Identity;
+use super::input::Input;
+use super::labels::{self, BadLabel};
+use super::provenance::Trace;
+use super::queries::PathQueries;
+use super::values::{Env, Fold, FoldId, Label, Node, Value, Values};
+use crate::base::budget::{self, Charge};
+use crate::base::diagnostic::{Error, ErrorKind, Fault, Result};
 use crate::base::limits;
-use crate::graph::Branches;
-use crate::graph::Weight;
-use crate::graph::{Rooted, Rows};
+use crate::graph::{Branches, Graph, Rooted};
 use crate::plan::Sources;
 use crate::syntax::view::Operator;
-use crate::term::{TermId, Terms};
-use crate::view::typing::code::{Code, Op, Operation};
-use rustc_hash::FxHashMap;
-use std::ops::Range;
+use crate::term::Terms;
+use crate::view::typing::TypedView;
+use crate::view::typing::code::{Code, OpId, Operation, Template};
 
-/// The nodes of the input come first, under their own numbers.
-pub type Node = u32;
-/// An index of [`Machine::bindings`].
-pub type Env = u32;
+/// Bindings that count as one edge towards the limit on a view's size. A step binds a few variables.
+const BINDINGS_PER_EDGE: usize = 4;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Value {
-    /// A graph, or a tuple of graphs.
-    Node(Node),
-    /// A fold of a node, for which no node has been made yet.
-    Folded(u32, Node),
-    Label(TermId, Provenance),
-    Tuple(u32, u32),
-    Closure(Op, Env),
-    Fold(u32),
+/// How folds and groups are evaluated.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    /// A fold over an input node that does not recur runs in place, with no node of its own.
+    Inlining,
+    /// Every fold gets a node. The tests compare this with `Inlining`.
+    #[cfg(test)]
+    Plain,
+    /// `put` runs the view on edges that it only supposes. Every fold gets a node, and each row is a group.
+    Supposing,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Recipe {
-    Thunk(Op, Env),
-    Folded(u32, Node),
-    Fixpoint(Value),
-    Part(Node, u32),
-    Leaf(TermId, Provenance),
-    /// It was made with its branches.
-    Given,
-    /// A node of the input that `put` is still looking for.
-    Unknown,
-}
-
-pub struct Cell {
-    pub recipe: Recipe,
-    /// A hash of how it came to be, which is the same in every run.
-    pub identity: u64,
-    pub ways: Range<u32>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Way {
-    /// `NONE` for an ε-edge.
-    pub label: TermId,
-    pub provenance: Provenance,
-    pub target: Node,
-    pub weight: Weight,
-    pub cause: Cause,
-    pub identity: u64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Fold {
-    pub step: Value,
-    pub is_para: bool,
-    pub identity: u64,
-    /// Whether its step may use the result for the graph below.
-    pub recurs: bool,
-}
-
-/// What the branches that are being made owe to those that led to them.
-#[derive(Clone)]
-pub struct Context {
-    pub identity: u64,
-    pub cause: Cause,
-    pub weight: Weight,
-}
-
-impl Context {
-    pub fn new(identity: u64) -> Self {
-        Self { identity, cause: NONE, weight: Weight::One }
-    }
-}
-
-pub fn mix(a: u64, b: u64) -> u64 {
-    let product = u128::from(a ^ 0x9e37_79b9_7f4a_7c15) * u128::from(b.wrapping_add(0xd1b5_4a32_d192_ed03));
-    (product >> 64) as u64 ^ product as u64
-}
-
-pub struct Machine<'a> {
+pub struct Evaluator<'a> {
     pub code: &'a Code,
     pub sources: &'a Sources,
-    pub input: &'a Rooted,
-    pub input_names: &'a Rows,
     pub kind: Branches,
+    pub mode: Mode,
+    pub heap: Heap<'a>,
+    pub values: Values,
     pub terms: Terms<'a>,
-    pub engine: Option<Engine<'a>>,
-    pub cells: Vec<Cell>,
-    pub ways: Vec<Way>,
-    pub bindings: Vec<(Value, Env)>,
-    pub folds: Vec<Fold>,
-    pub causes: Causes,
-    /// The marker that a part of a cycle had.
-    pub names: FxHashMap<Node, &'a str>,
-    /// Where it is kept: each test of an input edge's label, and its outcome.
-    pub tests: Option<Vec<(u32, Span, bool)>>,
-    /// The ways of the nodes that are being opened.
-    pub pending: Vec<Way>,
-    /// Whether a fold that does not recur runs in place, with no node of its own.
-    pub inlines: bool,
-    /// Whether it runs on supposed edges, for `put`.
-    pub supposes: bool,
-    /// By node of the input.
-    pub identities: Vec<u64>,
-    /// By edge of the input.
-    pub edge_identities: Vec<u64>,
-    pub tuples: Vec<Value>,
-    memo: FxHashMap<(u32, Node, bool), Node>,
-    pub steps: usize,
+    pub trace: Trace,
+    /// `None` if the view has no condition for the path engine.
+    pub(super) queries: Option<PathQueries<'a>>,
+    meter: Meter,
 }
 
-pub const UNOPENED: Range<u32> = NONE..NONE;
+/// What has been spent of the budget.
+#[derive(Default)]
+struct Meter {
+    work_since_poll: usize,
+    charge: Charge,
+}
 
-impl<'a> Machine<'a> {
+impl<'a> Evaluator<'a> {
+    /// `terms` has the terms of the view's code and of `rooted`, which is `graph` under `kind`.
     pub fn new(
-        code: &'a Code,
-        sources: &'a Sources,
-        (input, input_names): (&'a Rooted, &'a Rows),
+        view: &'a TypedView,
+        graph: &'a Graph,
+        rooted: &'a Rooted,
         kind: Branches,
         terms: Terms<'a>,
     ) -> Self {
-        let (cells, ways, folds, causes, names, pending, tuples, memo) = Default::default();
-        let bindings = vec![(Value::Node(input.root), NONE)];
-        let identities: Vec<_> =
-            input_names.iter().map(|row| super::names::term_digest(row[0], &terms)).collect();
-        let edge_identities = super::names::edge_identities(input, &identities, &terms);
         Self {
-            edge_identities,
-            inlines: true,
-            supposes: false,
-            identities,
-            code,
-            sources,
-            input,
-            input_names,
+            code: &view.code,
+            sources: view.sources,
             kind,
+            mode: Mode::Inlining,
+            heap: Heap::new(Input::new(graph, rooted, &terms)),
+            values: Values::new(Node::of_input(rooted.root)),
             terms,
-            engine: None,
-            cells,
-            ways,
-            bindings,
-            folds,
-            causes,
-            names,
-            tests: None,
-            pending,
-            tuples,
-            memo,
-            steps: 0,
+            trace: Trace::default(),
+            queries: view.program.as_ref().map(|program| PathQueries::new(program, graph)),
+            meter: Meter::default(),
         }
     }
 
-    pub fn fault(&self, op: Op, message: String) -> Error {
-        self.sources.error(vec![Fault::new(self.code.spans[op as usize], message)])
+    /// The view is well formed, but `op` does not suit this input or this kind of branch.
+    pub(super) fn unsuitable(&self, op: OpId, message: impl Into<String>) -> Error {
+        self.sources.error(vec![Fault::new(self.code.span(op), message)]).with_kind(ErrorKind::Input)
     }
 
-    pub fn too_large(&self) -> Error {
-        self.fault(self.code.root, format!("this view needs more than {} nodes or edges", limits::VIEW_EDGES))
+    fn over_limit(&self, message: String) -> Error {
+        self.sources.error(vec![Fault::limit(self.code.span(self.code.root), message)])
     }
 
-    /// `None` for a node of the input.
+    pub(super) fn too_large(&self) -> Error {
+        self.over_limit(format!("this view needs more than {} nodes or edges", limits::VIEW_EDGES))
+    }
+
+    /// Notes that this many edges were visited, and polls when enough have been.
     #[inline]
-    pub fn cell(&self, node: Node) -> Option<&Cell> {
-        self.cells.get((node as usize).checked_sub(self.input.nodes())?)
+    pub(super) fn count_work(&mut self, edges: usize) -> Result<()> {
+        self.meter.work_since_poll += edges;
+        if self.meter.work_since_poll < budget::STEPS_PER_CHECK { Ok(()) } else { self.poll() }
     }
 
-    pub fn identity(&self, node: Node) -> u64 {
-        self.cell(node).map_or_else(|| self.identities[node as usize], |cell| cell.identity)
-    }
-
-    pub fn add(&mut self, recipe: Recipe, identity: u64) -> Node {
-        self.cells.push(Cell { recipe, identity, ways: UNOPENED });
-        (self.input.nodes() + self.cells.len() - 1) as Node
+    /// Charges the arenas to the budget. Fails if that is spent or cancelled, or the view is too large.
+    #[cold]
+    pub(super) fn poll(&mut self) -> Result<()> {
+        let memoised = self.queries.as_ref().map_or(0, PathQueries::bytes);
+        self.meter.work_since_poll = 0;
+        self.meter.charge.update(self.heap.bytes() + self.values.bytes() + self.trace.bytes() + memoised);
+        budget::check()?;
+        let size = self.heap.node_count().max(self.heap.edge_count());
+        if size.max(self.values.binding_count() / BINDINGS_PER_EDGE) > limits::VIEW_EDGES {
+            return Err(self.too_large());
+        }
+        Ok(())
     }
 
     #[inline]
-    pub fn bind(&mut self, env: Env, value: Value) -> Env {
-        self.bindings.push((value, env));
-        self.bindings.len() as Env - 1
+    pub(super) fn label(&mut self, template: &Template, env: Env) -> Result<Label> {
+        labels::build(template, env, &self.values, &mut self.terms).map_err(|bad| self.bad_label(bad))
     }
 
-    #[inline]
-    pub fn look_up(&self, env: Env, index: u32) -> Value {
-        self.bindings[(0..index).fold(env, |env, _| self.bindings[env as usize].1) as usize].0
+    #[cold]
+    fn bad_label(&self, bad: BadLabel) -> Error {
+        match bad {
+            BadLabel::RestIsNoList => {
+                self.unsuitable(self.code.root, "the rest of a list in a label is no list")
+            }
+            BadLabel::TooLarge => {
+                self.over_limit(format!("this view makes a label of more than {} parts", limits::LABEL_SIZE))
+            }
+        }
     }
 
-    fn memoised(&mut self, key: (u32, Node, bool), recipe: Recipe, identity: u64) -> Node {
-        let next = (self.input.nodes() + self.cells.len()) as Node;
-        let node = *self.memo.entry(key).or_insert(next);
-        if node == next { self.add(recipe, identity) } else { node }
-    }
-
-    /// The node of a value that is a graph, or of one part of a tuple of them.
-    pub fn node(&mut self, value: Value, part: Option<u32>, identity: u64) -> Node {
+    /// The node of a value that is a graph, or of one `part` of a tuple of graphs.
+    pub(super) fn node(&mut self, value: Value, part: Option<u32>, identity: Identity) -> Node {
         let whole = match value {
             Value::Node(node) => node,
-            Value::Folded(fold, of) => self.memoised(
-                (fold, of, true),
-                Recipe::Folded(fold, of),
-                mix(self.folds[fold as usize].identity, self.identity(of)),
-            ),
-            Value::Label(label, provenance) => self.add(Recipe::Leaf(label, provenance), identity),
-            Value::Tuple(start, _) => {
-                return self.node(self.tuples[(start + part.unwrap_or(0)) as usize], None, identity);
+            Value::Folded(fold, argument) => {
+                self.heap.folded(fold, self.values.fold(fold).identity, argument)
+            }
+            Value::Label(label) => self.heap.add(Recipe::Label(label), identity),
+            Value::Tuple(tuple) => {
+                return self.node(self.values.part(tuple, part.unwrap_or(0)), None, identity);
             }
             Value::Closure(..) | Value::Fold(_) => unreachable!("the view is well typed"),
         };
-        part.map_or(whole, |part| {
-            self.memoised(
-                (part, whole, false),
-                Recipe::Part(whole, part),
-                mix(self.identity(whole), part.into()),
-            )
-        })
+        part.map_or(whole, |index| self.heap.part(whole, index))
     }
 
-    pub fn eval(&mut self, op: Op, env: Env, identity: u64) -> Result<Value> {
-        let (code, own) = (self.code, mix(identity, op.into()));
-        Ok(match &code.ops[op as usize] {
-            Operation::Variable(index) => self.look_up(env, *index),
-            Operation::Label(label) => {
-                self.label(label, env).map(|(label, provenance)| Value::Label(label, provenance))?
-            }
-            Operation::Lambda(body, _) => Value::Closure(*body, env),
+    /// The node of an operation that gives one graph.
+    pub(super) fn eval_graph(&mut self, op: OpId, env: Env, identity: Identity) -> Result<Node> {
+        let value = self.eval(op, env, identity)?;
+        Ok(self.node(value, None, identity))
+    }
+
+    pub(super) fn eval(&mut self, op: OpId, env: Env, identity: Identity) -> Result<Value> {
+        let code = self.code;
+        Ok(match code.operation(op) {
+            Operation::Variable(variable) => self.values.look_up(env, *variable),
+            Operation::Label(template) => Value::Label(self.label(template, env)?),
+            Operation::Lambda { body, .. } => Value::Closure(*body, env),
             Operation::Tuple(parts) => {
-                let parts =
-                    parts.iter().map(|&part| self.eval(part, env, identity)).collect::<Result<Vec<_>>>()?;
-                self.tuples.extend(&parts);
-                Value::Tuple((self.tuples.len() - parts.len()) as u32, parts.len() as u32)
+                let parts = parts.iter().map(|&part| self.eval(part, env, identity));
+                let parts = parts.collect::<Result<Vec<_>>>()?;
+                Value::Tuple(self.values.add_tuple(&parts))
             }
-            Operation::Project(index, tuple, name) => match self.eval(*tuple, env, identity)? {
-                Value::Tuple(start, _) => self.tuples[(start + index) as usize],
-                whole => {
-                    let part = self.node(whole, Some(*index), own);
-                    if let (Value::Node(_), Some(name)) = (whole, name) {
-                        self.names.insert(part, name);
+            Operation::Project { index, tuple, marker } => match self.eval(*tuple, env, identity)? {
+                Value::Tuple(tuple) => self.values.part(tuple, *index),
+                graphs => {
+                    let part = self.node(graphs, Some(*index), identity.at(op));
+                    if let (Value::Node(_), Some(marker)) = (graphs, marker) {
+                        self.heap.markers.insert(part, marker);
                     }
                     Value::Node(part)
                 }
             },
             Operation::Let(value, body) => {
                 let value = self.eval(*value, env, identity)?;
-                let env = self.bind(env, value);
+                let env = self.values.bind(env, value);
                 self.eval(*body, env, identity)?
             }
             Operation::Call(function, argument) => {
-                let (function, argument) =
-                    (self.eval(*function, env, identity)?, self.eval(*argument, env, identity)?);
-                self.call(function, argument, own)?
+                let function = self.eval(*function, env, identity)?;
+                let argument = self.eval(*argument, env, identity)?;
+                self.call(function, argument, identity.at(op))?
             }
-            Operation::If(test, then, otherwise) if !code.is_lazy[op as usize] => {
+            Operation::If(test, then, otherwise) if !code.is_lazy(op) => {
                 match self.test(test, env, identity)? {
-                    Some(inner) => self.eval(*then, inner, identity)?,
+                    Some(extended) => self.eval(*then, extended, identity)?,
                     None => self.eval(*otherwise, env, identity)?,
                 }
             }
-            Operation::Apply(Operator::Fix | Operator::Cycle, step) => self
-                .eval(*step, env, identity)
-                .map(|step| Value::Node(self.add(Recipe::Fixpoint(step), own)))?,
+            Operation::Apply(Operator::Fix | Operator::Cycle, function) => {
+                let function = self.eval(*function, env, identity)?;
+                Value::Node(self.heap.add(Recipe::Fixpoint(function), identity.at(op)))
+            }
             Operation::Apply(operator @ (Operator::Fold | Operator::Para), step) => {
                 let is_para = *operator == Operator::Para;
-                let inner = |op: Op| {
-                    if let Operation::Lambda(body, _) = code.ops[op as usize] { Some(body) } else { None }
-                };
-                let last = (0..1 + usize::from(is_para)).try_fold(*step, |op, _| inner(op));
-                let recurs =
-                    !last.is_some_and(|last| matches!(code.ops[last as usize], Operation::Lambda(_, false)));
+                let is_recursive = code.may_use_parameter(*step, if is_para { 2 } else { 1 });
                 let step = self.eval(*step, env, identity)?;
-                self.folds.push(Fold { step, is_para, identity: own, recurs });
-                Value::Fold(self.folds.len() as u32 - 1)
+                Value::Fold(self.values.add_fold(Fold {
+                    step,
+                    is_para,
+                    is_recursive,
+                    identity: identity.at(op),
+                }))
             }
-            _ => Value::Node(self.add(Recipe::Thunk(op, env), own)),
+            _ => Value::Node(self.heap.add(Recipe::Thunk(op, env), identity.at(op))),
         })
     }
 
-    pub fn call(&mut self, function: Value, argument: Value, identity: u64) -> Result<Value> {
+    pub(super) fn call(&mut self, function: Value, argument: Value, identity: Identity) -> Result<Value> {
         match function {
             Value::Closure(body, env) => {
-                let env = self.bind(env, argument);
+                let env = self.values.bind(env, argument);
                 self.eval(body, env, identity)
             }
             Value::Fold(fold) => Ok(Value::Folded(fold, self.node(argument, None, identity))),
@@ -304,10 +220,16 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// A fold's step for one edge, with all but its last argument.
-    pub fn step(&mut self, fold: u32, label: Value, below: Node, identity: u64) -> Result<Value> {
-        let Fold { step, is_para, .. } = self.folds[fold as usize];
-        let step = self.call(step, label, identity)?;
+    /// A fold's step for one edge, applied to all but its last argument: the result for `below`.
+    pub(super) fn step(
+        &mut self,
+        fold: FoldId,
+        label: Label,
+        below: Node,
+        identity: Identity,
+    ) -> Result<Value> {
+        let Fold { step, is_para, .. } = *self.values.fold(fold);
+        let step = self.call(step, Value::Label(label), identity)?;
         if is_para { self.call(step, Value::Node(below), identity) } else { Ok(step) }
     }
 }

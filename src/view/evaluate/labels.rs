@@ -1,155 +1,96 @@
-//! Making labels, and testing them.
+//! Building labels from templates, and matching them against patterns.
 
-use super::evaluator::{Env, Machine, Value};
 use super::provenance::Provenance;
-use crate::base::diagnostic::Result;
+use super::values::{Env, Label, Value, Values};
 use crate::base::limits;
-use crate::term::{Shape, TermId, compare_numbers};
-use crate::view::typing::code::{Template, Test};
-use rustc_hash::FxHashSet;
+use crate::term::{Shape, TermId, Terms};
+use crate::view::typing::code::Template;
 
-impl Machine<'_> {
-    #[inline]
-    pub fn label(&mut self, template: &Template, env: Env) -> Result<(TermId, Provenance)> {
-        match template {
-            Template::Constant(label, span) => Ok((*label, Provenance::Constant(span.start))),
-            Template::Variable(index, _) => match self.look_up(env, *index) {
-                Value::Label(label, provenance) => Ok((label, provenance)),
-                _ => unreachable!("the view is well typed"),
-            },
-            _ => self.compound(template, env),
+/// Why a template gives no label.
+pub enum BadLabel {
+    RestIsNoList,
+    TooLarge,
+}
+
+#[inline]
+pub fn build(template: &Template, env: Env, values: &Values, terms: &mut Terms) -> Result<Label, BadLabel> {
+    match template {
+        Template::Constant(term, span) => {
+            Ok(Label { term: *term, provenance: Provenance::Constant(span.start) })
+        }
+        Template::Variable(variable, _) => match values.look_up(env, *variable) {
+            Value::Label(label) => Ok(label),
+            _ => unreachable!("the view is well typed"),
+        },
+        _ => build_compound(template, env, values, terms),
+    }
+}
+
+/// The result derives from the first of its parts that came from an input edge.
+fn build_compound(
+    template: &Template,
+    env: Env,
+    values: &Values,
+    terms: &mut Terms,
+) -> Result<Label, BadLabel> {
+    let (Template::Compound(_, items) | Template::List(items, _)) = template else {
+        unreachable!("only patterns have wildcards and binders")
+    };
+    let mut parts = Vec::with_capacity(items.len());
+    let mut provenance = Provenance::Computed;
+    for item in items {
+        let part = build(item, env, values, terms)?;
+        parts.push(part.term);
+        if provenance == Provenance::Computed {
+            provenance = part.provenance.derived();
         }
     }
-
-    fn compound(&mut self, template: &Template, env: Env) -> Result<(TermId, Provenance)> {
-        let (Template::Compound(_, items) | Template::List(items, _)) = template else {
-            unreachable!("only patterns have the others")
-        };
-        let (mut parts, origins): (Vec<_>, Vec<_>) =
-            items.iter().map(|item| self.label(item, env)).collect::<Result<_>>()?;
-        if let Template::List(_, Some(rest)) = template {
-            let rest = self.label(rest, env)?.0;
-            let Shape::List(more) = self.terms.shape(rest) else {
-                return Err(self.fault(self.code.root, "the rest of a list in a label is no list".into()));
-            };
-            parts.extend(more);
-        }
-        let label = self.terms.add(if let Template::Compound(functor, _) = template {
-            Shape::Compound(*functor, &parts)
-        } else {
-            Shape::List(&parts)
-        });
-        match self.terms.is_within(label, limits::LABEL_SIZE) {
-            true => Ok((
-                label,
-                origins
-                    .into_iter()
-                    .find(|own| own.edge().is_some())
-                    .map_or(Provenance::Computed, Provenance::derived),
-            )),
-            false => Err(self.fault(
-                self.code.root,
-                format!("this view makes a label of more than {} parts", limits::LABEL_SIZE),
-            )),
-        }
+    if let Template::List(_, Some(rest)) = template {
+        let rest = build(rest, env, values, terms)?;
+        let Shape::List(more) = terms.shape(rest.term) else { return Err(BadLabel::RestIsNoList) };
+        parts.extend(more);
     }
-
-    /// The variables with those that the pattern binds, if it matches.
-    pub fn matches(
-        &mut self,
-        (label, provenance): (TermId, Provenance),
-        pattern: &Template,
-        env: Env,
-    ) -> Option<Env> {
-        let (items, rest, parts) = match (pattern, self.terms.shape(label)) {
-            (Template::Any, _) => return Some(env),
-            (Template::Bind, _) => return Some(self.bind(env, Value::Label(label, provenance))),
-            (Template::Constant(own, _), _) => return (*own == label).then_some(env),
-            (Template::Variable(index, _), _) => {
-                return matches!(self.look_up(env, *index), Value::Label(own, _) if own == label)
-                    .then_some(env);
-            }
-            (Template::Compound(functor, items), Shape::Compound(own, parts)) if own == *functor => {
-                (items, &None, parts.to_vec())
-            }
-            (Template::List(items, rest), Shape::List(parts)) => (items, rest, parts.to_vec()),
-            _ => return None,
-        };
-        let tail = parts.get(items.len()..).filter(|tail| rest.is_some() || tail.is_empty())?;
-        let env = items
-            .iter()
-            .zip(&parts)
-            .try_fold(env, |env, (item, &part)| self.matches((part, provenance.derived()), item, env))?;
-        rest.as_ref().map_or(Some(env), |rest| {
-            let tail = self.terms.add(Shape::List(tail));
-            self.matches((tail, provenance.derived()), rest, env)
-        })
+    let term = terms.add(match template {
+        Template::Compound(functor, _) => Shape::Compound(*functor, &parts),
+        _ => Shape::List(&parts),
+    });
+    if terms.is_within(term, limits::LABEL_SIZE) {
+        Ok(Label { term, provenance })
+    } else {
+        Err(BadLabel::TooLarge)
     }
+}
 
-    /// The variables with those that the test binds, if it holds.
-    pub fn test(&mut self, test: &Test, env: Env, identity: u64) -> Result<Option<Env>> {
-        let (outcome, labels, span) = match test {
-            Test::Match(label, Template::Constant(own, _), span) => {
-                self.label(label, env).map(|label| ((label.0 == *own).then_some(env), [label.1; 2], span))?
-            }
-            Test::Match(label, pattern, span) => {
-                let (label, other) = (
-                    self.label(label, env)?,
-                    if let Template::Variable(..) = pattern {
-                        self.label(pattern, env)?.1
-                    } else {
-                        Provenance::Computed
-                    },
-                );
-                (self.matches(label, pattern, env), [label.1, other], span)
-            }
-            Test::Order(order, a, b, span) => {
-                let (a, b) = (self.label(a, env)?, self.label(b, env)?);
-                (
-                    compare_numbers(&self.terms, a.0, b.0).is_some_and(|own| order.holds(own)).then_some(env),
-                    [a.1, b.1],
-                    span,
-                )
-            }
-            Test::Search(subject, regex, span) => {
-                let label = self.label(subject, env)?;
-                (
-                    matches!(self.terms.shape(label.0), Shape::Symbol(name) if regex.is_match(name))
-                        .then_some(env),
-                    [label.1; 2],
-                    span,
-                )
-            }
-            Test::Not(body) => return Ok(self.test(body, env, identity)?.is_none().then_some(env)),
-            Test::All(parts) => {
-                return parts.iter().try_fold(Some(env), |env, part| {
-                    env.map_or(Ok(None), |env| self.test(part, env, identity))
-                });
-            }
-            Test::Any(parts) => {
-                return parts.iter().try_fold(None, |found: Option<Env>, part| {
-                    Ok(if found.is_some() { found } else { self.test(part, env, identity)?.map(|_| env) })
-                });
-            }
-            Test::IsEmpty(op) => {
-                let value = self.eval(*op, env, identity)?;
-                let mut waiting = vec![self.node(value, None, identity)];
-                let mut seen = FxHashSet::default();
-                while let Some(node) = waiting.pop() {
-                    for index in 0..self.open(node)? {
-                        let way = self.way(node, index);
-                        if way.label != TermId::NONE {
-                            return Ok(None);
-                        }
-                        waiting.extend(seen.insert(way.target).then_some(way.target));
-                    }
-                }
-                return Ok(Some(env));
-            }
-        };
-        if let Some(log) = &mut self.tests {
-            log.extend(labels.into_iter().filter_map(|own| Some((own.edge()?, *span, outcome.is_some()))));
+/// `env` with the variables that `pattern` binds, if `label` matches it.
+pub fn matches(
+    label: Label,
+    pattern: &Template,
+    env: Env,
+    values: &mut Values,
+    terms: &mut Terms,
+) -> Option<Env> {
+    let (items, rest, parts) = match (pattern, terms.shape(label.term)) {
+        (Template::Any, _) => return Some(env),
+        (Template::Bind, _) => return Some(values.bind(env, Value::Label(label))),
+        (Template::Constant(constant, _), _) => return (*constant == label.term).then_some(env),
+        (Template::Variable(variable, _), _) => {
+            let value = values.look_up(env, *variable);
+            return matches!(value, Value::Label(bound) if bound.term == label.term).then_some(env);
         }
-        Ok(outcome)
+        (Template::Compound(wanted, items), Shape::Compound(functor, parts)) if functor == *wanted => {
+            (items, &None, parts.to_vec())
+        }
+        (Template::List(items, rest), Shape::List(parts)) => (items, rest, parts.to_vec()),
+        _ => return None,
+    };
+    let tail = parts.get(items.len()..).filter(|tail| rest.is_some() || tail.is_empty())?;
+    let derived = |term: TermId| Label { term, provenance: label.provenance.derived() };
+    let mut env = env;
+    for (item, &part) in items.iter().zip(&parts) {
+        env = matches(derived(part), item, env, values, terms)?;
+    }
+    match rest {
+        Some(rest) => matches(derived(terms.add(Shape::List(tail))), rest, env, values, terms),
+        None => Some(env),
     }
 }

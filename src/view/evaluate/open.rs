@@ -1,113 +1,92 @@
-//! Opening a node of the [`Machine`]: making its ways, one level deep.
+//! Opening a node: making its edges, one level deep.
+//!
+//! To **emit** a graph is to push its edges on the heap's pending stack. Where a function here takes a
+//! `part`, the value is a tuple of graphs, and only that one of them is emitted.
 
-use super::evaluator::{Context, Env, Machine, Node, Recipe, UNOPENED, Value, Way, mix};
-use super::provenance::Provenance;
+use super::evaluator::{Evaluator, Mode};
+use super::heap::{Edge, Recipe};
+use super::identity::Identity;
+use super::provenance::Cause;
+use super::values::{Env, FoldId, Label, Node, Value};
 use crate::base::diagnostic::Result;
-use crate::base::limits;
+use crate::base::ids::Id;
 use crate::graph::{Branches, Weight};
 use crate::syntax::view::Operator;
-use crate::term::TermId;
-use crate::view::typing::code::{Op, Operation};
-use std::ops::Range;
+use crate::term::{Term, TermId};
+use crate::view::typing::code::{OpId, Operation, Query, Sort};
 
-impl Machine<'_> {
-    /// How many ways a node has. It is opened if it was not.
+/// What an emitted edge inherits from the edges that the enclosing folds are at.
+#[derive(Clone)]
+pub struct Context {
+    pub identity: Identity,
+    /// The union of their causes.
+    pub cause: Cause,
+    /// The product of their weights, and of the shares of the enclosing unions.
+    pub weight: Weight,
+}
+
+impl Context {
+    fn new(identity: Identity) -> Self {
+        Self { identity, cause: Cause::NONE, weight: Weight::One }
+    }
+
     #[inline]
-    pub fn open(&mut self, node: Node) -> Result<u32> {
-        match self.cell(node) {
-            None => Ok(self.input.range(node).len() as u32),
-            Some(cell) if cell.ways != UNOPENED => Ok(cell.ways.len() as u32),
-            Some(_) => {
-                let (start, context) = (self.pending.len(), Context::new(self.identity(node)));
-                self.emit_node(node, None, &context)?;
-                let ways = self.seal(start);
-                self.cells[node as usize - self.input.nodes()].ways = ways.clone();
-                Ok(ways.len() as u32)
-            }
+    fn with_identity(&self, identity: Identity) -> Self {
+        Self { identity, ..self.clone() }
+    }
+}
+
+impl Evaluator<'_> {
+    /// Opens a node unless it is open, and returns how many edges it has.
+    #[inline]
+    pub(super) fn open(&mut self, node: Node) -> Result<u32> {
+        if let Some(degree) = self.heap.degree(node) {
+            return Ok(degree);
         }
+        let start = self.heap.pending.len();
+        self.emit_node(node, None, &Context::new(self.heap.identity(node)))?;
+        Ok(self.heap.seal(node, start))
     }
 
-    /// From now on every fold is a node, so that a search can suppose edges for it.
-    pub fn suppose(&mut self) {
-        (self.inlines, self.supposes) = (false, true);
-    }
-
-    /// The ways of a node, made anew and not kept.
-    pub fn ways_afresh(&mut self, node: Node) -> Result<Vec<Way>> {
-        if self.cell(node).is_some_and(|cell| cell.recipe == Recipe::Given) {
-            return Ok((0..self.open(node)?).map(|index| self.way(node, index)).collect());
+    /// The edges of a node, made anew in the current mode and not kept.
+    pub fn edges_afresh(&mut self, node: Node) -> Result<Vec<Edge>> {
+        if self.heap.recipe(node) == Some(Recipe::Built) {
+            return Ok((0..self.open(node)?).map(|index| self.heap.edge(node, index)).collect());
         }
-        self.pending.clear();
-        self.emit_node(node, None, &Context::new(0)).map(|()| std::mem::take(&mut self.pending))
+        self.heap.pending.clear();
+        self.emit_node(node, None, &Context::new(Identity::default()))?;
+        Ok(std::mem::take(&mut self.heap.pending))
     }
 
-    /// The ways that a fold makes of one edge.
-    pub fn ways_of_step(
+    /// The edges that a fold would make of one edge with this label and target.
+    pub fn edges_of_step(
         &mut self,
-        fold: u32,
-        (label, target): (TermId, Node),
-        part: Option<u32>,
-    ) -> Result<Vec<Way>> {
-        let step = self.step(fold, Value::Label(label, Provenance::Computed), target, 0)?;
-        self.pending.clear();
-        self.emit_call(step, Value::Folded(fold, target), part, &Context::new(0))
-            .map(|()| std::mem::take(&mut self.pending))
-    }
-
-    /// Stores the pending ways from `start` on.
-    pub fn seal(&mut self, start: usize) -> Range<u32> {
-        let first = self.ways.len() as u32;
-        self.ways.extend(self.pending.drain(start..));
-        first..self.ways.len() as u32
-    }
-
-    /// One way of a node that is open.
-    #[inline(always)]
-    pub fn way(&self, node: Node, index: u32) -> Way {
-        match self.cell(node) {
-            Some(cell) => self.ways[(cell.ways.start + index) as usize].clone(),
-            None => {
-                let own = &self.input.of(node)[index as usize];
-                let (provenance, weight) = (Provenance::Edge(own.id), own.weight.clone());
-                Way {
-                    label: own.label,
-                    provenance,
-                    target: own.target,
-                    weight,
-                    cause: own.id,
-                    identity: self.edge_identities[own.id as usize],
-                }
-            }
-        }
-    }
-
-    fn push(
-        &mut self,
-        (label, provenance): (TermId, Provenance),
+        fold: FoldId,
+        label: TermId,
         target: Node,
-        identity: u64,
-        context: &Context,
-    ) {
-        self.pending.push(Way {
-            label,
-            provenance,
-            target,
-            weight: context.weight.clone(),
-            cause: context.cause,
-            identity,
-        });
+        part: Option<u32>,
+    ) -> Result<Vec<Edge>> {
+        let context = Context::new(Identity::default());
+        let step = self.step(fold, Label::computed(label), target, context.identity)?;
+        self.heap.pending.clear();
+        self.emit_call(step, Value::Folded(fold, target), part, &context)?;
+        Ok(std::mem::take(&mut self.heap.pending))
+    }
+
+    #[inline]
+    fn emit_edge(&mut self, label: Label, target: Node, identity: Identity, context: &Context) {
+        let (weight, cause) = (context.weight.clone(), context.cause);
+        self.heap.pending.push(Edge { label, target, weight, cause, identity });
     }
 
     fn emit_node(&mut self, node: Node, part: Option<u32>, context: &Context) -> Result<()> {
-        match self.cell(node).map_or(Recipe::Given, |cell| cell.recipe) {
-            Recipe::Thunk(op, env) => self.emit(op, env, part, context),
-            Recipe::Part(whole, part) => self.emit_node(whole, Some(part), context),
-            Recipe::Folded(fold, of) => self.emit_fold(fold, of, part, context),
-            Recipe::Fixpoint(step) => self.emit_call(step, Value::Node(node), part, context),
-            Recipe::Leaf(label, provenance) => {
-                self.emit_value(Value::Label(label, provenance), None, context)
-            }
-            Recipe::Given | Recipe::Unknown => Ok(()),
+        match self.heap.recipe(node) {
+            Some(Recipe::Thunk(op, env)) => self.emit(op, env, part, context),
+            Some(Recipe::Part(tuple, index)) => self.emit_node(tuple, Some(index), context),
+            Some(Recipe::Folded(fold, argument)) => self.emit_fold(fold, argument, part, context),
+            Some(Recipe::Fixpoint(function)) => self.emit_call(function, Value::Node(node), part, context),
+            Some(Recipe::Label(label)) => self.emit_value(Value::Label(label), None, context),
+            Some(Recipe::Built | Recipe::Unknown) | None => Ok(()),
         }
     }
 
@@ -119,131 +98,178 @@ impl Machine<'_> {
         context: &Context,
     ) -> Result<()> {
         if let Value::Closure(body, env) = function {
-            let env = self.bind(env, argument);
+            let env = self.values.bind(env, argument);
             return self.emit(body, env, part, context);
         }
-        self.call(function, argument, context.identity)
-            .and_then(|value| self.emit_value(value, part, context))
+        let result = self.call(function, argument, context.identity)?;
+        self.emit_value(result, part, context)
     }
 
-    fn emit_fold(&mut self, fold: u32, of: Node, part: Option<u32>, context: &Context) -> Result<()> {
-        for index in 0..self.open(of)? {
-            let (way, known) =
-                (self.way(of, index), (self.bindings.len(), self.folds.len(), self.cells.len()));
-            let cause = self.causes.both(context.cause, way.cause);
+    /// Runs the step on each labelled edge of `argument`. An ε-edge stays one, and leads to the fold of
+    /// its target.
+    fn emit_fold(&mut self, fold: FoldId, argument: Node, part: Option<u32>, outer: &Context) -> Result<()> {
+        for index in 0..self.open(argument)? {
+            let edge = self.heap.edge(argument, index);
             let context = Context {
-                identity: mix(context.identity, way.identity),
-                cause,
-                weight: context.weight.times(&way.weight),
+                identity: outer.identity.mix(edge.identity),
+                cause: self.trace.causes.union(outer.cause, edge.cause),
+                weight: outer.weight.times(&edge.weight),
             };
-            let below = Value::Folded(fold, way.target);
-            if way.label == TermId::NONE {
-                let node = self.node(below, part, 0);
-                self.push((TermId::NONE, Provenance::Computed), node, context.identity, &context);
+            let result_below = Value::Folded(fold, edge.target);
+            if edge.is_epsilon() {
+                let target = self.node(result_below, part, Identity::default());
+                self.emit_edge(Label::EPSILON, target, context.identity, &context);
                 continue;
             }
-            let step =
-                self.step(fold, Value::Label(way.label, way.provenance), way.target, context.identity)?;
-            self.emit_call(step, below, part, &context)?;
-            // Most edges fail a test and leave nothing behind that refers to their variables.
-            if self.cells.len() == known.2 {
-                self.bindings.truncate(known.0);
-                self.folds.truncate(known.1);
+            let (checkpoint, nodes) = (self.values.checkpoint(), self.heap.node_count());
+            let step = self.step(fold, edge.label, edge.target, context.identity)?;
+            self.emit_call(step, result_below, part, &context)?;
+            // Most edges fail a test and make no node, so nothing refers to the step's variables.
+            if self.heap.node_count() == nodes {
+                self.values.roll_back(checkpoint);
             }
-            self.steps += 1;
-            if self.steps.is_multiple_of(1024)
-                && self.cells.len().max(self.ways.len() + self.pending.len()).max(self.bindings.len() / 4)
-                    > limits::VIEW_EDGES
-            {
-                return Err(self.too_large());
-            }
+            self.count_work(1)?;
         }
         Ok(())
     }
 
     fn emit_value(&mut self, value: Value, part: Option<u32>, context: &Context) -> Result<()> {
         match value {
-            Value::Tuple(start, _) => {
-                return self.emit_value(self.tuples[(start + part.unwrap_or(0)) as usize], None, context);
+            Value::Tuple(tuple) => {
+                self.emit_value(self.values.part(tuple, part.unwrap_or(0)), None, context)?
             }
-            Value::Folded(fold, of)
-                if !self.folds[fold as usize].recurs && self.cell(of).is_none() && self.inlines =>
+            Value::Folded(fold, argument)
+                if !self.values.fold(fold).is_recursive
+                    && self.heap.is_input(argument)
+                    && self.mode == Mode::Inlining =>
             {
-                return self.emit_fold(
-                    fold,
-                    of,
-                    part,
-                    &Context {
-                        identity: mix(context.identity, self.folds[fold as usize].identity),
-                        ..context.clone()
-                    },
-                );
+                let context = context.with_identity(context.identity.mix(self.values.fold(fold).identity));
+                self.emit_fold(fold, argument, part, &context)?;
             }
-            Value::Label(label, provenance) => {
-                let leaf = self.add(Recipe::Given, mix(context.identity, 1));
-                self.push((label, provenance), leaf, context.identity, context);
+            Value::Label(label) => {
+                let leaf = self.heap.add(Recipe::Built, context.identity.mix(Identity::LEAF));
+                self.emit_edge(label, leaf, context.identity, context);
             }
             _ => {
-                let node = self.node(value, part, context.identity);
-                self.push((TermId::NONE, Provenance::Computed), node, context.identity, context);
+                let included = self.node(value, part, context.identity);
+                self.emit_edge(Label::EPSILON, included, context.identity, context);
             }
         }
         Ok(())
     }
 
-    /// Adds the ways of the graph that `op` gives to those pending.
-    pub fn emit(&mut self, op: Op, env: Env, part: Option<u32>, context: &Context) -> Result<()> {
+    /// Emits the graph that `op` gives.
+    fn emit(&mut self, op: OpId, env: Env, part: Option<u32>, context: &Context) -> Result<()> {
         let (code, identity) = (self.code, context.identity);
-        match &code.ops[op as usize] {
+        match code.operation(op) {
             Operation::Edge(label, below) => {
-                let (label, below, own) =
-                    (self.label(label, env)?, self.eval(*below, env, identity)?, mix(identity, op.into()));
-                let target = self.node(below, None, own);
-                self.push(label, target, own, context);
+                let label = self.label(label, env)?;
+                let below = self.eval(*below, env, identity)?;
+                let target = self.node(below, None, identity.at(op));
+                self.emit_edge(label, target, identity.at(op), context);
                 Ok(())
             }
-            Operation::Union(_, true) if self.kind != Branches::Probability => {
-                Err(self.fault(op, "`mix` needs `--branches probability`".into()))
+            Operation::Union(operands) if self.kind == Branches::Probability => {
+                let share = Weight::whole(operands.len()).inverse();
+                operands.iter().try_for_each(|&operand| self.emit_share(operand, &share, env, part, context))
             }
-            Operation::Union(parts, is_mix) if self.kind == Branches::Probability => {
-                let even = Weight::whole(parts.len()).inverse();
-                let shares = parts
-                    .iter()
-                    .map(|(op, share)| (*op, context.weight.times(if *is_mix { share } else { &even })));
-                shares.filter(|own| !own.1.is_zero()).try_for_each(|(op, weight)| {
-                    self.emit(op, env, part, &Context { weight, ..context.clone() })
-                })
+            Operation::Union(operands) => {
+                operands.iter().try_for_each(|&operand| self.emit(operand, env, part, context))
             }
-            Operation::Union(parts, _) => {
-                parts.iter().try_for_each(|own| self.emit(own.0, env, part, context))
+            Operation::Mix(sides) if self.kind == Branches::Probability => {
+                sides.iter().try_for_each(|(side, share)| self.emit_share(*side, share, env, part, context))
             }
+            Operation::Mix(_) => Err(self.unsuitable(op, "`mix` needs `--branches probability`")),
             Operation::Tuple(parts) => self.emit(parts[part.unwrap_or(0) as usize], env, None, context),
             Operation::If(test, then, otherwise) => match self.test(test, env, identity)? {
-                Some(inner) => self.emit(*then, inner, part, context),
+                Some(extended) => self.emit(*then, extended, part, context),
                 None => self.emit(*otherwise, env, part, context),
             },
             Operation::Let(value, body) => {
                 let value = self.eval(*value, env, identity)?;
-                let env = self.bind(env, value);
+                let env = self.values.bind(env, value);
                 self.emit(*body, env, part, context)
             }
-            Operation::Query(query, body) => self.emit_query(query, (op, *body), env, part, context),
+            Operation::Query(query) => self.emit_query(op, query, env, part, context),
             Operation::Apply(Operator::Group, rows) => {
-                let rows = self.eval(*rows, env, identity)?;
-                let rows = self.node(rows, None, identity);
-                // A supposed row is a group of its own.
-                if self.supposes {
-                    self.emit_value(Value::Node(rows), None, context)
-                } else {
-                    self.emit_groups(rows, context)
+                let rows = self.eval_graph(*rows, env, identity)?;
+                match self.mode {
+                    Mode::Supposing => self.emit_value(Value::Node(rows), None, context),
+                    _ => self.emit_groups(rows, context),
                 }
             }
-            _ => self.eval(op, env, identity).and_then(|value| {
-                self.emit_value(
-                    value,
-                    part,
-                    &Context { identity: mix(identity, op.into()), ..context.clone() },
-                )
+            _ => {
+                let value = self.eval(op, env, identity)?;
+                self.emit_value(value, part, &context.with_identity(identity.at(op)))
+            }
+        }
+    }
+
+    /// Emits a graph with its weights scaled by `share`.
+    fn emit_share(
+        &mut self,
+        op: OpId,
+        share: &Weight,
+        env: Env,
+        part: Option<u32>,
+        context: &Context,
+    ) -> Result<()> {
+        let weight = context.weight.times(share);
+        if weight.is_zero() { Ok(()) } else { self.emit(op, env, part, &Context { weight, ..*context }) }
+    }
+
+    /// Emits the query's body once for each answer of the path engine.
+    fn emit_query(
+        &mut self,
+        op: OpId,
+        query: &Query,
+        env: Env,
+        part: Option<u32>,
+        context: &Context,
+    ) -> Result<()> {
+        let given = query.given.iter().map(|&variable| self.as_term(op, self.values.look_up(env, variable)));
+        let given = given.collect::<Result<_>>()?;
+        let rows =
+            self.queries.as_mut().expect("a view with queries has a program").answers(query.id, given)?;
+        let weight = match self.kind {
+            Branches::Probability => context.weight.times(&Weight::whole(rows.len()).inverse()),
+            _ => context.weight.clone(),
+        };
+        for row in rows.iter() {
+            let (mut env, mut identity) = (env, context.identity);
+            for (term, &sort) in row.iter().zip(&query.binds) {
+                let value = self.as_value(term, sort, identity);
+                env = self.values.bind(env, value);
+                identity = identity.mix(Identity::of_text(&term.to_string()));
+            }
+            self.emit(query.body, env, part, &Context { identity, weight: weight.clone(), ..*context })?;
+            self.count_work(1)?;
+        }
+        Ok(())
+    }
+
+    /// A value as the path engine sees it. A node is its name.
+    fn as_term(&self, query: OpId, value: Value) -> Result<Term> {
+        match value {
+            Value::Label(label) => Ok(self.terms.term(label.term)),
+            Value::Node(node) if self.heap.is_input(node) => Ok(self.terms.term(self.heap.input.name(node))),
+            _ => Err(self.unsuitable(
+                query,
+                "this condition needs the path engine, which sees only the input, \
+                 and one of its variables is a graph that the view has made",
+            )),
+        }
+    }
+
+    /// A term of the path engine as a value. Where it names no node but should, it is one edge to a leaf.
+    fn as_value(&mut self, term: &Term, sort: Sort, identity: Identity) -> Value {
+        let term = self.terms.intern(term);
+        let label = Value::Label(Label::computed(term));
+        match sort {
+            Sort::Label => label,
+            Sort::Graph => Value::Node(match self.heap.input.graph.names.node(term) {
+                Some(node) => Node::new(node.index()),
+                None => self.node(label, None, identity),
             }),
         }
     }

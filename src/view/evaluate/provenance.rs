@@ -1,6 +1,15 @@
 //! Where the edges of a view came from.
+//!
+//! A label has a [`Provenance`], which tells `put` what to rename. An edge has a [`Cause`], the input
+//! edges without which it would not be there, which tells `put` what to delete. Input edges go by their
+//! numbers.
 
+use crate::base::diagnostic::Span;
 use crate::base::ids::{IdSet, NONE};
+use crate::graph::Graph;
+use crate::plan::Sources;
+use rustc_hash::FxHashSet;
+use smallvec::{SmallVec, smallvec};
 
 /// Where a label came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,60 +29,105 @@ impl Provenance {
         if let Self::Edge(edge) | Self::Within(edge) = self { Some(edge) } else { None }
     }
 
-    /// That of a part of the label, or of one that is made from it.
+    /// The provenance of a part of the label, or of a label that is made from it.
     pub fn derived(self) -> Self {
         self.edge().map_or(Self::Computed, Self::Within)
     }
+
+    /// In words, for a view with the text `sources` that ran on `input`.
+    pub fn describe(self, input: &Graph, sources: &Sources) -> String {
+        let ends = |number: u32| match input.edges.get(number as usize) {
+            Some(edge) => format!("{} -> {}", input.bare_name(edge.source), input.bare_name(edge.target)),
+            None => "a new edge".into(),
+        };
+        match self {
+            Self::Edge(edge) => ends(edge),
+            Self::Within(edge) => format!("made from the label of {}", ends(edge)),
+            Self::Constant(start) => {
+                format!("a constant of the view, at {}", sources.position(Span { start, end: start }))
+            }
+            Self::Computed => "computed by the view".into(),
+        }
+    }
 }
 
-/// The input edges without which a branch would not be there: `NONE` for none, an edge's number, or a pair.
-pub type Cause = u32;
+/// A set of input edges: none, one, or the union of a pair in [`Causes`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cause(u32);
+
+/// Marks the index of a pair. Edge numbers never have this bit.
 const PAIR: u32 = 1 << 31;
 
+impl Cause {
+    pub const NONE: Self = Self(NONE);
+
+    #[inline]
+    pub fn edge(number: u32) -> Self {
+        Self(number)
+    }
+}
+
+/// The unions of causes, as a DAG of pairs.
 #[derive(Default)]
 pub struct Causes {
+    /// Unless this is set, nothing is recorded and causes mean nothing.
     pub is_on: bool,
     pairs: Vec<[Cause; 2]>,
 }
 
 impl Causes {
     #[inline]
-    pub fn both(&mut self, outer: Cause, inner: Cause) -> Cause {
-        if !self.is_on || outer == NONE || inner == NONE {
-            return outer.min(inner);
+    pub fn union(&mut self, outer: Cause, inner: Cause) -> Cause {
+        if !self.is_on || outer == Cause::NONE || inner == Cause::NONE {
+            // `NONE` is the greatest, so this is the other one.
+            return Cause(outer.0.min(inner.0));
         }
         self.pairs.push([outer, inner]);
-        PAIR | (self.pairs.len() as u32 - 1)
+        Cause(PAIR | (self.pairs.len() as u32 - 1))
     }
 
-    /// Visits the edges of a cause, the outermost first, but not those of the pairs in `seen`, which takes its own in.
-    pub fn visit(&self, cause: Cause, seen: &mut IdSet, visit: impl FnMut(u32)) {
-        self.walk(cause, |pair| seen.insert(pair), visit);
-    }
-
+    /// The edges of a cause, the outermost first.
     pub fn edges(&self, cause: Cause) -> Vec<u32> {
-        let (mut seen, mut found) = (rustc_hash::FxHashSet::default(), Vec::new());
-        self.walk(cause, |pair| seen.insert(pair), |edge| found.push(edge));
-        found
+        let (mut visited, mut edges) = (FxHashSet::default(), Vec::new());
+        self.walk(cause, |pair| visited.insert(pair), |edge| edges.push(edge));
+        edges
+    }
+
+    /// Visits the edges of a cause, but skips the pairs that earlier calls have left in `visited`.
+    pub fn visit_new(&self, cause: Cause, visited: &mut IdSet, visit: impl FnMut(u32)) {
+        self.walk(cause, |pair| visited.insert(pair), visit);
     }
 
     fn walk(&self, cause: Cause, mut is_new: impl FnMut(usize) -> bool, mut visit: impl FnMut(u32)) {
-        let mut waiting: smallvec::SmallVec<[_; 16]> = smallvec::smallvec![cause];
-        while let Some(cause) = waiting.pop() {
-            if cause & PAIR == 0 {
-                visit(cause);
-            } else if cause != NONE && is_new((cause & !PAIR) as usize) {
-                waiting.extend(self.pairs[(cause & !PAIR) as usize].into_iter().rev());
+        let mut stack: SmallVec<[_; 16]> = smallvec![cause];
+        while let Some(Cause(bits)) = stack.pop() {
+            let pair = (bits & !PAIR) as usize;
+            if bits & PAIR == 0 {
+                visit(bits);
+            } else if bits != NONE && is_new(pair) {
+                stack.extend(self.pairs[pair].into_iter().rev());
             }
         }
     }
 }
 
-/// One of the ways in which an edge of a view came to be.
-#[derive(Clone, Copy)]
-pub struct Origin {
-    pub label: Provenance,
-    pub cause: Cause,
-    /// The edge's next origin, or `NONE`. In a set, equal branches are one.
-    pub next: u32,
+/// One test of the label of an input edge.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct LabelTest {
+    pub edge: u32,
+    pub condition: Span,
+    pub holds: bool,
+}
+
+/// What a run records about its input, for `put` and `--trace`. By default that is nothing.
+#[derive(Default)]
+pub struct Trace {
+    pub causes: Causes,
+    pub label_tests: Option<Vec<LabelTest>>,
+}
+
+impl Trace {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.causes.pairs[..]) + self.label_tests.as_deref().map_or(0, size_of_val)
+    }
 }

@@ -1,4 +1,7 @@
 //! Random graphs and views.
+//!
+//! A [`Model`] is a graph and an [`Expr`] is an UnCAL expression, both in forms that the oracle can run
+//! without the parser or the term table.
 
 use crate::graph::{Branches, Graph, GraphBuilder};
 use crate::term::Term;
@@ -13,7 +16,7 @@ pub fn ratio(above: usize, below: usize) -> BigRational {
     BigRational::new(above.into(), below.into())
 }
 
-/// Node 0 is the root. Labels are canonical text.
+/// Each node's edges, as a label in canonical text, a target and a weight. Node 0 is the root.
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     pub rows: Vec<Vec<(String, usize, Mass)>>,
@@ -24,7 +27,7 @@ impl Model {
         let mut builder = GraphBuilder::new("g");
         let nodes: Vec<_> = (0..self.rows.len()).map(|node| builder.node(format!("n{node}"))).collect();
         for (node, (label, target, mass)) in
-            self.rows.iter().enumerate().flat_map(|(node, row)| row.iter().map(move |own| (node, own)))
+            self.rows.iter().enumerate().flat_map(|(node, row)| row.iter().map(move |edge| (node, edge)))
         {
             let edge = builder.edge(nodes[node], nodes[*target]);
             builder.label(edge, label.parse::<Term>().unwrap());
@@ -69,7 +72,7 @@ pub enum Expr {
     Graph(usize),
     IfEqual([Label; 2], Box<[Expr; 2]>),
     IfEmpty(usize, Box<[Expr; 2]>),
-    /// Its variables, its first marker, the bodies and the argument.
+    /// The number of its two variables, that of its first marker, the bodies and the argument.
     Rec(usize, usize, Vec<Expr>, Box<Expr>),
     Cycle(usize, Box<Expr>),
 }
@@ -105,13 +108,17 @@ impl fmt::Display for Expr {
             Self::IfEmpty(graph, sides) => {
                 write!(f, "(if isempty({}) then {} else {})", Self::Graph(*graph), sides[0], sides[1])
             }
-            Self::Rec(own, first, bodies, argument) => {
+            Self::Rec(variable, first, bodies, argument) => {
                 let bodies: Vec<_> = bodies
                     .iter()
                     .zip(*first..)
                     .map(|(body, marker)| format!("&m{marker} := {body}"))
                     .collect();
-                write!(f, "(&m{first} @ rec(\\($l{own}, $g{own}). ({}))({argument}))", bodies.join(", "))
+                write!(
+                    f,
+                    "(&m{first} @ rec(\\($l{variable}, $g{variable}). ({}))({argument}))",
+                    bodies.join(", ")
+                )
             }
             Self::Cycle(marker, body) => write!(f, "(&m{marker} @ cycle(&m{marker} := {body}))"),
         }
@@ -194,11 +201,11 @@ impl Generator {
             1..=4 => Expr::Graph(self.rng.usize(..variables).max(self.rng.usize(..variables))),
             5 | 6 => {
                 // A union within a union is one, which would change the shares.
-                let plain = |own| {
-                    if let Expr::Union(_) = own {
-                        Expr::Edge(Label::Constant("a"), Box::new(own))
+                let plain = |part| {
+                    if let Expr::Union(_) = part {
+                        Expr::Edge(Label::Constant("a"), Box::new(part))
                     } else {
-                        own
+                        part
                     }
                 };
                 Expr::Union(two(self).map(plain).into())

@@ -1,19 +1,24 @@
 //! Seeded property tests of views, under every kind of branch.
+//!
+//! `generate` makes graphs and views, `bulk` is the oracle for evaluation, and `edits` has the laws of `put`.
 
 mod bulk;
 mod edits;
 mod generate;
 
-use super::{Stage, View};
+use super::compare::bisimilarity::classes;
+use super::evaluate::evaluator::Mode;
+use super::get::get_with;
 use crate::graph::{Branches, Graph, KINDS, Rooted, Weight};
 use crate::solve::properties::scaled;
 use crate::term::Terms;
-use crate::{Format, Reader};
+use crate::{ErrorKind, Format, Reader, Stage, View};
 use fastrand::Rng;
 use generate::{Generator, Model};
 use rayon::prelude::*;
 
-/// Runs a check for each seed and kind. It must say that it was a telling one for a tenth of them.
+/// Runs a check for each seed and kind. The check returns whether its case was **telling**, that is, not
+/// trivial. A tenth of them must be.
 fn for_each(seeds: u64, kinds: &[(&str, Branches)], check: impl Fn(&mut Generator, Branches) -> bool + Sync) {
     for &(name, kind) in kinds {
         let telling = (0..scaled(seeds))
@@ -30,8 +35,9 @@ fn assert_alike(a: &Graph, b: &Graph, kind: Branches, context: &dyn std::fmt::Di
     assert_eq!(a.difference(b, kind).unwrap(), None, "under {kind:?}: {context}\n{}{}", text(a), text(b));
 }
 
-fn is_infinite(error: &crate::Error) -> bool {
-    error.diagnostics()[0].message().contains("infinite width")
+/// A list of infinite width is the only way in which the generated inputs can be unsuitable.
+fn is_infinite(error: &crate::Error, kind: Branches) -> bool {
+    error.kind() == ErrorKind::Input && kind == Branches::List
 }
 
 #[test]
@@ -40,14 +46,14 @@ fn lazy_evaluation_is_bulk_evaluation() {
         let (model, expr) = (generator.model(), generator.view());
         let (view, context) = (View::compile(&expr.to_string()).unwrap(), format!("{expr}\n{model:?}"));
         let expected = bulk::evaluate(&expr, &model, kind);
-        for inlines in [true, false] {
-            match (view.get_with(&model.build(), kind, |machine| machine.inlines = inlines), &expected) {
+        for mode in [Mode::Inlining, Mode::Plain] {
+            match (get_with(&view.file, &model.build(), kind, |evaluator| evaluator.mode = mode), &expected) {
                 (Ok(actual), Some(expected)) => assert_alike(&actual, &expected.build(), kind, &context),
-                (Err(error), None) => assert!(is_infinite(&error), "{error}"),
+                (Err(error), None) => assert!(is_infinite(&error, kind), "{error}"),
                 (actual, _) => panic!("{actual:?} is not {expected:?} under {kind:?}: {context}"),
             }
         }
-        expected.is_some_and(|own| own.rows.len() > 2)
+        expected.is_some_and(|expected| expected.rows.len() > 2)
     });
 }
 
@@ -57,7 +63,8 @@ fn bisimilar_inputs_give_bisimilar_views() {
         let (model, text) = (generator.model(), generator.any_view());
         let (view, twin) = (View::compile(&text).unwrap(), model.unfolded(&mut generator.rng, kind).build());
         let Ok(expected) = view.get(&model.build(), kind) else {
-            return !is_infinite(&view.get(&twin, kind).unwrap_err());
+            assert!(is_infinite(&view.get(&twin, kind).unwrap_err(), kind), "{text}");
+            return false;
         };
         assert_alike(&model.build(), &twin, kind, &"the inputs");
         assert_alike(&view.get(&twin, kind).unwrap(), &expected, kind, &text);
@@ -128,7 +135,7 @@ fn a_graph_that_is_written_reads_back() {
             .for_each(|edge| edge.0 = LABELS[generator.rng.usize(..LABELS.len())].into());
         let graph = View::compile("$db").unwrap().get(&model.build(), kind).unwrap();
         let formats = [Format::Dot, Format::Uncal, Format::Yaml, Format::Json, Format::Aut];
-        for format in formats.into_iter().filter(|&own| own != Format::Aut || !kind.is_weighted()) {
+        for format in formats.into_iter().filter(|&format| format != Format::Aut || !kind.is_weighted()) {
             // With more blanks, DOT's reader cannot take its short cut.
             let text = graph.to_text(format).unwrap();
             for text in [text.replace(" -> ", "  -> "), text] {
@@ -179,8 +186,10 @@ fn a_document_that_is_written_reads_back() {
 fn plain_classes(graph: &Rooted, kind: Branches) -> Vec<usize> {
     (0..graph.nodes()).fold(vec![0; graph.nodes()], |classes, _| {
         let row = |node| {
-            let branches =
-                graph.of(node).iter().map(|own| ((own.label, classes[own.target as usize]), &own.weight));
+            let branches = graph
+                .of(node)
+                .iter()
+                .map(|branch| ((branch.label, classes[branch.target as usize]), &branch.weight));
             let mut sums = std::collections::BTreeMap::new();
             branches.clone().for_each(|(key, weight)| {
                 _ = sums.insert(key, sums.get(&key).map_or(weight.clone(), |sum: &Weight| sum.plus(weight)))
@@ -192,7 +201,7 @@ fn plain_classes(graph: &Rooted, kind: Branches) -> Vec<usize> {
             }
         };
         let rows: Vec<_> = (0..graph.nodes() as u32).map(row).collect();
-        rows.iter().map(|own| rows.iter().position(|other| other == own).unwrap()).collect()
+        rows.iter().map(|row| rows.iter().position(|other| other == row).unwrap()).collect()
     })
 }
 
@@ -209,9 +218,9 @@ fn partition_refinement_is_the_plain_fixpoint() {
             .for_each(|edge| edge.0 = "a".into());
         let graph = model.build();
         let rooted = Rooted::new(&graph, kind, &mut Terms::over(&graph.terms)).unwrap();
-        let classes = crate::view::compare::bisimilarity::classes(&rooted, kind);
+        let classes = classes(&rooted, kind).unwrap();
         let firsts: Vec<_> =
-            classes.iter().map(|own| classes.iter().position(|other| other == own).unwrap()).collect();
+            classes.iter().map(|class| classes.iter().position(|other| other == class).unwrap()).collect();
         assert_eq!(firsts, plain_classes(&rooted, kind), "{model:?}");
         firsts.iter().enumerate().any(|(node, &first)| node != first)
     });

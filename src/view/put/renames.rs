@@ -1,104 +1,90 @@
 //! Tracing a new label to the source edge that the old one came from.
 
-use super::edits::Edits;
-use super::review::{Intent, Review};
-use super::{Outcome, Refusal, Seen, Task};
-use crate::base::diagnostic::quoted;
+use super::diff::Diff;
+use super::refusal::{Attempt, Refusal, outcome};
+use super::statements;
+use super::task::{Task, Trial};
+use crate::base::diagnostic::{Result, quoted};
+use crate::base::ids::Id;
 use crate::graph::Changes;
 use crate::term::{TermId, Terms};
-use crate::view::evaluate::provenance::Provenance;
+use crate::view::evaluate::evaluator::Evaluator;
+use crate::view::evaluate::provenance::{LabelTest, Provenance};
 use std::collections::BTreeSet;
 
-/// `whole` with the smallest change that turns `old` into `new`, where `old` was made from its parts.
-fn carried(whole: TermId, [mut old, mut new]: [TermId; 2], terms: &mut Terms) -> TermId {
-    while terms.functor(old) == terms.functor(new) && terms.parts(old).len() == terms.parts(new).len() {
-        match terms.parts(old).iter().zip(terms.parts(new)).filter(|(a, b)| a != b).collect::<Vec<_>>()[..] {
-            [(&a, &b)] => (old, new) = (a, b),
-            _ => break,
+/// The changes for all renames of the first diff.
+pub fn changes(task: &Task, trial: &mut Trial, diff: &Diff) -> Result<Changes, Refusal> {
+    let mut changes = Changes::default();
+    for &edge in &diff.renamed {
+        let partner = diff.partners[edge.index()].expect("a renamed edge has a partner");
+        let (old, new) = (trial.branch(partner).label, task.branch(edge).label);
+        let refusal = |terms: &Terms, cause: String| {
+            Refusal::new(format!("rename {} to {}", quoted(&terms.text(old)), task.edge_text(edge)), cause)
+        };
+        let (input, terms) = (trial.input(), &mut trial.evaluator.terms);
+        for origin in trial.view.origins_of(partner.index() as u32) {
+            let (source_edge, label) = match origin.label {
+                Provenance::Edge(source_edge) => (source_edge, new),
+                Provenance::Within(source_edge) => {
+                    let row = input.of(task.source.edges[source_edge as usize].source.number());
+                    let whole =
+                        row.iter().find(|branch| branch.id == source_edge).map_or(old, |branch| branch.label);
+                    (source_edge, replace_within(whole, old, new, terms))
+                }
+                other => return Err(refusal(terms, format!("the label is {}", task.describe(other)))),
+            };
+            let label = terms.term(label);
+            if let Some(other) =
+                changes.renamed.insert(source_edge, label.clone()).filter(|other| *other != label)
+            {
+                let (ends, other) =
+                    (task.describe(Provenance::Edge(source_edge)), quoted(&other.to_string()));
+                let cause = format!(
+                    "two copies of the source edge {ends} are edited differently: the other is renamed to {other}"
+                );
+                return Err(refusal(terms, cause));
+            }
         }
+    }
+    statements::share_labels(&task.source, &mut changes)?;
+    Ok(changes)
+}
+
+/// `whole` with the smallest replacement that turns `old` into `new`, where `old` was made from its parts.
+fn replace_within(whole: TermId, mut old: TermId, mut new: TermId, terms: &mut Terms) -> TermId {
+    while terms.functor(old) == terms.functor(new) && terms.parts(old).len() == terms.parts(new).len() {
+        let mut differing = terms.parts(old).iter().zip(terms.parts(new)).filter(|(a, b)| a != b);
+        let (Some((&old_part, &new_part)), None) = (differing.next(), differing.next()) else { break };
+        (old, new) = (old_part, new_part);
     }
     terms.substitute(whole, old, new)
 }
 
-pub fn trace(task: &Task, seen: &mut Seen, edits: &Edits) -> Result<Changes, Refusal> {
-    let mut changes = Changes::default();
-    for &edge in &edits.renamed {
-        let partner = edits.partners[edge as usize];
-        let labels =
-            [seen.view.graph.branches[partner as usize].label, task.edited.branches[edge as usize].label];
-        let edit =
-            format!("rename {} to {}", quoted(&seen.machine.terms.text(labels[0])), task.edge_text(edge));
-        for origin in seen.view.origins_of(partner) {
-            let (source, new) = match origin.label {
-                Provenance::Edge(source) => (source, labels[1]),
-                Provenance::Within(source) => {
-                    let row = seen.machine.input.of(task.source.edges[source as usize].source.number());
-                    let whole = row.iter().find(|own| own.id == source).map_or(labels[0], |own| own.label);
-                    (source, carried(whole, labels, &mut seen.machine.terms))
-                }
-                other => {
-                    return Err(Refusal::new(
-                        edit,
-                        format!("the label is {}", seen.machine.describe(other, &task.source)),
-                    ));
-                }
-            };
-            let new = seen.machine.terms.term(new);
-            if let Some(other) = changes.renamed.insert(source, new.clone()).filter(|other| *other != new) {
-                let source = seen.machine.describe(Provenance::Edge(source), &task.source);
-                return Err(Refusal::new(
-                    edit,
-                    format!(
-                        "two copies of the source edge {source} are edited differently: the other is renamed to {}",
-                        quoted(&other.to_string())
-                    ),
-                ));
-            }
-        }
-    }
-    super::statements::share_labels(&task.source, &mut changes)?;
-    Ok(changes)
-}
-
-/// Reviews the renames. Unless the view is then just as edited, no test of a renamed label may differ.
-pub fn check(task: &Task, intent: &Intent, changes: &Changes) -> Outcome<Review> {
-    let review = task.review(intent, changes)?;
-    if review.as_ref().is_ok_and(|review| review.extras == 0) {
-        return Ok(review);
-    }
-    let tests = |tried: &Changes| {
-        let log = |seen: &mut Seen| {
-            Ok(Ok(seen
-                .machine
-                .tests
-                .iter()
-                .flatten()
-                .filter(|own| changes.renamed.contains_key(&own.0))
+/// Refuses renames that change which tests the view makes of their labels, or how those come out.
+pub fn check_tests(task: &Task, renames: &Changes) -> Attempt<()> {
+    let tests_with = |changes: &Changes| {
+        let record = |evaluator: &mut Evaluator| evaluator.trace.label_tests = Some(Vec::new());
+        outcome(task.trial_with(changes, record, |trial| {
+            let tests = trial.evaluator.trace.label_tests.iter().flatten();
+            Ok(tests
+                .filter(|test| renames.renamed.contains_key(&test.edge))
                 .copied()
-                .collect::<BTreeSet<_>>()))
-        };
-        task.run(tried, true, log).map(Result::ok)
+                .collect::<BTreeSet<_>>())
+        }))
     };
-    let Some((before, after)) = tests(&Changes::default())?.zip(tests(changes)?) else { return Ok(review) };
-    let is_turned = |&&(edge, span, outcome): &&(_, _, bool)| before.contains(&(edge, span, !outcome));
-    let Some(&(edge, span, _)) =
-        after.difference(&before).chain(before.difference(&after)).max_by_key(is_turned)
+    let (Ok(before), Ok(after)) = (tests_with(&Changes::default())?, tests_with(renames)?) else {
+        return Ok(());
+    };
+    // A test that has flipped is the cause of those that came or went, so it is the one to show.
+    let has_flipped = |test: &&LabelTest| before.contains(&LabelTest { holds: !test.holds, ..**test });
+    let Some(test) = after.difference(&before).chain(before.difference(&after)).max_by_key(has_flipped)
     else {
-        return Ok(review);
+        return Ok(());
     };
-    let (ends, sources) = (task.source.edges[edge as usize], &task.view.sources);
-    let edit = format!(
-        "rename the source edge {} -> {} to {}",
-        task.source.bare_name(ends.source),
-        task.source.bare_name(ends.target),
-        quoted(&changes.renamed[&edge].to_string())
-    );
-    Ok(Err(Refusal::new(
-        edit,
-        format!(
-            "that changes the outcome of the condition {} at {}",
-            quoted(&sources.excerpt(span)),
-            sources.position(span)
-        ),
-    )))
+    let (ends, label) =
+        (task.describe(Provenance::Edge(test.edge)), quoted(&renames.renamed[&test.edge].to_string()));
+    let sources = &task.file.sources;
+    let (condition, position) = (quoted(&sources.excerpt(test.condition)), sources.position(test.condition));
+    let cause = format!("that changes the outcome of the condition {condition} at {position}");
+    Err(Refusal::new(format!("rename the source edge {ends} to {label}"), cause).into())
 }

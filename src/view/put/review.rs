@@ -1,232 +1,167 @@
-//! What the user meant, and how far a changed source is from it.
+//! How far a trial is from what the user meant, and the changes to try next.
+//!
+//! A difference between a trial's view and the edited graph is either an edit that is still to be done,
+//! or a **side effect**. The side effects that are allowed are the same edit on a copy of the edge, and
+//! whatever more an insertion shows.
 
-use super::edits::Edits;
-use super::{Outcome, Refusal, Seen, Task, abduce, deletions, embed};
-use crate::base::diagnostic::quoted;
-use crate::base::ids::{Id, NONE};
+use super::diff::{Added, Diff, Removed};
+use super::intent::Intent;
+use super::refusal::{Attempt, Refusal};
+use super::task::{EditedEdge, SourceKind, Task, Trial};
+use super::{abduce, deletions, embed};
+use crate::base::ids::Id;
 use crate::base::limits;
-use crate::graph::{Changes, NodeId};
-use crate::term::TermId;
-use crate::view::evaluate::names::Key;
-use crate::view::evaluate::provenance::{Origin, Provenance};
+use crate::graph::Changes;
+use crate::view::evaluate::extract::Origin;
 use rustc_hash::FxHashSet;
 
-/// The edits, by names and origins that outlast the first view.
-pub struct Intent {
-    known: FxHashSet<Key>,
-    /// By edge of the edited graph: the edge of the first view that it is, or `NONE`.
-    partners: Vec<u32>,
-    renamed: FxHashSet<u32>,
-    /// The edges of the edited graph that were renamed or inserted.
-    written: Vec<u32>,
-    doomed: FxHashSet<(Key, TermId, Key)>,
-    /// The edges of the edited graph that are copies of a deleted one, and may go with it.
-    copies: FxHashSet<u32>,
-    /// By edge of the edited graph: a source edge that its label came from.
-    sources: Vec<(u32, u32)>,
-}
+/// Proposals that each later insertion contributes to those for the first.
+const PROPOSALS_OF_LATER: usize = 6;
 
 pub struct Review {
-    /// How many are still to be done.
+    /// How many of each are still to be done.
     pub insertions: usize,
     pub deletions: usize,
-    /// How many edges differ that the user did not edit, as the copies of an edited one do.
-    pub extras: usize,
-    /// Changes that may do the next edit, the best first, and the refusal if none does.
+    pub side_effects: usize,
+    /// `None` if no edit is left.
+    pub next: Option<NextEdit>,
+}
+
+pub struct NextEdit {
+    /// Changes that may do it, the best first.
     pub proposals: Vec<Changes>,
-    pub next: Refusal,
+    /// What to say if none does.
+    pub refusal: Refusal,
+    /// Whether the search for proposals stopped at a bound.
     pub is_cut_short: bool,
 }
 
 impl Review {
-    pub fn pending(&self) -> usize {
-        self.insertions + self.deletions
-    }
-}
-
-impl Seen<'_> {
-    fn named(&self, (node, edge): (u32, u32)) -> (Key, TermId, Key) {
-        let own = &self.view.graph.branches[edge as usize];
-        (self.keys[node as usize], own.label, self.keys[own.target as usize])
-    }
-
-    /// An edge of the view, in words.
-    pub fn edge_text(&mut self, (node, edge): (u32, u32)) -> String {
-        let own = self.view.graph.branches[edge as usize].clone();
-        let [from, to] = [node, own.target]
-            .map(|node| self.machine.name(self.view.nodes[node as usize], self.keys[node as usize]));
-        let terms = &self.machine.terms;
-        format!("{} ({} -> {})", quoted(&terms.text(own.label)), terms.bare(from), terms.bare(to))
-    }
-}
-
-impl Intent {
-    pub fn new(task: &Task, seen: &mut Seen) -> Result<(Self, Edits), Refusal> {
-        let (edited, stranger) = (task.edited_graph, |cause| Err(Refusal::new("put this graph", cause)));
-        let [source, view] = seen
-            .machine
-            .stamps(task.view)
-            .map(|(name, own)| edited.stamp(name).is_some_and(|theirs| theirs != own));
-        match () {
-            _ if edited.stamp("made_by") == Some("minimize") => {
-                return stranger("it is minimized, so its edges have no origins");
-            }
-            _ if view => return stranger("it was made by another view, or the view has changed since"),
-            _ if source => {
-                return stranger("it was made from another source, or the source has changed since");
-            }
-            _ if edited.branches.is_some_and(|own| own != task.kind) => {
-                return stranger("it was made under another kind of branch");
-            }
-            _ if task.edited_keys[task.edited.root as usize] != seen.keys[0] => {
-                return stranger(
-                    "its entry is not that of this view of this source; it may be made from another source or by another view",
-                );
-            }
-            _ => {}
-        }
-        let edits = Edits::new(task, seen, None);
-        let principal = |own: &Origin| (deletions::candidates(task, seen, own).first().copied(), own.label);
-        let gone: FxHashSet<_> =
-            edits.removed.iter().flat_map(|own| seen.view.origins_of(own.1)).map(principal).collect();
-        let labels: FxHashSet<_> = gone.iter().map(|own| own.1).collect();
-        let origins = || {
-            edits
-                .partners
-                .iter()
-                .zip(0..)
-                .filter(|own| *own.0 != NONE)
-                .flat_map(|(&old, new)| seen.view.origins_of(old).map(move |own| (new, own)))
-        };
-        let intent = Self {
-            known: seen.keys.iter().copied().collect(),
-            partners: edits.partners.clone(),
-            renamed: edits.renamed.iter().copied().collect(),
-            written: edits.renamed.iter().copied().chain(edits.added.iter().map(|own| own.edge)).collect(),
-            doomed: edits.removed.iter().map(|&own| seen.named(own)).collect(),
-            copies: origins()
-                .filter(|own| labels.contains(&own.1.label) && gone.contains(&principal(own.1)))
-                .map(|own| own.0)
-                .collect(),
-            sources: origins().filter_map(|(new, own)| Some((new, own.label.edge()?))).collect(),
-        };
-        Ok((intent, edits))
-    }
-}
-
-impl Task<'_> {
-    /// An edge of the edited graph, in words.
-    pub(super) fn edge_text(&self, edge: u32) -> String {
-        let (own, graph) = (&self.edited.branches[edge as usize], self.edited_graph);
-        let [from, to] = [graph.edges[own.id as usize].source, NodeId::new(own.target as usize)]
-            .map(|node| graph.bare_name(node));
-        format!("{} ({from} -> {to})", quoted(&self.source.terms.text(own.label)))
-    }
-
-    pub(super) fn review(&self, intent: &Intent, changes: &Changes) -> Outcome<Review> {
-        self.run(changes, false, |seen| {
-            Ok(self.assess(intent, seen, &Edits::new(self, seen, Some(&intent.known)), changes))
+    /// Runs a trial of `changes`, and reviews it.
+    pub fn of_changes(task: &Task, intent: &Intent, changes: &Changes) -> Attempt<Self> {
+        task.trial(changes, |trial| {
+            let diff = Diff::later(task, trial, &intent.first_names)?;
+            Self::of_trial(task, intent, trial, &diff, changes)
         })
     }
 
-    /// A renamed or inserted edge that no longer shows, since every way to it was by a `lost` edge.
-    fn cut_off(&self, intent: &Intent, edits: &Edits, lost: FxHashSet<u32>) -> Option<u32> {
-        if lost.is_empty() || self.is_program {
-            return None;
-        }
-        let edited = &self.edited;
-        let in_view = (0..edited.nodes() as u32).filter(|&node| edits.nodes[node as usize] != NONE);
-        let shown = FxHashSet::from_iter(edited.reached_by(in_view, |edge| !lost.contains(&(edge as u32))));
-        let source = |edge: u32| self.edited_graph.edges[edited.branches[edge as usize].id as usize].source;
-        intent.written.iter().copied().find(|&edge| !shown.contains(&source(edge).number()))
-    }
-
-    /// Refuses changes that lose an edge that is to stay, or show one that nothing accounts for.
-    pub(super) fn assess(
-        &self,
+    /// Refuses changes that have a side effect that is not allowed.
+    pub fn of_trial(
+        task: &Task,
         intent: &Intent,
-        seen: &mut Seen,
-        edits: &Edits,
+        trial: &mut Trial,
+        diff: &Diff,
         changes: &Changes,
-    ) -> Result<Review, Refusal> {
-        let is_renamed =
-            |label: Provenance| label.edge().is_some_and(|edge| changes.renamed.contains_key(&edge));
-        let (to_insert, lost): (Vec<_>, Vec<_>) =
-            edits.added.iter().partition(|own| intent.partners[own.edge as usize] == NONE);
-        let (to_delete, extras): (Vec<_>, Vec<_>) =
-            edits.removed.iter().partition(|&&own| intent.doomed.contains(&seen.named(own)));
-        for edge in lost.iter().map(|own: &&super::edits::Added| own.edge) {
-            let sources = intent.sources[intent.sources.partition_point(|own| own.0 < edge)..]
-                .iter()
-                .take_while(|own| own.0 == edge);
-            let is_copy = intent.copies.contains(&edge)
-                || sources.into_iter().any(|own| changes.renamed.contains_key(&own.1));
-            if intent.renamed.contains(&edge) {
-                return Err(Refusal::new(
-                    format!("rename an edge to {}", self.edge_text(edge)),
-                    format!("the view would not show {}", self.edge_text(edge)),
-                ));
-            } else if !is_copy {
-                return Err(Refusal::new(
-                    "put these edits",
-                    format!("the view would also lose {}, which is to stay", self.edge_text(edge)),
-                ));
-            }
-        }
-        if let Some(edge) = self.cut_off(intent, edits, lost.iter().map(|own| own.edge).collect()) {
-            return Err(Refusal::new(
-                "put these edits",
-                format!("{} would not show: another edit takes away the way to it", self.edge_text(edge)),
-            ));
-        }
-        let is_odd = |own: &&(u32, u32)| {
-            changes.inserted.is_empty() && !seen.view.origins_of(own.1).any(|own| is_renamed(own.label))
+    ) -> Attempt<Self> {
+        let (to_insert, lost): (Vec<Added>, Vec<Added>) =
+            diff.added.iter().partition(|added| intent.inserts(added.edge));
+        let (to_delete, gained): (Vec<Removed>, Vec<Removed>) =
+            diff.removed.iter().partition(|&&removed| intent.deletes(trial, removed));
+        check_lost(task, intent, diff, &lost, changes)?;
+        check_gained(trial, &gained, changes)?;
+        let next = if !to_insert.is_empty() {
+            Some(next_insertion(task, trial, diff, &to_insert, changes)?)
+        } else if let Some(&first) = to_delete.first() {
+            let proposals =
+                deletions::proposals(task, trial, diff, &to_delete, &intent.copies_of_deleted, changes)?;
+            let refusal = deletions::refusal(trial, first, "no deletion in the source takes just it away");
+            Some(NextEdit { proposals, refusal, is_cut_short: false })
+        } else {
+            None
         };
-        if let Some(&odd) = extras.iter().find(is_odd) {
-            return Err(Refusal::new(
-                "put these edits",
-                format!("the view would also gain {}", seen.edge_text(odd)),
-            ));
-        }
-        let (proposals, next, is_cut_short) = match (to_insert.first(), to_delete.first()) {
-            (Some(&added), _) => {
-                let (sketches, is_cut_short) = abduce::sketches(self, seen, edits, added);
-                let next = Refusal::new(
-                    format!("insert {}", self.edge_text(added.edge)),
-                    "no addition to the source shows as this edge with just what is below it",
-                );
-                let mut all =
-                    embed::proposals(self, seen, edits.joint(self, seen), (added, &sketches), changes);
-                // Where the first is only an echo of another insertion, that one does both.
-                for (turn, &other) in to_insert
-                    .iter()
-                    .enumerate()
-                    .take(self.tries() / limits::PUT_TRIES)
-                    .skip(1)
-                    .filter(|_| !sketches.is_empty())
-                {
-                    let sketches = abduce::sketches(self, seen, edits, other).0;
-                    let at = all.len().min(limits::PUT_TRIES + 6 * (turn - 1));
-                    all.splice(
-                        at..at,
-                        embed::proposals(self, seen, edits.joint(self, seen), (other, &sketches), changes)
-                            .into_iter()
-                            .take(6),
-                    );
-                }
-                (all, next, is_cut_short)
-            }
-            (_, Some(_)) => deletions::proposals(self, seen, edits, (&to_delete, &intent.copies), changes)
-                .map(|(all, next)| (all, next, false))?,
-            _ => (Vec::new(), Refusal::new("", ""), false),
-        };
-        Ok(Review {
+        Ok(Self {
             insertions: to_insert.len(),
             deletions: to_delete.len(),
-            extras: lost.len() + extras.len(),
-            proposals,
+            side_effects: lost.len() + gained.len(),
             next,
-            is_cut_short,
         })
     }
+
+    /// Less is better.
+    pub fn distance(&self) -> (usize, usize) {
+        (self.side_effects, self.insertions + self.deletions)
+    }
+}
+
+/// `lost` are the edges that the user kept, and that the trial's view lacks.
+fn check_lost(
+    task: &Task,
+    intent: &Intent,
+    diff: &Diff,
+    lost: &[Added],
+    changes: &Changes,
+) -> Result<(), Refusal> {
+    for &Added { edge, .. } in lost {
+        if intent.renamed.contains(&edge) {
+            let edge = task.edge_text(edge);
+            return Err(Refusal::new(
+                format!("rename an edge to {edge}"),
+                format!("the view would not show {edge}"),
+            ));
+        }
+        if !intent.is_copy_of_edited(edge, changes) {
+            return Err(Refusal::of_all_edits(format!(
+                "the view would also lose {}, which is to stay",
+                task.edge_text(edge)
+            )));
+        }
+    }
+    match cut_off_edge(task, intent, diff, lost).map(|edge| task.edge_text(edge)) {
+        Some(edge) => Err(Refusal::of_all_edits(format!(
+            "{edge} would not show: another edit takes away the way to it"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// A renamed or inserted edge that no longer shows, since every path to it had a `lost` edge.
+fn cut_off_edge(task: &Task, intent: &Intent, diff: &Diff, lost: &[Added]) -> Option<EditedEdge> {
+    if lost.is_empty() || task.source_kind == SourceKind::Program {
+        return None;
+    }
+    let lost: FxHashSet<_> = lost.iter().map(|added| added.edge.index()).collect();
+    let matched = (0..task.edited.nodes() as u32).filter(|&node| diff.nodes.in_view(node).is_some());
+    let shown = FxHashSet::from_iter(task.edited.reached_by(matched, |edge| !lost.contains(&edge)));
+    intent.written.iter().copied().find(|&edge| !shown.contains(&task.tail(edge).number()))
+}
+
+/// `gained` are the edges of the trial's view that neither the first view nor the edited graph has.
+fn check_gained(trial: &mut Trial, gained: &[Removed], changes: &Changes) -> Result<(), Refusal> {
+    if !changes.inserted.is_empty() {
+        return Ok(());
+    }
+    let is_renamed =
+        |origin: &Origin| origin.label.edge().is_some_and(|edge| changes.renamed.contains_key(&edge));
+    match gained.iter().find(|gained| !trial.origins(gained.edge).any(is_renamed)) {
+        Some(&Removed { node, edge }) => {
+            Err(Refusal::of_all_edits(format!("the view would also gain {}", trial.edge_text(node, edge))))
+        }
+        None => Ok(()),
+    }
+}
+
+fn next_insertion(
+    task: &Task,
+    trial: &mut Trial,
+    diff: &Diff,
+    to_insert: &[Added],
+    changes: &Changes,
+) -> Attempt<NextEdit> {
+    let (first, joint) = (&to_insert[0], diff.nodes.joint(task, trial)?);
+    let sketches = abduce::sketches(task, trial, diff, first)?;
+    let mut proposals = embed::proposals(task, trial, joint, first, &sketches.found, changes)?;
+    if !sketches.found.is_empty() {
+        // The first may be only a side effect of a later insertion, which then does both. The proposals for
+        // those come after the best ones for the first.
+        let later = to_insert.iter().take(task.max_trials() / limits::PUT_TRIES).skip(1);
+        for (turn, added) in later.enumerate() {
+            let sketches = abduce::sketches(task, trial, diff, added)?;
+            let more = embed::proposals(task, trial, joint, added, &sketches.found, changes)?;
+            let place = proposals.len().min(limits::PUT_TRIES + PROPOSALS_OF_LATER * turn);
+            proposals.splice(place..place, more.into_iter().take(PROPOSALS_OF_LATER));
+        }
+    }
+    let cause = "no addition to the source shows as this edge with just what is below it";
+    let refusal = Refusal::new(format!("insert {}", task.edge_text(first.edge)), cause);
+    Ok(NextEdit { proposals, refusal, is_cut_short: sketches.is_cut_short })
 }

@@ -1,161 +1,192 @@
-//! Changes to programs, where the label of a step is the statement that it leads to.
+//! Changes to programs, where an edge with no label shows the statement that it leads to.
+//!
+//! To **restate** a node is to give it another statement, which is what renaming such an edge means.
 
-use super::Refusal;
+use super::refusal::Refusal;
 use crate::base::diagnostic::{Source, quoted};
 use crate::base::ids::{Id, IdSet};
 use crate::format::{Format, Revision};
-use crate::graph::{Changes, EdgeId, Graph, NodeId};
+use crate::graph::{Changes, EdgeId, Graph, Insertion, NodeId};
 use crate::rewrite::Rewriter;
 use crate::term::{Term, Terms};
 use std::collections::BTreeMap;
 
-/// The renames of edges that have no label of their own, by the node whose statement they change.
-fn restated(graph: &Graph, changes: &Changes) -> Result<BTreeMap<NodeId, Term>, Refusal> {
-    let (mut all, is_labelled) = (BTreeMap::new(), labelled(graph));
-    for (&edge, label) in changes.renamed.iter().filter(|own| !is_labelled.contains(*own.0 as usize)) {
-        let node = graph.edges[edge as usize].target;
-        if let Some(other) = graph
-            .origin(node)
-            .text
-            .and_then(|_| all.insert(node, label.clone()))
-            .filter(|other| other != label)
-        {
-            return Err(Refusal::new(
-                restating(graph, node, label),
-                format!(
-                    "two copies of it are edited differently: the other is renamed to {}",
-                    quoted(&other.to_string())
-                ),
-            ));
-        }
-    }
-    Ok(all)
-}
+/// The new statement of each node that is restated.
+type Restated = BTreeMap<NodeId, Term>;
 
-fn labelled(graph: &Graph) -> IdSet {
+/// The numbers of the edges that have labels.
+fn labelled_edges(graph: &Graph) -> IdSet {
     graph.facts.labels.iter().map(|row| EdgeId::from_term(row[0]).index()).collect()
 }
 
-fn restating(graph: &Graph, node: NodeId, label: &Term) -> String {
-    format!("rename the statement at {} to {}", graph.bare_name(node), quoted(&label.to_string()))
+fn cannot_restate(graph: &Graph, node: NodeId, statement: &Term, cause: impl Into<String>) -> Refusal {
+    let edit =
+        format!("rename the statement at {} to {}", graph.bare_name(node), quoted(&statement.to_string()));
+    Refusal::new(edit, cause)
 }
 
-/// Renames all the edges that a renamed statement labels.
+fn restated(graph: &Graph, changes: &Changes) -> Result<Restated, Refusal> {
+    let (mut restated, labelled) = (Restated::new(), labelled_edges(graph));
+    for (&edge, statement) in &changes.renamed {
+        let node = graph.edges[edge as usize].target;
+        if labelled.contains(edge as usize) || graph.origin(node).text.is_none() {
+            continue;
+        }
+        if let Some(other) = restated.insert(node, statement.clone()).filter(|other| other != statement) {
+            let other = quoted(&other.to_string());
+            let cause = format!("two copies of it are edited differently: the other is renamed to {other}");
+            return Err(cannot_restate(graph, node, statement, cause));
+        }
+    }
+    Ok(restated)
+}
+
+/// Renames all the edges that show a restated node.
 pub fn share_labels(graph: &Graph, changes: &mut Changes) -> Result<(), Refusal> {
-    let (restated, is_labelled) = (restated(graph, changes)?, labelled(graph));
-    let unlabelled = graph
-        .edges
-        .iter()
-        .zip(0..)
-        .filter(|own| !restated.is_empty() && !is_labelled.contains(own.1 as usize));
-    changes
-        .renamed
-        .extend(unlabelled.filter_map(|(edge, id)| Some((id, restated.get(&edge.target)?.clone()))));
+    let restated = restated(graph, changes)?;
+    if restated.is_empty() {
+        return Ok(());
+    }
+    let labelled = labelled_edges(graph);
+    for (number, edge) in graph.edges.iter().enumerate().filter(|&(number, _)| !labelled.contains(number)) {
+        changes
+            .renamed
+            .extend(restated.get(&edge.target).map(|statement| (number as u32, statement.clone())));
+    }
     Ok(())
 }
 
-fn revised(
+fn revise(
     graph: Graph,
     format: Format,
     edit: impl FnOnce(&mut Rewriter) -> Result<(), Refusal>,
 ) -> Result<Revision, Refusal> {
-    let nothing = crate::plan::compile(Source::new("", ""), None).expect("an empty text compiles");
-    let mut rewriter = Rewriter::new(&nothing, graph, format.as_program().expect("programs have a writer"));
-    edit(&mut rewriter).map(|()| rewriter.finish())
+    let no_rules = crate::plan::compile(Source::new("", ""), None).expect("an empty text compiles");
+    let mut rewriter = Rewriter::new(&no_rules, graph, format.as_program().expect("programs have a writer"));
+    edit(&mut rewriter)?;
+    Ok(rewriter.finish())
 }
 
-fn restate(graph: &Graph, restated: &BTreeMap<NodeId, Term>, rewriter: &mut Rewriter) -> Result<(), Refusal> {
-    restated.iter().try_for_each(|(&node, label)| {
+fn restate(graph: &Graph, restated: &Restated, rewriter: &mut Rewriter) -> Result<(), Refusal> {
+    for (&node, statement) in restated {
         rewriter
-            .replace(node, label.clone())
-            .map(drop)
-            .map_err(|cause| Refusal::new(restating(graph, node, label), cause))
-    })
+            .replace(node, statement.clone())
+            .map_err(|cause| cannot_restate(graph, node, statement, cause))?;
+    }
+    Ok(())
 }
 
-/// As [`Graph::changed`], but a statement is renamed with the facts that follow from it.
+/// As [`Graph::changed`], but a node is restated with the facts that follow from its statement.
 pub fn changed(graph: &Graph, changes: &Changes) -> Result<(Graph, Vec<u32>), Refusal> {
     let restated = restated(graph, changes)?;
-    let Some((&node, label)) = restated.first_key_value() else { return Ok(graph.changed(changes)) };
-    let (mut rest, is_labelled) = (changes.clone(), labelled(graph));
-    rest.renamed.retain(|&edge, _| {
-        is_labelled.contains(edge as usize) || !restated.contains_key(&graph.edges[edge as usize].target)
+    let Some((&first, statement)) = restated.first_key_value() else { return Ok(graph.changed(changes)) };
+    let (mut of_edges, labelled) = (changes.clone(), labelled_edges(graph));
+    of_edges.renamed.retain(|&edge, _| {
+        labelled.contains(edge as usize) || !restated.contains_key(&graph.edges[edge as usize].target)
     });
-    let (changed, ids) = graph.changed(&rest);
-    let new = revised(changed, Format::Yaml, |rewriter| restate(graph, &restated, rewriter))?.graph;
-    if new.edge_count() == ids.len() {
-        Ok((new, ids))
-    } else {
-        Err(Refusal::new(restating(graph, node, label), "that changes where control goes"))
+    let (changed, numbers) = graph.changed(&of_edges);
+    let changed = revise(changed, Format::Yaml, |rewriter| restate(graph, &restated, rewriter))?.graph;
+    if changed.edge_count() != numbers.len() {
+        return Err(cannot_restate(graph, first, statement, "that changes where control goes"));
     }
+    Ok((changed, numbers))
 }
 
-/// In a program's text, deleting a step deletes its statement, and a chain of new steps is a run of new
-/// statements. The flow goes on past both.
+/// In a program's text, deleting an edge deletes its statement, and a chain of new edges is a run of new
+/// statements. Control goes on past both.
 pub fn revision(graph: &Graph, format: Format, changes: &Changes) -> Result<Revision, Refusal> {
     let (restated, mut terms) = (restated(graph, changes)?, Terms::over(&graph.terms));
-    let (labels, is_old) = (graph.step_labels(&mut terms), |node: u32| (node as usize) < graph.node_count());
-    let statement = |node: NodeId| {
+    let labels = graph.step_labels(&mut terms);
+    let statement_of = |node: NodeId| {
         graph.edges.iter().position(|edge| edge.target == node).map(|edge| terms.term(labels[edge]))
     };
     let mut deleted: Vec<_> = changes.deleted.iter().map(|&edge| graph.edges[edge as usize].target).collect();
-    let edit = |rewriter: &mut Rewriter| {
+    revise(graph.clone(), format, |rewriter| {
         restate(graph, &restated, rewriter)?;
-        for first in changes.inserted.iter().filter(|own| is_old(own.source)) {
+        for first in
+            changes.inserted.iter().filter(|insertion| (insertion.source as usize) < graph.node_count())
+        {
             let refusal =
                 |cause: &str| Refusal::new(format!("insert {}", quoted(&first.label.to_string())), cause);
-            let (mut run, mut end) = (vec![first.label.clone()], first.target);
-            while !is_old(end) {
-                match changes.inserted.iter().filter(|own| own.source == end).collect::<Vec<_>>()[..] {
-                    [] => break,
-                    [next] if run.len() <= changes.inserted.len() => {
-                        (run.push(next.label.clone()), end = next.target).0
-                    }
-                    _ => {
-                        return Err(refusal(
-                            "new statements of a program stand in a row, with no branch or loop",
-                        ));
-                    }
-                }
-            }
-            let (end, own) = (
-                NodeId::new(end as usize),
-                is_old(end).then(|| statement(NodeId::new(end as usize))).flatten(),
-            );
-            // A step that was only moved to make room stays.
-            let was_moved = own.is_some() && deleted.contains(&end);
-            deleted.retain(|&node| !was_moved || node != end);
-            let (node, is_after, run) = match own {
-                None => (NodeId::new(first.source as usize), true, &run[..]),
-                own if own.as_ref() == run.last()
-                    && (was_moved || (run.len() == 1 && !deleted.is_empty())) =>
-                {
-                    (end, false, &run[..run.len() - 1])
-                }
-                own if own.as_ref() == run.first() && was_moved => (end, true, &run[1..]),
-                _ => {
-                    return Err(refusal(
-                        "it would be a new branch of the program; lead the new edge to a new node",
-                    ));
-                }
-            };
-            let ordered: Vec<_> = if is_after { run.iter().rev().collect() } else { run.iter().collect() };
-            ordered
-                .into_iter()
-                .try_for_each(|own| rewriter.insert(node, own.clone(), is_after).map(drop))
-                .map_err(|cause| refusal(&cause))?;
+            let chain = Chain::follow(first, graph, changes).map_err(refusal)?;
+            let run = chain.place(statement_of(chain.end), &mut deleted).map_err(refusal)?;
+            run.insert(rewriter).map_err(|cause| refusal(&cause))?;
         }
         deleted.sort_unstable();
         deleted.dedup();
-        let refusal = |node, cause: String| {
-            Refusal::new(
-                format!("delete the statement at {}", graph.bare_name(node)),
-                cause.split(';').next().unwrap_or_default(),
-            )
+        for node in deleted {
+            // After a semicolon comes advice for the author of a rewrite rule.
+            let edit = || format!("delete the statement at {}", graph.bare_name(node));
+            rewriter
+                .delete(node)
+                .map_err(|cause| Refusal::new(edit(), cause.split(';').next().unwrap_or_default()))?;
+        }
+        Ok(())
+    })
+}
+
+/// New edges in a row, from a node of the program to another or to a new leaf.
+struct Chain {
+    start: NodeId,
+    labels: Vec<Term>,
+    end: NodeId,
+}
+
+/// New statements, and the node that they go before or after.
+struct Run<'c> {
+    statements: &'c [Term],
+    node: NodeId,
+    is_after: bool,
+}
+
+impl Chain {
+    fn follow(first: &Insertion, graph: &Graph, changes: &Changes) -> Result<Self, &'static str> {
+        let (mut labels, mut end) = (vec![first.label.clone()], first.target);
+        while end as usize >= graph.node_count() {
+            match changes.inserted.iter().filter(|insertion| insertion.source == end).collect::<Vec<_>>()[..]
+            {
+                [] => break,
+                [next] if labels.len() <= changes.inserted.len() => {
+                    labels.push(next.label.clone());
+                    end = next.target;
+                }
+                _ => return Err("new statements of a program stand in a row, with no branch or loop"),
+            }
+        }
+        Ok(Self { start: NodeId::new(first.source as usize), labels, end: NodeId::new(end as usize) })
+    }
+
+    /// A chain that leads back into the program must repeat `at_end`, the statement there, at one of its
+    /// ends. If the old edge to that statement was only moved to make room, it is taken out of `deleted`.
+    fn place(&self, at_end: Option<Term>, deleted: &mut Vec<NodeId>) -> Result<Run<'_>, &'static str> {
+        let labels = &self.labels[..];
+        let Some(at_end) = at_end else {
+            return Ok(Run { statements: labels, node: self.start, is_after: true });
         };
-        deleted
-            .iter()
-            .try_for_each(|&node| rewriter.delete(node).map(drop).map_err(|cause| refusal(node, cause)))
-    };
-    revised(graph.clone(), format, edit)
+        let was_moved = deleted.contains(&self.end);
+        deleted.retain(|&node| node != self.end);
+        let bridges_deletion = labels.len() == 1 && !deleted.is_empty();
+        match labels {
+            [statements @ .., last] if *last == at_end && (was_moved || bridges_deletion) => {
+                Ok(Run { statements, node: self.end, is_after: false })
+            }
+            [first, statements @ ..] if *first == at_end && was_moved => {
+                Ok(Run { statements, node: self.end, is_after: true })
+            }
+            _ => Err("it would be a new branch of the program; lead the new edge to a new node"),
+        }
+    }
+}
+
+impl Run<'_> {
+    fn insert(&self, rewriter: &mut Rewriter) -> Result<(), String> {
+        // Each goes right beside the node, so the one that ends up nearest to it goes last.
+        let mut statements = self.statements.to_vec();
+        if self.is_after {
+            statements.reverse();
+        }
+        statements
+            .into_iter()
+            .try_for_each(|statement| rewriter.insert(self.node, statement, self.is_after).map(drop))
+    }
 }

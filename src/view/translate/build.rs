@@ -1,11 +1,26 @@
-//! Constructors of the views and conditions that translation makes, all at one place in the text.
+//! Constructors for the syntax that translation makes.
 
 use crate::base::diagnostic::Span;
-use crate::syntax::ast::{Atom, Condition, ConditionKind, Expr, ExprKind};
-use crate::syntax::view::{Conditions, Form, View};
+use crate::syntax::ast::{Atom, Comparison, Condition, ConditionKind, Expr, ExprKind};
+use crate::syntax::view::{Conditions, Form, View, embedded_variable};
 
+/// Makes syntax at one place of the user's text, where errors in it are shown.
 #[derive(Clone, Copy)]
 pub struct At(pub Span);
+
+/// `rec(\($label, $graph). (&marker := body, …))`, with no argument yet.
+#[derive(Clone)]
+pub struct Recursion {
+    pub label: String,
+    pub graph: String,
+    /// Each marker with its body.
+    pub bodies: Vec<(String, View)>,
+}
+
+/// Whether a condition is the empty conjunction, as the step `_` is.
+pub fn is_trivial(condition: &Condition) -> bool {
+    matches!(&condition.kind, ConditionKind::And(parts) if parts.is_empty())
+}
 
 impl At {
     pub fn view(self, form: Form) -> View {
@@ -20,8 +35,8 @@ impl At {
         self.view(Form::Variable(name.into()))
     }
 
-    pub fn label(self, variable: &str) -> Expr {
-        Expr { kind: ExprKind::Variable(variable.into()), span: self.0 }
+    pub fn label_variable(self, name: &str) -> Expr {
+        Expr { kind: ExprKind::Variable(name.into()), span: self.0 }
     }
 
     pub fn symbol(self, name: &str) -> Expr {
@@ -32,53 +47,59 @@ impl At {
         self.view(Form::Edge(self.symbol(label), below))
     }
 
+    /// Leaves out the parts that are `{}`.
     pub fn union(self, parts: impl IntoIterator<Item = View>) -> View {
         let mut parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
         if parts.len() == 1 { parts.remove(0) } else { self.view(Form::Union(parts)) }
     }
 
-    pub fn rec(self, label: &str, graph: &str, body: View, argument: View) -> View {
-        self.view(Form::Rec(label.into(), graph.into(), body, argument))
+    pub fn let_in(self, name: &str, value: View, body: View) -> View {
+        self.view(Form::Let(name.into(), value, body))
     }
 
-    /// The root `start` of a recursion with these marked bodies.
-    pub fn marked_rec(
-        self,
-        start: &str,
-        [label, graph]: [&str; 2],
-        bodies: Vec<(String, View)>,
-        argument: View,
-    ) -> View {
+    pub fn lambda(self, parameter: &str, body: View) -> View {
+        self.view(Form::Lambda(parameter.into(), body))
+    }
+
+    pub fn call(self, function: View, argument: View) -> View {
+        self.view(Form::Call(function, argument))
+    }
+
+    pub fn rec(self, label: &str, graph: &str, body: View, argument: View) -> View {
+        self.view(Form::Rec { label: label.into(), graph: graph.into(), body, argument })
+    }
+
+    /// `&root @ recursion(argument)`.
+    pub fn marked_rec(self, root: &str, recursion: Recursion, argument: View) -> View {
+        let Recursion { label, graph, bodies } = recursion;
         let bodies = bodies.into_iter().map(|(marker, body)| self.view(Form::Mark(marker, body)));
-        self.view(Form::Plug(
-            self.view(Form::Hole(start.into())),
-            self.rec(label, graph, self.view(Form::Several(bodies.collect())), argument),
-        ))
+        let rec = self.rec(&label, &graph, self.view(Form::Tuple(bodies.collect())), argument);
+        self.view(Form::Plug(self.view(Form::Hole(root.into())), rec))
     }
 
     pub fn condition(self, kind: ConditionKind) -> Condition {
         Condition { kind, span: self.0 }
     }
 
-    /// `if`, with nothing to test where the condition is that of `_`.
-    pub fn test(self, condition: Condition, then: View, otherwise: View) -> View {
-        match &condition.kind {
-            ConditionKind::And(none) if none.is_empty() => then,
-            _ => self.view(Form::If(
-                Conditions { condition: condition.into(), embedded: Vec::new() },
-                then,
-                otherwise,
-            )),
-        }
+    /// `$variable = label`.
+    pub fn equals(self, variable: &str, label: Expr) -> Condition {
+        self.condition(ConditionKind::Compare(Comparison::Equal, self.label_variable(variable), label))
     }
 
-    pub fn if_empty(self, tested: View, then: View, otherwise: View) -> View {
-        let atom = Atom { name: "isempty".into(), arguments: vec![self.label("#0")], span: self.0 };
+    /// `if`, or just `then` where the condition is trivial.
+    pub fn if_else(self, condition: Condition, then: View, otherwise: View) -> View {
+        if is_trivial(&condition) {
+            return then;
+        }
+        self.view(Form::If(Conditions { condition: condition.into(), embedded: Vec::new() }, then, otherwise))
+    }
+
+    pub fn if_empty(self, graph: View, then: View, otherwise: View) -> View {
+        let arguments = vec![self.label_variable(&embedded_variable(0))];
+        let condition =
+            self.condition(ConditionKind::Atom(Atom { name: "isempty".into(), arguments, span: self.0 }));
         self.view(Form::If(
-            Conditions {
-                condition: self.condition(ConditionKind::Atom(atom)).into(),
-                embedded: vec![tested],
-            },
+            Conditions { condition: condition.into(), embedded: vec![graph] },
             then,
             otherwise,
         ))

@@ -1,88 +1,107 @@
-//! From `group by` to UnCAL with `group`.
+//! From `select … group by` to UnCAL with `group`.
+//!
+//! Each answer becomes a row, `{row: {key: {key0: …, key1: …}, part0: …, part1: …}}`. The **parts** are
+//! the pieces of the template that differ within a group. `group` merges the rows with bisimilar keys.
+//! The rest of the template is then made once for each group, with the union of each part in its place.
 
 use super::build::At;
-use super::mentions::Mentions;
-use super::unql::{Made, Translator};
+use super::mentions::{Mentions, Sort};
+use super::translator::{Translated, Translator, Variable};
 use crate::base::diagnostic::Fault;
-use crate::syntax::ast::{Comparison, ConditionKind, Name};
+use crate::syntax::ast::Name;
 use crate::syntax::view::{Conditions, Form, Operator, View};
 
+struct Grouping<'k> {
+    keys: &'k [Name],
+    /// The other variables that the conditions bind.
+    varying: Vec<String>,
+    /// The variable for one group.
+    group: String,
+    parts: Vec<View>,
+}
+
 impl Translator<'_> {
-    /// Makes a row for each answer, groups the rows, and makes the template once for each group.
-    pub fn grouped(&mut self, template: &View, conditions: &Conditions, keys: &[Name]) -> Made {
+    pub fn group_by(&mut self, template: &View, conditions: &Conditions, keys: &[Name]) -> Translated {
         let (at, mentions) = (At(template.span), Mentions::of(&conditions.condition));
-        if let Some(key) = keys.iter().find(|key| !mentions.all().any(|own| *own == key.text)) {
+        if let Some(key) = keys.iter().find(|key| !mentions.contains(&key.text)) {
             return Err(Fault::new(key.span, format!("the conditions do not bind `${}`", key.text)));
         }
-        let is_key = |name: &String| keys.iter().any(|key| key.text == *name);
-        let others: Vec<_> =
-            mentions.all().filter(|name| !is_key(name) && !self.is_bound(name)).cloned().collect();
-        let (group, mut parts, mut shared) = (self.fresh("group"), Vec::new(), template.clone());
-        self.split(&mut shared, (keys, &others), &group, &mut parts);
-        let key_part = |(index, key): (usize, &Name)| match mentions.nodes.contains(&key.text) {
-            true => at.edge(&format!("key{index}"), at.variable(&key.text)),
-            false => at.edge(&format!("key{index}"), at.view(Form::Edge(at.label(&key.text), at.empty()))),
-        };
-        let parts = parts.into_iter().enumerate().map(|(index, part)| at.edge(&format!("part{index}"), part));
-        let row = at.edge(
-            "row",
-            at.union(
-                [at.edge("key", at.union(keys.iter().enumerate().map(key_part)))].into_iter().chain(parts),
-            ),
-        );
-        let rows = self.select(conditions, &mut |this| this.view(&row))?;
+        let is_varying = |name: &&String| !self.is_bound(name) && keys.iter().all(|key| key.text != **name);
+        let varying = mentions.all().filter(is_varying).cloned().collect();
+        let mut grouping = Grouping { keys, varying, group: self.fresh("group"), parts: Vec::new() };
+        let mut shared = template.clone();
+        self.take_parts(&mut shared, &mut grouping);
 
-        let (key, mut body) = (
-            self.fresh("key"),
-            self.with(&shared, &keys.iter().map(|key| (key.text.as_str(), false)).collect::<Vec<_>>())?,
-        );
-        for (index, own) in keys.iter().enumerate() {
-            let below = if mentions.nodes.contains(&own.text) { own.text.clone() } else { self.fresh("g") };
-            body = if below == own.text { body } else { at.rec(&own.text, "_", body, at.variable(&below)) };
-            body = self.each_below(&format!("key{index}"), &below, body, at.variable(&key));
-        }
-        let body = self.each_below("key", &key, body, at.variable(&group));
-        Ok(at.rec("_", &group, body, at.view(Form::Apply(Operator::Group, rows))))
+        let row = row(keys, &mentions, grouping.parts, at);
+        let rows = self.select(conditions, &mut |this| this.view(&row))?;
+        let body = self.with_keys(&shared, keys, &mentions, &grouping.group, at)?;
+        Ok(at.rec("_", &grouping.group, body, at.view(Form::Apply(Operator::Group, rows))))
     }
 
-    /// Takes out the parts of a template that are made once for each answer. An edge that mentions a key is shared.
-    fn split(
-        &mut self,
-        template: &mut View,
-        (keys, others): (&[Name], &[String]),
-        group: &str,
-        parts: &mut Vec<View>,
-    ) {
-        let (mut mentions, mut own) = (Mentions::default(), Mentions::default());
-        mentions.view(template);
-        let has_key = mentions.all().any(|name| keys.iter().any(|key| key.text == *name));
-        if let Form::Edge(label, _) = &*template.form {
-            own.term(label, false);
+    /// Moves the parts out of a template, and leaves in each one's place its union over the group. An edge
+    /// is shared if it mentions a key, in its label or below, and its label does not vary.
+    fn take_parts(&mut self, template: &mut View, grouping: &mut Grouping) {
+        let varies = |mentions: &Mentions| grouping.varying.iter().any(|name| mentions.contains(name));
+        let mentions = Mentions::of_view(template);
+        if !varies(&mentions) {
+            return;
         }
+        let has_key = grouping.keys.iter().any(|key| mentions.contains(&key.text));
         match &mut *template.form {
-            _ if !mentions.all().any(|name| others.contains(name)) => {}
-            Form::Union(inner) => {
-                inner.iter_mut().for_each(|part| self.split(part, (keys, others), group, parts))
+            Form::Union(operands) => {
+                operands.iter_mut().for_each(|operand| self.take_parts(operand, grouping))
             }
-            Form::Edge(_, below) if has_key && !own.all().any(|name| others.contains(name)) => {
-                self.split(below, (keys, others), group, parts)
+            Form::Edge(label, below) if has_key && !varies(&Mentions::of_label(label)) => {
+                self.take_parts(below, grouping)
             }
             _ => {
                 let (at, below) = (At(template.span), self.fresh("g"));
-                let all = self.each_below(
-                    &format!("part{}", parts.len()),
-                    &below,
-                    at.variable(&below),
-                    at.variable(group),
-                );
-                parts.push(std::mem::replace(template, all));
+                let label = format!("part{}", grouping.parts.len());
+                let union =
+                    self.for_each_below(&label, &below, at.variable(&below), at.variable(&grouping.group));
+                grouping.parts.push(std::mem::replace(template, union));
             }
         }
     }
 
-    fn each_below(&mut self, label: &str, graph: &str, body: View, of: View) -> View {
-        let (at, own) = (At(of.span), self.fresh("l"));
-        let is_it = at.condition(ConditionKind::Compare(Comparison::Equal, at.label(&own), at.symbol(label)));
-        at.rec(&own, graph, at.test(is_it, body, at.empty()), of)
+    /// The shared template, with the keys bound from the variable `group`.
+    fn with_keys(
+        &mut self,
+        shared: &View,
+        keys: &[Name],
+        mentions: &Mentions,
+        group: &str,
+        at: At,
+    ) -> Translated {
+        let all_keys = self.fresh("key");
+        let mut body = self.view_with(keys.iter().map(|key| Variable::plain(&key.text)), shared)?;
+        for (index, key) in keys.iter().enumerate() {
+            let mut below = key.text.clone();
+            if mentions.sort(&key.text) == Sort::Label {
+                below = self.fresh("g");
+                body = at.rec(&key.text, "_", body, at.variable(&below));
+            }
+            body = self.for_each_below(&format!("key{index}"), &below, body, at.variable(&all_keys));
+        }
+        Ok(self.for_each_below("key", &all_keys, body, at.variable(group)))
     }
+
+    /// `select body where {label: $graph} in source`.
+    fn for_each_below(&mut self, label: &str, graph: &str, body: View, source: View) -> View {
+        let (at, variable) = (At(source.span), self.fresh("l"));
+        at.rec(&variable, graph, at.if_else(at.equals(&variable, at.symbol(label)), body, at.empty()), source)
+    }
+}
+
+/// The row for one answer. A key that is a label is held as an edge to a leaf.
+fn row(keys: &[Name], mentions: &Mentions, parts: Vec<View>, at: At) -> View {
+    let keys = keys.iter().enumerate().map(|(index, key)| {
+        let value = match mentions.sort(&key.text) {
+            Sort::Graph => at.variable(&key.text),
+            Sort::Label => at.view(Form::Edge(at.label_variable(&key.text), at.empty())),
+        };
+        at.edge(&format!("key{index}"), value)
+    });
+    let parts = parts.into_iter().enumerate().map(|(index, part)| at.edge(&format!("part{index}"), part));
+    at.edge("row", at.union([at.edge("key", at.union(keys))].into_iter().chain(parts)))
 }
