@@ -3,7 +3,7 @@
 use super::{assert_is, read};
 use crate::sandbox::Sandbox;
 use allpaths::Branches::{List, Probability, Set};
-use allpaths::{Reader, View};
+use allpaths::{ErrorKind, Format, Reader, View};
 
 #[test]
 fn the_grammar_of_dot() {
@@ -71,7 +71,7 @@ fn links_are_followed_on_request() {
     );
     let xml = linked("d.xml", "<a id='r'><b idref='r'/></a>");
     assert_is(&xml, "[a: cycle([\"@id\": r, b: [\"@idref\": &]])]", List);
-    assert_eq!(xml.to_text(allpaths::Format::Xml).unwrap(), "<a id=\"r\">\n  <b idref=\"r\"/>\n</a>\n");
+    assert_eq!(xml.to_text(Format::Xml).unwrap(), "<a id=\"r\">\n  <b idref=\"r\"/>\n</a>\n");
 }
 
 #[test]
@@ -118,4 +118,22 @@ fn a_malformed_file_is_refused_at_its_place() {
             .write(name, text)
             .fails(&format!("allpaths show --links {name}"), &[&format!("{name}:2:"), message]);
     }
+}
+
+#[test]
+fn malformed_text_and_passed_limits_are_told_apart() {
+    let entities =
+        format!("<!DOCTYPE a [<!ENTITY e \"{}\">]><a k=\"{}\"/>", "x".repeat(1 << 20), "&e;".repeat(101));
+    let nodes = |prefix| (0..4000).map(|node| format!("{prefix}{node} ")).collect::<String>();
+    for (name, text, kind) in [
+        ("g.dot", "digraph { a -> }".into(), ErrorKind::Input),
+        ("g.dot", format!("digraph {{ {{{}}} -> {{{}}} }}", nodes("a"), nodes("b")), ErrorKind::Limit),
+        ("g.xml", "<a>".into(), ErrorKind::Input),
+        ("g.xml", entities, ErrorKind::Limit),
+    ] {
+        assert_eq!(Reader::new().read_str(name, &text).unwrap_err().kind(), kind, "{name}");
+    }
+    let written = |graph, format| read("g.uncal", graph).to_text(format).unwrap_err().kind();
+    assert_eq!(written("cycle({a: &})", Format::JsonDocument), ErrorKind::Input);
+    assert_eq!(written("{a, b}", Format::Xml), ErrorKind::Input);
 }

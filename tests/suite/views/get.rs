@@ -3,7 +3,7 @@
 use super::{assert_is, check, read, uncal};
 use crate::sandbox::Sandbox;
 use allpaths::Branches::{Bag, List, Probability, Set};
-use allpaths::{GraphBuilder, Stage, View};
+use allpaths::{ErrorKind, GraphBuilder, Reader, Stage, View};
 
 const CYCLIC: &str =
     "cycle(& := {a: {a: &end}, b: {a: &end}, c: &loop}) @ (&end := {d}, &loop := cycle({c: &}))";
@@ -108,15 +108,12 @@ fn each_kind_gives_its_own_meaning_to_an_epsilon_cycle() {
         View::compile(CONTRACT)
             .unwrap()
             .get(&uncal(LOOP, kind), kind)
-            .map(|own| own.to_text(allpaths::Format::Dot).unwrap())
+            .map(|view| view.to_text(allpaths::Format::Dot).unwrap())
     };
     assert!(weights(Bag).unwrap().contains("weight=\"inf\""));
-    assert!(
-        weights(List)
-            .unwrap_err()
-            .to_string()
-            .contains("infinite width: this ε-cycle yields some in each round: node 0 -> node 0")
-    );
+    let error = weights(List).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Input);
+    assert!(error.to_string().contains("in each round: node 0 -> node 0"), "{error}");
     check(CONTRACT, "cycle(mix(0.5, {c: &}, mix(0.25, {x}, {y})))", "mix(0.25, {x}, {y})", Probability);
     check("select {hit} where {(a | _)*.b: _} in $db", "{a: b, a: b, b}", "{hit, hit, hit}", Bag);
     let lossy = Sandbox::new()
@@ -171,10 +168,36 @@ fn marker_and_type_errors_have_a_place_and_a_cause() {
         ("select $h where {a: $g} in $db", 8, "nothing binds `$h`"),
     ] {
         let error = View::compile(view).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Syntax, "{error}");
         assert!(
             error.to_string().contains(cause) && error.diagnostics()[0].column() == Some(column),
             "{error}"
         );
+    }
+}
+
+#[test]
+fn errors_have_the_kind_of_their_cause() {
+    use ErrorKind::{Input, Limit, Syntax};
+    let get = |view: &str| View::compile(view)?.get(&uncal("{a: b}", Set), Set);
+    let doubling = "let $d = \\$l. let $r = fold(\\$m. \\$_. {f($m, $m)})($l) in $r in ";
+    for (view, kind) in [
+        ("{a: ".into(), Syntax),
+        ("view v: {}. view v: {}.".into(), Syntax),
+        ("query q: select $n where node($n).".into(), Syntax),
+        (format!("{}{{}}{}", "{a: ".repeat(300), "}".repeat(300)), Limit),
+        (format!("select {{x}} where {{_* . a{}: _}} in $db", " . _".repeat(16)), Limit),
+        (format!("{doubling}{}$db{}", "$d(".repeat(10), ")".repeat(10)), Limit),
+        ("mix(0.5, {a}, {b})".into(), Input),
+        ("select {[$l | $l]} where {$l: _} in $db".into(), Input),
+    ] {
+        let error = get(&view).unwrap_err();
+        assert_eq!(error.kind(), kind, "{view}\n{error}");
+    }
+    assert_eq!(View::compile("{}").unwrap().named("other").unwrap_err().kind(), Input);
+    // The same text is an input where it is read as a graph.
+    for graph in ["{a: ", "{a: &x}", "$db"] {
+        assert_eq!(Reader::new().read_str("g.uncal", graph).unwrap_err().kind(), Input, "{graph}");
     }
 }
 
@@ -212,7 +235,7 @@ fn equiv_shows_a_difference() {
 #[ignore = "needs GRoundTram's examples, in the directory that GROUNDTRAM_EXAMPLES names"]
 fn public_data_of_groundtram_runs_unchanged() {
     let examples = std::path::Path::new(&std::env::var("GROUNDTRAM_EXAMPLES").unwrap()).join("c2o");
-    let read = |name| allpaths::Reader::new().read(examples.join(name)).unwrap().remove(0);
+    let read = |name| Reader::new().read(examples.join(name)).unwrap().remove(0);
     for view in ["c2o_c.unql", "c2o_c.uncal"].map(|name| View::open(examples.join(name)).unwrap()) {
         for input in ["customers_c.uncal", "customers_c.dot"].map(read) {
             assert_eq!(

@@ -1,5 +1,6 @@
 //! Views: `get`, `equiv` and `put`, and the formats of labelled graphs.
 
+mod budget;
 mod formats;
 mod get;
 mod put;
