@@ -1,11 +1,16 @@
-//! Labels in formats that hold them as plain text.
+//! Labels in formats that hold them as plain text, as DOT and Aldebaran do.
+//!
+//! Reading what was written gives the same label. Only a text that ends as a compound, a list or a quoted
+//! symbol does is parsed as a term.
 
 use crate::syntax::parse_term;
 use crate::term::{Number, Shape, TermId, Terms};
 
+const TERM_ENDS: [char; 3] = [')', ']', '"'];
+
 /// A term where the text is one, and else a symbol. `007` stays as typed.
 pub fn read(text: &str, terms: &mut Terms) -> TermId {
-    if !text.ends_with([')', ']', '"']) {
+    if !text.ends_with(TERM_ENDS) {
         return terms.decimal_or_symbol(text);
     }
     let plain = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
@@ -25,7 +30,7 @@ pub fn text(label: TermId, terms: &Terms) -> String {
     let is_plain = |name: &str| {
         !name.is_empty()
             && name.trim() == name
-            && !name.ends_with([')', ']', '"'])
+            && !name.ends_with(TERM_ENDS)
             && !name.contains(crate::base::diagnostic::is_unprintable)
             && Number::parse(name).is_none()
     };

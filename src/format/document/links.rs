@@ -2,14 +2,17 @@
 
 use crate::base::diagnostic::{Fault, Span, quoted};
 use crate::base::ids::Id;
-use crate::graph::{Branches, EdgeId, GraphBuilder, NodeId};
+use crate::graph::{Branches, GraphBuilder, NodeId};
 use crate::term::{TermId, Terms};
 use rustc_hash::FxHashMap;
+
+/// The label of the edge to each item of a list.
+pub const ITEM: &str = "item";
 
 /// Nodes are numbered in the order of the text, and edge number `n` leads to node `n + 1`.
 pub struct Tree {
     pub builder: GraphBuilder,
-    /// By edge.
+    /// By edge: its label, and where that is written.
     labels: Vec<(TermId, Span)>,
 }
 
@@ -42,36 +45,40 @@ impl Tree {
 
     /// With `links`, each `idref` edge, or each item of a list of them, leads to the node with that `id`.
     pub fn finish(mut self, links: bool) -> Result<GraphBuilder, Fault> {
-        let (terms, edges) = (&self.builder.terms, &self.builder.edges);
-        // The name below an edge, if a scalar is all that is there.
-        let scalar = |edge: usize| {
-            let is_below = |at: usize| edges.get(at).is_some_and(|own| own.source.index() > edge);
-            (is_below(edge + 1) && !is_below(edge + 2))
-                .then(|| (terms.bare(self.labels[edge + 1].0), self.labels[edge + 1].1))
-        };
-        let (mut owners, mut references) = (FxHashMap::default(), Vec::new());
-        for (edge, &(label, _)) in self.labels.iter().enumerate().filter(|_| links) {
-            let above = edges[edge].source.index().checked_sub(1).map(|above| self.labels[above].0);
-            let is_listed =
-                terms.name(label) == "item" && above.is_some_and(|above| is_reference(above, terms));
-            match scalar(edge) {
-                Some((name, span))
-                    if is_id(label, terms) && owners.insert(name.clone(), edges[edge].source).is_some() =>
-                {
-                    return Err(Fault::new(span, format!("the id {} stands twice", quoted(&name))));
-                }
-                Some(name) if is_listed || is_reference(label, terms) => {
-                    references.push((EdgeId::new(edge), name))
-                }
-                _ => {}
-            }
-        }
-        for (edge, (name, span)) in references {
-            let owner = owners
-                .get(&name)
-                .ok_or_else(|| Fault::new(span, format!("nothing has the id {}", quoted(&name))))?;
-            self.builder.edges[edge.index()].target = *owner;
+        if links {
+            self.link()?;
         }
         Ok(self.builder)
+    }
+
+    fn link(&mut self) -> Result<(), Fault> {
+        let (terms, edges) = (&self.builder.terms, &self.builder.edges);
+        let (mut node_with_id, mut references) = (FxHashMap::default(), Vec::new());
+        for (edge, &(label, _)) in self.labels.iter().enumerate() {
+            let Some((name, span)) = self.scalar_below(edge) else { continue };
+            let parent = edges[edge].source;
+            let is_in_references =
+                parent.index().checked_sub(1).is_some_and(|above| is_reference(self.labels[above].0, terms));
+            if is_id(label, terms) && node_with_id.insert(name.clone(), parent).is_some() {
+                return Err(Fault::new(span, format!("the id {} stands twice", quoted(&name))));
+            }
+            if is_reference(label, terms) || (is_in_references && terms.name(label) == ITEM) {
+                references.push((edge, name, span));
+            }
+        }
+        for (edge, name, span) in references {
+            let missing = || Fault::new(span, format!("nothing has the id {}", quoted(&name)));
+            self.builder.edges[edge].target = *node_with_id.get(&name).ok_or_else(missing)?;
+        }
+        Ok(())
+    }
+
+    /// The text below an edge and its place, if a scalar is all that is there.
+    fn scalar_below(&self, edge: usize) -> Option<(String, Span)> {
+        let is_below =
+            |later: usize| self.builder.edges.get(later).is_some_and(|later| later.source.index() > edge);
+        let &(label, span) =
+            self.labels.get(edge + 1).filter(|_| is_below(edge + 1) && !is_below(edge + 2))?;
+        Some((self.builder.terms.bare(label), span))
     }
 }

@@ -1,4 +1,7 @@
 //! Reading XML. Nothing outside the file is ever fetched.
+//!
+//! Character data, references and CDATA sections that follow each other are one text. It is trimmed, and
+//! left out if that leaves nothing. Comments and processing instructions make no edges.
 
 use super::links::Tree;
 use crate::base::diagnostic::{Fault, Span, quoted};
@@ -7,13 +10,26 @@ use quick_xml::escape::{resolve_predefined_entity, unescape, unescape_with};
 use quick_xml::events::{BytesStart, Event};
 use rustc_hash::FxHashMap;
 
+/// Bytes that entities may add in one file, which stops a small file from expanding without bound.
+const MAX_EXPANSION: usize = 100 * limits::ALIASED_VALUES;
+/// Characters of the parser's message that are shown. It may quote a whole line of the file.
+const MAX_MESSAGE: usize = 200;
+
+pub const BLANKS: [char; 4] = [' ', '\t', '\r', '\n'];
+
 /// Where an edge is written.
 #[derive(Clone, Copy)]
 pub enum Place {
-    /// Its start tag, and its end tag, which is the same for `<a/>`.
-    Element(Span, Span),
-    /// All of it, and the value between the quotes.
-    Attribute(Span, Span),
+    /// For `<a/>`, the two tags are the same.
+    Element {
+        start_tag: Span,
+        end_tag: Span,
+    },
+    /// `value` is what stands between the quotes.
+    Attribute {
+        whole: Span,
+        value: Span,
+    },
     Text(Span),
 }
 
@@ -22,85 +38,106 @@ type Read<T> = Result<T, Fault>;
 struct Reader<'a> {
     text: &'a str,
     tree: Tree,
+    /// By edge.
     places: Vec<Place>,
+    /// The elements that are open, with the innermost last.
+    open: Vec<usize>,
+    /// The text since the last markup, with its references resolved, and where it is written.
+    pending: String,
+    pending_span: Span,
     entities: FxHashMap<&'a str, String>,
+    /// Bytes that entities have added.
     expanded: usize,
+}
+
+fn malformed(span: Span, cause: impl std::fmt::Display) -> Fault {
+    Fault::new(span, format!("this is not XML: {cause}"))
 }
 
 /// The tree, and the place of each of its edges.
 pub fn read(text: &str, stem: &str) -> Read<(Tree, Vec<Place>)> {
-    let mut reader = Reader {
-        text,
-        tree: Tree::new(stem),
-        places: Vec::new(),
-        entities: FxHashMap::default(),
-        expanded: 0,
-    };
-    let (mut events, mut open, mut run) =
-        (quick_xml::Reader::from_str(text), vec![Tree::ROOT], (String::new(), Span::default()));
+    let (places, open, pending, pending_span, entities) = Default::default();
+    let mut reader =
+        Reader { text, tree: Tree::new(stem), places, open, pending, pending_span, entities, expanded: 0 };
+    let mut events = quick_xml::Reader::from_str(text);
     loop {
-        let (start, event) = (events.buffer_position() as usize, events.read_event());
-        let at = events.error_position() as usize;
-        let event = event.map_err(|error| {
-            Fault::new(
-                Span::new(at, at + 1),
-                format!("this is not XML: {}", error.to_string().chars().take(200).collect::<String>()),
-            )
+        let start = events.buffer_position() as usize;
+        let event = events.read_event().map_err(|error| {
+            let at = events.error_position() as usize;
+            malformed(Span::new(at, at + 1), error.to_string().chars().take(MAX_MESSAGE).collect::<String>())
         })?;
-        let (span, parent) = (Span::new(start, events.buffer_position() as usize), open[open.len() - 1]);
-        let piece = match &event {
-            Event::Text(_) | Event::GeneralRef(_) => Some(reader.resolved(span, false)?),
-            Event::CData(data) => Some(data.xml10_content().into_owned()),
-            _ => None,
-        };
-        if let Some(piece) = piece {
-            run.1 = if run.0.is_empty() { span } else { run.1.to(span) };
-            run.0 += &piece;
-            continue;
-        }
-        let (whole, blanks) = (std::mem::take(&mut run.0), [' ', '\t', '\r', '\n']);
-        if !whole.trim_matches(blanks).is_empty() {
-            let written = Span::of(text[run.1.range()].trim_matches(blanks), text);
-            if parent == Tree::ROOT {
-                return Err(Fault::new(written, "this is not XML: there is text outside the root element"));
-            }
-            reader.leaf(parent, whole.trim_matches(blanks), written);
-        }
+        let span = Span::new(start, events.buffer_position() as usize);
         match event {
-            Event::Start(_) | Event::Empty(_) if parent == Tree::ROOT && !reader.places.is_empty() => {
-                return Err(Fault::new(span, "this is not XML: there is a second root element"));
+            Event::Text(_) | Event::GeneralRef(_) => {
+                let piece = reader.resolved(span, false)?;
+                reader.add_text(&piece, span);
             }
-            Event::Start(tag) => open.push(reader.element(parent, &tag, span)?),
-            Event::Empty(tag) => _ = reader.element(parent, &tag, span)?,
-            Event::End(_) => {
-                if let Place::Element(_, end) = &mut reader.places[parent - 1] {
-                    *end = span;
-                }
-                open.pop();
-            }
-            Event::DocType(_) => reader.declare(&text[span.range()]),
-            Event::Eof => {
-                return match parent.checked_sub(1).map(|edge| reader.places[edge]) {
-                    Some(Place::Element(start, _)) => {
-                        Err(Fault::new(start, "this element is never closed").hint("is the file cut short?"))
-                    }
-                    _ if reader.places.is_empty() => {
-                        Err(Fault::new(span, "this is not XML: it has no element"))
-                    }
-                    _ => Ok((reader.tree, reader.places)),
-                };
-            }
-            _ => {}
+            Event::CData(data) => reader.add_text(&data.xml10_content(), span),
+            Event::Eof => return reader.finish(span),
+            markup => reader.markup(markup, span)?,
         }
     }
 }
 
 impl<'a> Reader<'a> {
+    fn add_text(&mut self, piece: &str, span: Span) {
+        self.pending_span = if self.pending.is_empty() { span } else { self.pending_span.to(span) };
+        self.pending += piece;
+    }
+
+    fn end_text(&mut self) -> Read<()> {
+        let pending = std::mem::take(&mut self.pending);
+        let content = pending.trim_matches(BLANKS);
+        if !content.is_empty() {
+            let span = Span::of(self.text[self.pending_span.range()].trim_matches(BLANKS), self.text);
+            let parent =
+                *self.open.last().ok_or_else(|| malformed(span, "there is text outside the root element"))?;
+            self.leaf(parent, content, span);
+        }
+        Ok(())
+    }
+
+    fn markup(&mut self, event: Event, span: Span) -> Read<()> {
+        self.end_text()?;
+        let parent = self.open.last().copied().unwrap_or(Tree::ROOT);
+        match event {
+            Event::Start(_) | Event::Empty(_) if parent == Tree::ROOT && !self.places.is_empty() => {
+                return Err(malformed(span, "there is a second root element"));
+            }
+            Event::Start(tag) => {
+                let element = self.element(parent, &tag, span)?;
+                self.open.push(element);
+            }
+            Event::Empty(tag) => _ = self.element(parent, &tag, span)?,
+            Event::End(_) => {
+                if let Some(Place::Element { end_tag, .. }) =
+                    self.open.pop().map(|element| &mut self.places[element - 1])
+                {
+                    *end_tag = span;
+                }
+            }
+            Event::DocType(_) => self.declare(&self.text[span.range()]),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, end: Span) -> Read<(Tree, Vec<Place>)> {
+        self.end_text()?;
+        match self.open.last().map(|element| self.places[element - 1]) {
+            Some(Place::Element { start_tag, .. }) => {
+                Err(Fault::new(start_tag, "this element is never closed").hint("is the file cut short?"))
+            }
+            _ if self.places.is_empty() => Err(malformed(end, "it has no element")),
+            _ => Ok((self.tree, self.places)),
+        }
+    }
+
     /// Takes in the entities whose values are plain text.
     fn declare(&mut self, doctype: &'a str) {
         let entity = |declaration: &'a str| {
             let (name, rest) = declaration.trim_start().split_once(char::is_whitespace)?;
-            let quote = rest.trim_start().chars().next().filter(|own| "'\"".contains(*own))?;
+            let quote = rest.trim_start().chars().next().filter(|first| matches!(first, '\'' | '"'))?;
             let value = rest.trim_start()[1..].split(quote).next().filter(|value| !value.contains('<'))?;
             Some((name, unescape(value).ok()?.into_owned()))
         };
@@ -111,28 +148,27 @@ impl<'a> Reader<'a> {
             .for_each(|(name, value)| _ = self.entities.entry(name).or_insert(value));
     }
 
+    /// The text at `span`, with its line ends normalised and its references replaced.
     fn resolved(&mut self, span: Span, is_attribute: bool) -> Read<String> {
         let raw = self.text[span.range()].replace("\r\n", "\n");
         let raw = if is_attribute { raw.replace(['\n', '\t'], " ") } else { raw };
-        let (mut missing, limit) = (None, 100 * limits::ALIASED_VALUES);
+        let mut missing = None;
         let resolved = unescape_with(&raw, |name| {
             let value =
                 resolve_predefined_entity(name).or_else(|| self.entities.get(name).map(String::as_str));
             self.expanded += value.map_or(0, |value| value.len() - value.len().min(name.len()));
             missing = value.is_none().then(|| quoted(&format!("&{name};")));
-            value.filter(|_| self.expanded <= limit)
+            value.filter(|_| self.expanded <= MAX_EXPANSION)
         });
         resolved.map(Into::into).map_err(|_| match missing {
-            _ if self.expanded > limit => {
-                Fault::new(span, format!("entities expand to more than {limit} bytes"))
+            _ if self.expanded > MAX_EXPANSION => {
+                Fault::limit(span, format!("entities expand to more than {MAX_EXPANSION} bytes"))
             }
             Some(name) => {
                 Fault::new(span, format!("the entity {name} is not plain text that this file declares"))
                     .hint("external and nested entities are never read")
             }
-            None => {
-                Fault::new(span, "this is not XML: a reference is malformed").hint("write `&` as `&amp;`")
-            }
+            None => malformed(span, "a reference is malformed").hint("write `&` as `&amp;`"),
         })
     }
 
@@ -144,22 +180,23 @@ impl<'a> Reader<'a> {
 
     fn element(&mut self, parent: usize, tag: &BytesStart, span: Span) -> Read<usize> {
         if !is_name(tag.name().0) {
-            return Err(Fault::new(span, format!("this is not XML: {} is no name", quoted(tag.name().0))));
+            return Err(malformed(span, format!("{} is no name", quoted(tag.name().0))));
         }
         let name = self.tree.builder.terms.symbol(tag.name().0);
         let node = self.tree.grow(parent, name, span);
-        self.places.push(Place::Element(span, span));
+        self.places.push(Place::Element { start_tag: span, end_tag: span });
+        // The tag's text begins after `<`.
         let inside = |part: &str| {
-            let own = Span::of(part, tag);
-            Span { start: span.start + 1 + own.start, end: span.start + 1 + own.end }
+            let in_tag = Span::of(part, tag);
+            Span { start: span.start + 1 + in_tag.start, end: span.start + 1 + in_tag.end }
         };
         for attribute in tag.attributes() {
-            let attribute =
-                attribute.map_err(|error| Fault::new(span, format!("this is not XML: {error}")))?;
+            let attribute = attribute.map_err(|error| malformed(span, error))?;
             let (key, value) = (inside(attribute.key.0), inside(&attribute.value));
             let label = self.tree.builder.terms.symbol(&format!("@{}", attribute.key.0));
             let (below, text) = (self.tree.grow(node, label, key), self.resolved(value, true)?);
-            self.places.push(Place::Attribute(Span { start: key.start, end: value.end + 1 }, value));
+            self.places
+                .push(Place::Attribute { whole: Span { start: key.start, end: value.end + 1 }, value });
             if !text.is_empty() {
                 self.leaf(below, &text, value);
             }
@@ -168,6 +205,7 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// Close to XML's `Name`. Past its start, it takes every character from `·` (U+00B7) on.
 pub fn is_name(text: &str) -> bool {
     let is_start = |c: char| c.is_alphabetic() || c == '_' || c == ':';
     text.starts_with(is_start)

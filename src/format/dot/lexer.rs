@@ -1,7 +1,9 @@
-//! The tokens of DOT, one at a time.
+//! The tokens of DOT, one at a time. Keywords are told from names by the parser, in any case.
 
 use crate::base::diagnostic::{Fault, Span, quoted};
 use std::borrow::Cow;
+
+const KEYWORDS: [&str; 6] = ["node", "edge", "graph", "digraph", "subgraph", "strict"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -27,13 +29,10 @@ impl Token<'_> {
         self.kind == Kind::Bare && self.text.eq_ignore_ascii_case(word)
     }
 
+    /// Whether it is an `ID` of the grammar: a name or a value.
     #[inline]
     pub fn is_id(&self) -> bool {
-        let is_keyword = || {
-            ["node", "edge", "graph", "digraph", "subgraph", "strict"]
-                .iter()
-                .any(|word| self.is_keyword(word))
-        };
+        let is_keyword = || KEYWORDS.iter().any(|word| self.is_keyword(word));
         matches!(self.kind, Kind::Quoted | Kind::Html) || (self.kind == Kind::Bare && !is_keyword())
     }
 }
@@ -43,13 +42,13 @@ pub struct Lexer<'a> {
     pub at: usize,
 }
 
-/// Whether a text begins as DOT does.
+/// Whether a text begins as DOT does. In `strict digraph name {`, the brace is the fourth token.
 pub fn is_likely(text: &str) -> bool {
     let mut lexer = Lexer { text, at: 0 };
     let first: Vec<_> =
         (0..4).map_while(|_| lexer.next().ok()).skip_while(|token| token.is_keyword("strict")).collect();
-    first.first().is_some_and(|own| own.is_keyword("digraph") || own.is_keyword("graph"))
-        && first.iter().take(3).any(|own| own.kind == Kind::Mark(b'{'))
+    first.first().is_some_and(|token| token.is_keyword("digraph") || token.is_keyword("graph"))
+        && first.iter().take(3).any(|token| token.kind == Kind::Mark(b'{'))
 }
 
 /// The three strings of `"a" -> "b" [label="c"];` if none is empty or has an escape, and what follows.
@@ -70,6 +69,7 @@ impl<'a> Lexer<'a> {
         Fault::new(Span::new(self.at, self.at + 1), format!("this {what} never ends"))
     }
 
+    /// Skips blanks and comments.
     #[inline]
     fn skip(&mut self) -> Result<(), Fault> {
         loop {
@@ -78,13 +78,14 @@ impl<'a> Lexer<'a> {
                 [b' ' | b'\t' | b'\n' | b'\r' | 0x0c, ..] => 1,
                 [b'#', ..] | [b'/', b'/', ..] => memchr::memchr(b'\n', rest).unwrap_or(rest.len()),
                 [b'/', b'*', inner @ ..] => {
-                    memchr::memmem::find(inner, b"*/").ok_or_else(|| self.unclosed("comment"))? + 4
+                    memchr::memmem::find(inner, b"*/").ok_or_else(|| self.unclosed("comment"))? + "/**/".len()
                 }
                 _ => return Ok(()),
             };
         }
     }
 
+    /// What stands between the quotes of the string that comes next.
     #[inline]
     fn string(&mut self) -> Result<&'a str, Fault> {
         let (bytes, mut end) = (self.text.as_bytes(), self.at + 1);
@@ -116,17 +117,7 @@ impl<'a> Lexer<'a> {
             [b'a'..=b'z' | b'A'..=b'Z' | b'_' | 128.., ..] => {
                 (Kind::Bare, run(0, |&byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte > 127))
             }
-            [b'<', ..] => {
-                let mut depth = 0;
-                let closes =
-                    |&byte: &u8| (depth += i32::from(byte == b'<') - i32::from(byte == b'>'), depth == 0).1;
-                self.at += rest.iter().position(closes).ok_or_else(|| self.unclosed("HTML string"))? + 1;
-                return Ok(Token {
-                    kind: Kind::Html,
-                    text: self.text[start + 1..self.at - 1].into(),
-                    span: Span::new(start, self.at),
-                });
-            }
+            [b'<', ..] => return self.html(),
             _ => {
                 let fault = Fault::new(
                     Span::new(start, start + 1),
@@ -137,6 +128,22 @@ impl<'a> Lexer<'a> {
         };
         self.at += len;
         Ok(Token { kind, text: self.text[start..self.at].into(), span: Span::new(start, self.at) })
+    }
+
+    /// An HTML string ends where its angle brackets balance.
+    fn html(&mut self) -> Result<Token<'a>, Fault> {
+        let (start, mut depth) = (self.at, 0);
+        let closes = |byte: u8| {
+            depth += i32::from(byte == b'<') - i32::from(byte == b'>');
+            depth == 0
+        };
+        self.at +=
+            self.text[start..].bytes().position(closes).ok_or_else(|| self.unclosed("HTML string"))? + 1;
+        Ok(Token {
+            kind: Kind::Html,
+            text: self.text[start + 1..self.at - 1].into(),
+            span: Span::new(start, self.at),
+        })
     }
 
     /// Strings with `+` between them are one.

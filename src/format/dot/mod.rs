@@ -1,6 +1,11 @@
 //! Graphviz's DOT language.
+//!
+//! `lexer` and `text` give tokens and what they say. `parse` makes an `outline` of each graph: its edges
+//! with their places in the text. `read` builds graphs from outlines, and `update` uses the places to write
+//! changes into the text. `write` writes a whole graph.
 
 mod lexer;
+mod outline;
 mod parse;
 mod read;
 mod text;

@@ -1,6 +1,10 @@
 //! The grammar of DOT, and the outline of the graph that its statements make.
+//!
+//! As in Graphviz, a node or an edge takes the default attributes that hold where it is first mentioned,
+//! and a subgraph at an end of an edge stands for all its nodes. An undirected edge becomes two.
 
 use super::lexer::{Kind, Lexer, Token, plain_edge};
+use super::outline::{Outline, WrittenEdge};
 use super::text::unescaped;
 use crate::base::diagnostic::{Fault, Span, quoted};
 use crate::base::ids::Id;
@@ -21,6 +25,7 @@ struct Attributes<'a> {
     rare: Option<Box<Rare<'a>>>,
 }
 
+/// These are boxed, so that the attributes of most edges stay small.
 #[derive(Clone, Default)]
 struct Rare<'a> {
     weight: Option<Token<'a>>,
@@ -28,61 +33,49 @@ struct Rare<'a> {
     key: Option<Token<'a>>,
 }
 
-/// An edge, with where it is written.
-#[derive(Clone, Copy)]
-pub struct Written {
-    pub ends: [NodeId; 2],
-    pub label: TermId,
-    pub weight: TermId,
-    /// `NaN` if it has none.
-    pub order: f32,
-    pub statement: Span,
-    /// Where the statement's attribute lists begin.
-    pub attributes: u32,
-    /// The value of `label` in those lists.
-    pub label_at: Span,
+/// What `node […]` and `edge […]` have set.
+#[derive(Clone, Default)]
+struct Defaults<'a> {
+    node: Attributes<'a>,
+    edge: Attributes<'a>,
 }
 
-/// One graph of a file.
+/// What the statements of one graph leave for later ones, apart from its outline.
 #[derive(Default)]
-pub struct Outline {
-    pub builder: GraphBuilder,
-    pub edges: Vec<Written>,
-    pub is_directed: bool,
-    pub is_strict: bool,
-    /// Its closing brace.
-    pub end: usize,
-    pub statements: Vec<TermId>,
-    /// The named entry, and the node whose label marks it as one.
-    entry: (Option<(TermId, Span)>, Option<NodeId>),
-    merged: FxHashMap<([NodeId; 2], String), usize>,
+struct Context<'a> {
+    graph_name: String,
+    defaults: Defaults<'a>,
+    /// The nodes of each subgraph that is open, with the innermost last.
+    open_subgraphs: Vec<Nodes>,
+    /// The nodes of each named subgraph, which may be opened again.
     subgraphs: FxHashMap<String, Nodes>,
+    /// By ends and `key`: the edge that a later statement means again.
+    keyed_edges: FxHashMap<([NodeId; 2], String), usize>,
+    /// The value of `entry`. Without one, the entry is the node whose label begins with `{&}`.
+    named_entry: Option<(TermId, Span)>,
+    marked_entry: Option<NodeId>,
 }
 
 struct Parser<'a> {
     lexer: Lexer<'a>,
+    /// The next token, and where the one before it ended.
     token: Token<'a>,
     last_end: u32,
-    name: String,
     graph: Outline,
-    /// For nodes and for edges.
-    defaults: [Attributes<'a>; 2],
-    /// The nodes of each subgraph that is open.
-    open: Vec<Nodes>,
+    context: Context<'a>,
 }
 
+/// A graph with no name is named after `stem`.
 pub fn outlines(text: &str, stem: &str) -> Parsed<Vec<Outline>> {
-    let (mut lexer, mut all) = (Lexer { text, at: 0 }, Vec::new());
-    let (token, (name, graph, defaults, open)) = (lexer.next()?, Default::default());
-    let mut parser = Parser { lexer, token, last_end: 0, name, graph, defaults, open };
-    while all.is_empty() || parser.token.kind != Kind::End {
-        all.push(parser.graph(&if all.is_empty() {
-            stem.into()
-        } else {
-            format!("{stem}_{}", all.len() + 1)
-        })?);
+    let mut lexer = Lexer { text, at: 0 };
+    let token = lexer.next()?;
+    let mut parser =
+        Parser { lexer, token, last_end: 0, graph: Outline::default(), context: Context::default() };
+    let mut outlines = vec![parser.graph(stem)?];
+    while parser.token.kind != Kind::End {
+        outlines.push(parser.graph(&format!("{stem}_{}", outlines.len() + 1))?);
     }
-    Ok(all)
+    Ok(outlines)
 }
 
 impl<'a> Parser<'a> {
@@ -115,43 +108,43 @@ impl<'a> Parser<'a> {
         if self.token.is_id() { self.advance() } else { Err(self.expected(what)) }
     }
 
-    fn graph(&mut self, stem: &str) -> Parsed<Outline> {
-        let (start, is_strict) =
-            (self.token.span, self.token.is_keyword("strict") && self.advance().map(|_| true)?);
-        let is_directed = self.token.is_keyword("digraph");
-        if !is_directed && !self.token.is_keyword("graph") {
+    #[inline]
+    fn optional_id(&mut self) -> Parsed<Option<Token<'a>>> {
+        if self.token.is_id() { self.advance().map(Some) } else { Ok(None) }
+    }
+
+    fn eat_keyword(&mut self, word: &str) -> Parsed<bool> {
+        if self.token.is_keyword(word) { self.advance().map(|_| true) } else { Ok(false) }
+    }
+
+    fn graph(&mut self, default_name: &str) -> Parsed<Outline> {
+        let start = self.token.span;
+        let (is_strict, is_directed) = (self.eat_keyword("strict")?, self.eat_keyword("digraph")?);
+        if !is_directed && !self.eat_keyword("graph")? {
             return Err(self.expected("`digraph` or `graph`"));
         }
-        self.advance()?;
-        self.name = if self.token.is_id() { unescaped(&self.advance()?, None).into() } else { stem.into() };
-        (self.graph, self.defaults) = (
-            Outline { builder: GraphBuilder::new(&self.name), is_directed, is_strict, ..Outline::default() },
-            Default::default(),
-        );
+        let graph_name: String =
+            self.optional_id()?.map_or(default_name.into(), |name| unescaped(&name, None).into());
+        self.graph =
+            Outline { builder: GraphBuilder::new(&graph_name), is_directed, is_strict, ..Outline::default() };
+        self.context = Context { graph_name, ..Context::default() };
         self.body()?;
-        let mut graph = Outline { end: self.last_end as usize - 1, ..std::mem::take(&mut self.graph) };
-        let named = |(name, span)| {
+
+        let mut graph =
+            Outline { closing_brace: self.last_end as usize - 1, ..std::mem::take(&mut self.graph) };
+        let find = |(name, span)| {
             graph
                 .builder
                 .names
                 .node(name)
                 .ok_or_else(|| Fault::new(span, "the entry is no node of this graph"))
         };
-        if let Some(entry) = graph.entry.0.map(named).transpose()?.or(graph.entry.1) {
+        if let Some(entry) = self.context.named_entry.map(find).transpose()?.or(self.context.marked_entry) {
             graph.builder.entry(entry);
-        } else if graph.statements.is_empty() {
+        } else if graph.node_labels.is_empty() {
             return Err(Fault::new(start, "this graph has no nodes"));
         }
-        if graph.edges.iter().any(|own| !own.order.is_nan()) {
-            // An edge without an order follows the one before it.
-            let mut last = vec![f32::NEG_INFINITY; graph.statements.len()];
-            for own in &mut graph.edges {
-                let last = &mut last[own.ends[0].index()];
-                own.order = if own.order.is_nan() { *last } else { own.order };
-                *last = own.order;
-            }
-            graph.edges.sort_by(|a, b| a.ends[0].cmp(&b.ends[0]).then(a.order.total_cmp(&b.order)));
-        }
+        graph.sort_edges();
         Ok(graph)
     }
 
@@ -165,35 +158,25 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Reads a run of statements in the form that programs write, without tokens, and tells whether there was one.
+    /// The fast path: reads a run of statements in the form that `write` gives, without making tokens.
+    /// Tells whether there was one.
     fn plain_edges(&mut self) -> Parsed<bool> {
-        let is_bare = |own: &Attributes| own.label.is_none() && own.rare.is_none();
-        if !self.graph.is_directed
-            || self.graph.is_strict
-            || !self.open.is_empty()
-            || !self.defaults.iter().all(is_bare)
-        {
+        let Context { defaults, open_subgraphs, .. } = &self.context;
+        let has_defaults =
+            [&defaults.node, &defaults.edge].iter().any(|set| set.label.is_some() || set.rare.is_some());
+        if !self.graph.is_directed || self.graph.is_strict || !open_subgraphs.is_empty() || has_defaults {
             return Ok(false);
         }
         let (text, graph, start) = (self.lexer.text, &mut self.graph, self.token.span.start as usize);
         let mut rest = &text[start..];
         while let Some(([tail, head, written], after)) = plain_edge(rest) {
             let ends = [tail, head].map(|name| graph.builder.names.add(graph.builder.terms.word(name)));
-            graph.statements.resize(graph.builder.names.rows().len(), TermId::NONE);
+            graph.node_labels.resize(graph.builder.names.rows().len(), TermId::NONE);
             let (label, inner) = (label::read(written, &mut graph.builder.terms), Span::of(written, text));
-            let (statement, label_at) = (
-                Span::new(text.len() - rest.len(), inner.end as usize + 2),
-                Span { start: inner.start - 1, end: inner.end + 1 },
-            );
-            graph.edges.push(Written {
-                ends,
-                label,
-                weight: TermId::NONE,
-                order: f32::NAN,
-                statement,
-                attributes: Span::of(head, text).end + 1,
-                label_at,
-            });
+            let statement = Span::new(text.len() - rest.len(), inner.end as usize + "\"]".len());
+            let label_span = Span { start: inner.start - 1, end: inner.end + 1 };
+            let edge = WrittenEdge::new(ends, statement, Span::of(head, text).end + 1);
+            graph.edges.push(WrittenEdge { label, label_span, ..edge });
             rest = after.trim_ascii_start();
         }
         if text.len() - rest.len() == start {
@@ -216,25 +199,26 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn attributes(&mut self, mut own: Attributes<'a>) -> Parsed<Attributes<'a>> {
+    /// `attributes` with those of the lists that come next.
+    fn attributes(&mut self, mut attributes: Attributes<'a>) -> Parsed<Attributes<'a>> {
         self.lists(|_, name, value| {
             match name {
-                "label" => own.label = Some(value),
-                "weight" => own.rare.get_or_insert_default().weight = Some(value),
-                "order" => own.rare.get_or_insert_default().order = Some(value),
-                "key" => own.rare.get_or_insert_default().key = Some(value),
+                "label" => attributes.label = Some(value),
+                "weight" => attributes.rare.get_or_insert_default().weight = Some(value),
+                "order" => attributes.rare.get_or_insert_default().order = Some(value),
+                "key" => attributes.rare.get_or_insert_default().key = Some(value),
                 _ => {}
             }
             Ok(())
         })?;
-        Ok(own)
+        Ok(attributes)
     }
 
     fn graph_attribute(&mut self, name: &str, value: Token) -> Parsed {
         let (builder, text) = (&mut self.graph.builder, unescaped(&value, None));
         match name {
-            _ if !self.open.is_empty() || text.is_empty() => {}
-            "entry" => self.graph.entry.0 = Some((builder.terms.word(&text), value.span)),
+            _ if !self.context.open_subgraphs.is_empty() || text.is_empty() => {}
+            "entry" => self.context.named_entry = Some((builder.terms.word(&text), value.span)),
             "branches" => {
                 builder.branches = Some(
                     Branches::named(&text)
@@ -248,25 +232,18 @@ impl<'a> Parser<'a> {
     }
 
     fn statement(&mut self) -> Parsed {
-        let start = self.token.span.start;
-        if let Some(kind) = ["node", "edge", "graph"].iter().position(|word| self.token.is_keyword(word)) {
-            self.advance()?;
-            return match self.defaults.get(kind).cloned() {
-                _ if self.token.kind != Kind::Mark(b'[') => {
-                    Err(self.expected("`[`").hint("a node with this name needs double quotes"))
-                }
-                Some(outer) => self.attributes(outer).map(|own| self.defaults[kind] = own),
-                None => self.lists(Self::graph_attribute),
-            };
+        if ["node", "edge", "graph"].iter().any(|word| self.token.is_keyword(word)) {
+            return self.attribute_statement();
         }
-        let first = if self.token.is_id() { Some(self.advance()?) } else { None };
+        let (start, first) = (self.token.span.start, self.optional_id()?);
         if let Some(name) = &first
             && self.eat(b'=')?
         {
-            return self.id("a value").and_then(|value| self.graph_attribute(&name.text, value));
+            let value = self.id("a value")?;
+            return self.graph_attribute(&name.text, value);
         }
-        let is_node = first.is_some();
-        let mut ends: SmallVec<[Nodes; 2]> = smallvec![self.end(first)?];
+        let begins_with_node = first.is_some();
+        let mut chain: SmallVec<[Nodes; 2]> = smallvec![self.end(first)?];
         while let Kind::Mark(mark @ (b'>' | b'-')) = self.token.kind {
             if (mark == b'>') != self.graph.is_directed {
                 return Err(Fault::new(
@@ -275,28 +252,56 @@ impl<'a> Parser<'a> {
                 ));
             }
             self.advance()?;
-            let first = if self.token.is_id() { Some(self.advance()?) } else { None };
-            ends.push(self.end(first)?);
+            let first = self.optional_id()?;
+            chain.push(self.end(first)?);
         }
-        let (lists, own) = (self.last_end, self.attributes(Attributes::default())?);
-        if let ([nodes], Some(label)) = (&ends[..], own.label.as_ref().filter(|_| is_node)) {
+        let (lists_start, attributes) = (self.last_end, self.attributes(Attributes::default())?);
+        if let ([nodes], Some(label), true) = (&chain[..], &attributes.label, begins_with_node) {
             nodes.iter().for_each(|&node| self.label_node(node, label));
         }
         let statement = Span { start, end: self.last_end };
-        for pair in ends.windows(2) {
-            if self.graph.edges.len() + pair[0].len() * pair[1].len()
-                > self.lexer.text.len() + limits::VIEW_EDGES
-            {
-                return Err(Fault::new(
-                    statement,
-                    format!("subgraphs here stand for more than {} edges", limits::VIEW_EDGES),
-                ));
-            }
-            for (&tail, &head) in pair[0].iter().flat_map(|tail| pair[1].iter().map(move |head| (tail, head)))
-            {
-                self.edge([tail, head], &own, (statement, lists))?;
+        chain
+            .windows(2)
+            .try_for_each(|pair| self.edges(&pair[0], &pair[1], &attributes, statement, lists_start))
+    }
+
+    /// `node […]`, `edge […]` or `graph […]`.
+    fn attribute_statement(&mut self) -> Parsed {
+        let keyword = self.advance()?;
+        if self.token.kind != Kind::Mark(b'[') {
+            return Err(self.expected("`[`").hint("a node with this name needs double quotes"));
+        }
+        if keyword.is_keyword("node") {
+            self.context.defaults.node = self.attributes(self.context.defaults.node.clone())?;
+        } else if keyword.is_keyword("edge") {
+            self.context.defaults.edge = self.attributes(self.context.defaults.edge.clone())?;
+        } else {
+            self.lists(Self::graph_attribute)?;
+        }
+        Ok(())
+    }
+
+    /// An edge from each tail to each head.
+    #[inline]
+    fn edges(
+        &mut self,
+        tails: &[NodeId],
+        heads: &[NodeId],
+        attributes: &Attributes<'a>,
+        statement: Span,
+        lists_start: u32,
+    ) -> Parsed {
+        if self.graph.edges.len() + tails.len() * heads.len() > self.lexer.text.len() + limits::VIEW_EDGES {
+            return Err(Fault::limit(
+                statement,
+                format!("subgraphs here stand for more than {} edges", limits::VIEW_EDGES),
+            ));
+        }
+        for &tail in tails {
+            for &head in heads {
+                self.edge(WrittenEdge::new([tail, head], statement, lists_start), attributes)?;
                 if !self.graph.is_directed && tail != head {
-                    self.edge([head, tail], &own, (statement, lists))?;
+                    self.edge(WrittenEdge::new([head, tail], statement, lists_start), attributes)?;
                 }
             }
         }
@@ -316,24 +321,25 @@ impl<'a> Parser<'a> {
 
     fn subgraph(&mut self) -> Parsed<Nodes> {
         let mut name = None;
-        if self.token.is_keyword("subgraph") {
-            self.advance()?;
-            name = if self.token.is_id() { Some(self.advance()?.text.into_owned()) } else { None };
+        if self.eat_keyword("subgraph")? {
+            name = self.optional_id()?.map(|name| name.text.into_owned());
         } else if self.token.kind != Kind::Mark(b'{') {
             return Err(self.expected("a node, a subgraph or `}`"));
         }
-        if self.open.len() >= limits::NESTING {
+        if self.context.open_subgraphs.len() >= limits::NESTING {
             return Err(Fault::too_deep(self.token.span));
         }
-        let outer = self.defaults.clone();
-        self.open.push(name.as_ref().and_then(|name| self.graph.subgraphs.remove(name)).unwrap_or_default());
+        let outer = self.context.defaults.clone();
+        self.context
+            .open_subgraphs
+            .push(name.as_ref().and_then(|name| self.context.subgraphs.remove(name)).unwrap_or_default());
         self.body()?;
-        let mut nodes = self.open.pop().unwrap_or_default();
+        let mut nodes = self.context.open_subgraphs.pop().unwrap_or_default();
         nodes.sort_unstable();
         nodes.dedup();
-        self.defaults = outer;
-        self.open.last_mut().into_iter().for_each(|outer| outer.extend_from_slice(&nodes));
-        self.graph.subgraphs.extend(name.map(|name| (name, nodes.clone())));
+        self.context.defaults = outer;
+        self.context.open_subgraphs.last_mut().into_iter().for_each(|outer| outer.extend_from_slice(&nodes));
+        self.context.subgraphs.extend(name.map(|name| (name, nodes.clone())));
         Ok(nodes)
     }
 
@@ -341,11 +347,12 @@ impl<'a> Parser<'a> {
     fn node(&mut self, name: &Token) -> Parsed<NodeId> {
         let name = self.graph.builder.terms.word(&unescaped(name, None));
         let node = self.graph.builder.names.add(name);
-        if node.index() == self.graph.statements.len() {
-            self.graph.statements.push(TermId::NONE);
-            self.defaults[0].label.clone().iter().for_each(|label| self.label_node(node, label));
+        if node.index() == self.graph.node_labels.len() {
+            self.graph.node_labels.push(TermId::NONE);
+            self.context.defaults.node.label.clone().iter().for_each(|label| self.label_node(node, label));
         }
-        self.open.last_mut().into_iter().for_each(|members| members.push(node));
+        self.context.open_subgraphs.last_mut().into_iter().for_each(|members| members.push(node));
+        // A port and a compass point mean nothing here.
         for _ in 0..2 {
             if self.eat(b':')? {
                 self.id("a port")?;
@@ -354,12 +361,12 @@ impl<'a> Parser<'a> {
         Ok(node)
     }
 
-    /// `NONE` for an empty one.
+    /// The label of an edge, or of a node that is both ends. `NONE` for an empty one.
     #[inline]
     fn label(&mut self, token: &Token, [tail, head]: [NodeId; 2]) -> TermId {
         let builder = &self.graph.builder;
         let name = |node| builder.terms.bare(builder.names.name(node));
-        let names = |letter| match letter {
+        let substitutions = |letter| match letter {
             'N' | 'T' => Some(name(tail)),
             'H' => Some(name(head)),
             'E' => Some(format!(
@@ -368,64 +375,51 @@ impl<'a> Parser<'a> {
                 if self.graph.is_directed { "->" } else { "--" },
                 name(head)
             )),
-            'G' => Some(self.name.clone()),
+            'G' => Some(self.context.graph_name.clone()),
             _ => None,
         };
-        let text = unescaped(token, Some(&names));
+        let text = unescaped(token, Some(&substitutions));
         if text.is_empty() { TermId::NONE } else { label::read(&text, &mut self.graph.builder.terms) }
     }
 
     /// A label that only shows the node's name says nothing.
     fn label_node(&mut self, node: NodeId, token: &Token) {
         let marks_entry = token.text.starts_with("{&}");
-        self.graph.entry.1 = self.graph.entry.1.or(marks_entry.then_some(node));
-        self.graph.statements[node.index()] =
+        self.context.marked_entry = self.context.marked_entry.or(marks_entry.then_some(node));
+        self.graph.node_labels[node.index()] =
             if marks_entry || token.text == "\\N" { TermId::NONE } else { self.label(token, [node; 2]) };
     }
 
-    fn edge(
-        &mut self,
-        ends: [NodeId; 2],
-        own: &Attributes<'a>,
-        (statement, attributes): (Span, u32),
-    ) -> Parsed {
-        let (none, mut at) = (TermId::NONE, self.graph.edges.len());
-        let key = own.rare.as_ref().and_then(|rare| rare.key.as_ref()).filter(|_| !self.graph.is_strict);
-        if self.graph.is_strict || key.is_some() {
-            at = *self
-                .graph
-                .merged
-                .entry((ends, key.map(|key| key.text.to_string()).unwrap_or_default()))
-                .or_insert(at);
+    /// Adds `edge`, unless `strict` or its `key` makes it an earlier one, and gives it the attributes.
+    fn edge(&mut self, edge: WrittenEdge, attributes: &Attributes<'a>) -> Parsed {
+        let mut index = self.graph.edges.len();
+        let key = attributes.rare.as_ref().and_then(|rare| rare.key.as_ref());
+        let key =
+            if self.graph.is_strict { Some(String::new()) } else { key.map(|key| key.text.to_string()) };
+        if let Some(key) = key {
+            index = *self.context.keyed_edges.entry((edge.ends, key)).or_insert(index);
         }
-        if at == self.graph.edges.len() {
-            self.graph.edges.push(Written {
-                ends,
-                label: none,
-                weight: none,
-                order: f32::NAN,
-                statement,
-                attributes,
-                label_at: Span::default(),
-            });
-            self.apply(at, &self.defaults[1].clone())?;
+        if index == self.graph.edges.len() {
+            self.graph.edges.push(edge);
+            self.apply(index, &self.context.defaults.edge.clone())?;
         }
-        self.graph.edges[at].label_at = own.label.as_ref().map_or(Span::default(), |label| label.span);
-        self.apply(at, own)
+        self.graph.edges[index].label_span =
+            attributes.label.as_ref().map_or(Span::default(), |label| label.span);
+        self.apply(index, attributes)
     }
 
     #[inline]
-    fn apply(&mut self, edge: usize, own: &Attributes) -> Parsed {
-        if let Some(label) = &own.label {
+    fn apply(&mut self, edge: usize, attributes: &Attributes) -> Parsed {
+        if let Some(label) = &attributes.label {
             self.graph.edges[edge].label = self.label(label, self.graph.edges[edge].ends);
         }
-        let Some(rare) = &own.rare else { return Ok(()) };
-        if let Some(weight) = rare.weight.as_ref().filter(|own| !own.text.is_empty()) {
+        let Some(rare) = &attributes.rare else { return Ok(()) };
+        if let Some(weight) = rare.weight.as_ref().filter(|value| !value.text.is_empty()) {
             let text = Weight::parse(weight.text.trim())
-                .map_or_else(|| weight.text.to_string(), |own| own.to_string());
+                .map_or_else(|| weight.text.to_string(), |weight| weight.to_string());
             self.graph.edges[edge].weight = self.graph.builder.terms.decimal_or_symbol(&text);
         }
-        if let Some(order) = rare.order.as_ref().filter(|own| !own.text.is_empty()) {
+        if let Some(order) = rare.order.as_ref().filter(|value| !value.text.is_empty()) {
             self.graph.edges[edge].order =
                 order.text.parse().map_err(|_| Fault::new(order.span, "an edge's `order` is a number"))?;
         }

@@ -4,8 +4,15 @@ use super::lexer::{Kind, Token};
 use crate::base::diagnostic::is_unprintable;
 use std::borrow::Cow;
 
+/// Bytes after `&` in which its `;` is sought. The longest entity that is read, `#x10FFFF;`, fits.
+const MAX_ENTITY: usize = 10;
+
+/// What `\N` and its like stand for in a label, by their letter.
+pub type Substitutions<'s> = &'s dyn Fn(char) -> Option<String>;
+
 /// A text for between double quotes. Graphviz would act on a backslash or an entity.
 pub fn escaped(text: &str) -> Cow<'_, str> {
+    // With no early exit, this loop is vectorised.
     if text
         .bytes()
         .fold(true, |all, byte| all & matches!(byte, b' '..=b'~') & !matches!(byte, b'\\' | b'"' | b'&'))
@@ -21,30 +28,29 @@ pub fn escaped(text: &str) -> Cow<'_, str> {
     text.chars().map(escape).collect()
 }
 
-fn entity(name: &str) -> Option<char> {
-    let code = match name.strip_prefix('#') {
-        Some(number) => {
-            number.strip_prefix(['x', 'X']).map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16))
-        }
-        None => {
-            return [
-                ("amp", '&'),
-                ("lt", '<'),
-                ("gt", '>'),
-                ("quot", '"'),
-                ("apos", '\''),
-                ("nbsp", '\u{a0}'),
-            ]
-            .iter()
-            .find(|own| own.0 == name)
-            .map(|own| own.1);
+/// The character of the entity that `text` begins with after its `&`, and what follows the entity.
+fn entity(text: &str) -> Option<(char, &str)> {
+    let end = text.bytes().take(MAX_ENTITY).position(|byte| byte == b';')?;
+    let character = match &text[..end] {
+        "amp" => '&',
+        "lt" => '<',
+        "gt" => '>',
+        "quot" => '"',
+        "apos" => '\'',
+        "nbsp" => '\u{a0}',
+        name => {
+            let number = name.strip_prefix('#')?;
+            let code = number
+                .strip_prefix(['x', 'X'])
+                .map_or_else(|| number.parse(), |hex| u32::from_str_radix(hex, 16));
+            char::from_u32(code.ok()?)?
         }
     };
-    code.ok().and_then(char::from_u32)
+    Some((character, &text[end + 1..]))
 }
 
-/// What a token says. In a label, `names` says what `\N` and its like stand for, and markup is dropped.
-pub fn unescaped<'t>(token: &'t Token, names: Option<&dyn Fn(char) -> Option<String>>) -> Cow<'t, str> {
+/// What a token says. A label has `substitutions`, and its markup is dropped.
+pub fn unescaped<'t>(token: &'t Token, substitutions: Option<Substitutions>) -> Cow<'t, str> {
     let is_html = token.kind == Kind::Html;
     if !is_html && !token.text.bytes().any(|byte| byte == b'\\' || byte == b'&') {
         return Cow::Borrowed(&token.text);
@@ -53,33 +59,32 @@ pub fn unescaped<'t>(token: &'t Token, names: Option<&dyn Fn(char) -> Option<Str
     while let Some(c) = rest.next() {
         let ahead = rest.as_str();
         match c {
-            '<' if is_html && names.is_some() => {
+            '<' if is_html && substitutions.is_some() => {
                 let (tag, after) = ahead.split_once('>').unwrap_or((ahead, ""));
-                let parts_words = ["br", "/td"].iter().any(|name| tag.to_ascii_lowercase().starts_with(name));
-                out.extend(parts_words.then_some(' '));
+                let separates_words =
+                    ["br", "/td"].iter().any(|name| tag.to_ascii_lowercase().starts_with(name));
+                out.extend(separates_words.then_some(' '));
                 rest = after.chars();
             }
-            '&' => match ahead
-                .bytes()
-                .take(10)
-                .position(|byte| byte == b';')
-                .and_then(|end| Some((end, entity(&ahead[..end])?)))
-            {
-                Some((end, own)) => (out.push(own), rest = ahead[end + 1..].chars()).0,
-                None => out.push(c),
-            },
-            '\\' if !is_html => match (rest.next(), names) {
+            '&' => {
+                let (character, after) = entity(ahead).unwrap_or((c, ahead));
+                out.push(character);
+                rest = after.chars();
+            }
+            '\\' if !is_html => match (rest.next(), substitutions) {
                 (Some('\r'), _) => rest = ahead[1..].strip_prefix('\n').unwrap_or(&ahead[1..]).chars(),
                 (Some('\n'), _) => {}
-                (Some(own @ ('\\' | '"')), _) => out.push(own),
+                (Some(escaped @ ('\\' | '"')), _) => out.push(escaped),
                 (Some('n' | 'l' | 'r'), Some(_)) => out.push('\n'),
-                (Some(own), Some(names)) => out += &names(own).unwrap_or_else(|| own.into()),
-                (own, _) => out.extend([c].into_iter().chain(own)),
+                (Some(escaped), Some(substitute)) => {
+                    out += &substitute(escaped).unwrap_or_else(|| escaped.into())
+                }
+                (escaped, _) => out.extend([c].into_iter().chain(escaped)),
             },
             _ => out.push(c),
         }
     }
-    match names {
+    match substitutions {
         Some(_) if is_html => out.split_whitespace().collect::<Vec<_>>().join(" ").into(),
         Some(_) => out.trim_end_matches('\n').to_owned().into(),
         None => out.into(),

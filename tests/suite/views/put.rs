@@ -19,7 +19,8 @@ fn edited(view: &Graph, edits: &[&str]) -> Graph {
         let label = format!("[label=\"{label}\"");
         let line = lines.iter_mut().find(|line| line.contains(&label)).expect(edit);
         let ends: Vec<_> = line.split_whitespace().collect();
-        let order = line.split_once(", order").map_or(String::new(), |(_, order)| format!(" edge [order{order}"));
+        let order =
+            line.split_once(", order").map_or(String::new(), |(_, order)| format!(" edge [order{order}"));
         *line = match rest.trim() {
             text if !edit.contains(" =>") => {
                 format!("{{{order} {} }}\n{line}", text.replace("FROM", ends[0]).replace("TO", ends[2]))
