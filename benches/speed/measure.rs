@@ -76,6 +76,16 @@ impl Contender {
         Cost { seconds: figures[1], megabytes: figures[2] / 1e6 }
     }
 
+    /// The same command with the binary that `$ALLPATHS_BASELINE` names in place of ours.
+    fn on_baseline(&self) -> Option<Self> {
+        let (ours, baseline) =
+            (Path::new(env!("CARGO_BIN_EXE_allpaths")), std::env::var_os("ALLPATHS_BASELINE")?);
+        let position = self.command.iter().position(|word| word == ours)?;
+        let mut command = self.command.clone();
+        command[position] = baseline.into();
+        Some(Self { command, output: self.output.with_extension("baseline.out"), status: self.status })
+    }
+
     /// Runs it once; it panics on another status than the expected.
     pub fn confirm(&self) {
         self.run();
@@ -103,9 +113,28 @@ pub fn report(output: &Path, command: &[String]) {
     print!("{} {} {}", used.status.code().unwrap_or(-1), start.elapsed().as_secs_f64(), used.rusage.maxrss);
 }
 
-/// Each contender's median. They take turns, so that a slow spell of the machine hits them alike.
+/// Each contender's median. With `$ALLPATHS_BASELINE`, that binary runs each of our commands too,
+/// and the ratios go to standard error.
 pub fn race<const N: usize>(contenders: [&Contender; N]) -> [Cost; N] {
-    let mut runs = [const { Vec::<Cost>::new() }; N];
+    let baselines: Vec<_> =
+        (0..N).filter_map(|index| Some((index, contenders[index].on_baseline()?))).collect();
+    let costs =
+        medians(&contenders.into_iter().chain(baselines.iter().map(|(_, old)| old)).collect::<Vec<_>>());
+    for ((index, old), old_cost) in baselines.iter().zip(&costs[N..]) {
+        let ours = contenders[*index];
+        let words: Vec<_> = ours.command[1..]
+            .iter()
+            .map(|word| word.file_name().unwrap_or_default().to_string_lossy())
+            .collect();
+        let differs = if ours.text() == old.text() { "" } else { ", and the output differs" };
+        eprintln!("{} of the baseline{differs}: {:.100}", costs[*index].over(*old_cost), words.join(" "));
+    }
+    std::array::from_fn(|index| costs[index])
+}
+
+/// The contenders take turns, so that a slow spell of the machine hits them alike.
+fn medians(contenders: &[&Contender]) -> Vec<Cost> {
+    let mut runs = vec![Vec::<Cost>::new(); contenders.len()];
     for _ in 0..RUNS {
         for (contender, runs) in contenders.iter().zip(&mut runs) {
             let needs_more =
@@ -115,14 +144,15 @@ pub fn race<const N: usize>(contenders: [&Contender; N]) -> [Cost; N] {
             }
         }
     }
-    runs.map(|runs| {
+    let cost = |runs: Vec<Cost>| {
         let median = |figure: fn(&Cost) -> f64| {
             let mut figures: Vec<_> = runs.iter().map(figure).collect();
             figures.sort_by(f64::total_cmp);
             figures[figures.len() / 2]
         };
         Cost { seconds: median(|run| run.seconds), megabytes: median(|run| run.megabytes) }
-    })
+    };
+    runs.into_iter().map(cost).collect()
 }
 
 pub fn is_installed(program: &str) -> bool {
