@@ -7,7 +7,7 @@ use crate::api::explanation::{ByColumn, Explanation};
 use crate::api::program::{Program, Query};
 use crate::base::diagnostic::{Error, Result, quoted};
 use crate::graph::{Direction, EdgeId, Graph, MAX_TERM_DEPTH, NodeId, Owner};
-use crate::plan::Tuning;
+use crate::plan::{DeclarationId, Tuning};
 use crate::solve::{Prepared, Session};
 use crate::term::{Term, TermId};
 use rustc_hash::FxHashMap;
@@ -41,8 +41,8 @@ use rustc_hash::FxHashMap;
 pub struct Editor<'p> {
     program: &'p Program,
     pub(crate) session: Session<'p>,
-    /// By the declaration's index, its selected variables, and whether it is to explain.
-    prepared: FxHashMap<(usize, Vec<String>, bool), Prepared>,
+    /// By the declaration, its selected variables, and whether it is to explain.
+    prepared: FxHashMap<(DeclarationId, Vec<String>, bool), Prepared>,
     pub(crate) tuning: Tuning,
 }
 
@@ -97,7 +97,7 @@ impl<'p> Editor<'p> {
         }
         let (opened, given) = query.opened(bindings)?;
         let tuning = if explains { Tuning { explains, inlining: false, ..self.tuning } } else { self.tuning };
-        let key = (query.index, opened.columns.clone(), explains);
+        let key = (query.id, opened.columns.clone(), explains);
         Ok((
             &mut self.session,
             self.prepared.entry(key).or_insert_with(|| Prepared::new(opened.into_owned(), tuning)),

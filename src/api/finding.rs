@@ -7,7 +7,7 @@ use crate::api::program::Program;
 use crate::base::diagnostic::{Error, Result, quoted};
 use crate::base::ids::Id;
 use crate::graph::{Graph, NodeId};
-use crate::plan::{self, Tuning};
+use crate::plan::{self, DeclarationId, Tuning};
 use crate::solve::{Explainer, Trace, Witness, solve};
 use crate::syntax::ast::{Piece, Purpose, Severity};
 use crate::term::Term;
@@ -90,15 +90,15 @@ impl Program {
         self.run_checks(&self.checks(), graph, Tuning::TUNED, &mut Trace::default())
     }
 
-    /// The indexes of the declarations that are checks.
-    pub(crate) fn checks(&self) -> Vec<usize> {
+    /// The declarations that are checks.
+    pub(crate) fn checks(&self) -> Vec<DeclarationId> {
         self.declarations(|purpose| matches!(purpose, Purpose::Check(..)))
     }
 
     /// The checks are solved together, so that they share what their rules derive.
     pub(crate) fn run_checks(
         &self,
-        checks: &[usize],
+        checks: &[DeclarationId],
         graph: &Graph,
         tuning: Tuning,
         trace: &mut Trace,

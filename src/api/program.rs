@@ -1,12 +1,13 @@
 //! A compiled pattern file, and running its queries.
 //!
-//! A *declaration* here is a query, a check or a rewrite, known by its index in the compiled program.
+//! A *declaration* here is a query, a check or a rewrite.
 //! A run needs a plan for its declarations and the graph's schema. Plans are cached in the program.
 
 use crate::api::answers::Answers;
 use crate::base::diagnostic::{Diagnostic, Result, Source};
+use crate::base::ids::Id;
 use crate::graph::Graph;
-use crate::plan::{self, Compiled, Known, Plan, Schema, Tuning};
+use crate::plan::{self, Compiled, DeclarationId, Known, Plan, Schema, Tuning};
 use crate::solve::{Trace, solve};
 use crate::syntax::ast::Purpose;
 use rustc_hash::FxHashMap;
@@ -38,7 +39,7 @@ impl Strategy {
 #[derive(PartialEq, Eq, Hash)]
 struct PlanKey {
     /// The declarations that are solved together.
-    declarations: Vec<usize>,
+    declarations: Vec<DeclarationId>,
     has_witnesses: bool,
     schema: Schema,
     tuning: Tuning,
@@ -91,33 +92,32 @@ impl Program {
 
     /// The queries, in the order of the text.
     pub fn queries(&self) -> impl ExactSizeIterator<Item = Query<'_>> {
-        self.declarations(|purpose| matches!(purpose, Purpose::Query))
-            .into_iter()
-            .map(|index| self.as_query(index))
+        self.declarations(|purpose| matches!(purpose, Purpose::Query)).into_iter().map(|id| self.as_query(id))
     }
 
-    /// The indexes of the declarations whose purpose is wanted.
-    pub(crate) fn declarations(&self, is_wanted: impl Fn(&Purpose) -> bool) -> Vec<usize> {
+    /// The declarations whose purpose is wanted.
+    pub(crate) fn declarations(&self, is_wanted: impl Fn(&Purpose) -> bool) -> Vec<DeclarationId> {
         (0..self.compiled.queries.len())
-            .filter(|&index| is_wanted(&self.compiled.queries[index].purpose))
+            .map(DeclarationId::new)
+            .filter(|&id| is_wanted(&self.compiled.queries[id].purpose))
             .collect()
     }
 
     /// The conditions of any declaration, as a query.
-    pub(crate) fn as_query(&self, index: usize) -> Query<'_> {
-        Query { program: self, index, tuning: Tuning::TUNED }
+    pub(crate) fn as_query(&self, id: DeclarationId) -> Query<'_> {
+        Query { program: self, id, tuning: Tuning::TUNED }
     }
 
     /// The plan that solves these declarations together on `graph`.
-    pub(crate) fn plan(&self, declarations: &[usize], graph: &Graph, tuning: Tuning) -> Arc<Plan> {
-        let queries: Vec<_> = declarations.iter().map(|&index| &self.compiled.queries[index]).collect();
+    pub(crate) fn plan(&self, declarations: &[DeclarationId], graph: &Graph, tuning: Tuning) -> Arc<Plan> {
+        let queries: Vec<_> = declarations.iter().map(|&id| &self.compiled.queries[id]).collect();
         self.plan_of((declarations, false), &queries, graph, tuning)
     }
 
     /// `queries` are the declarations, or else their forms [`with_witnesses`](plan::Query::with_witnesses).
     pub(crate) fn plan_of(
         &self,
-        (declarations, has_witnesses): (&[usize], bool),
+        (declarations, has_witnesses): (&[DeclarationId], bool),
         queries: &[&plan::Query],
         graph: &Graph,
         tuning: Tuning,
@@ -155,7 +155,7 @@ impl fmt::Debug for Program {
 #[derive(Clone, Copy)]
 pub struct Query<'p> {
     pub(crate) program: &'p Program,
-    pub(crate) index: usize,
+    pub(crate) id: DeclarationId,
     pub(crate) tuning: Tuning,
 }
 
@@ -194,13 +194,13 @@ impl<'p> Query<'p> {
     {
         let program = &self.program.compiled;
         plan::check_built_ins(program, graph)?;
-        let plan = self.program.plan(&[self.index], graph, self.tuning);
+        let plan = self.program.plan(&[self.id], graph, self.tuning);
         let (mut rows, terms) = solve(program, &plan, graph, trace)?;
         Ok(Answers { variables: self.variables(), graph, rows: rows.remove(0), terms })
     }
 
     pub(crate) fn declaration(&self) -> &'p plan::Query {
-        &self.program.compiled.queries[self.index]
+        &self.program.compiled.queries[self.id]
     }
 }
 

@@ -11,7 +11,7 @@ use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::Result;
 use crate::graph::{Graph, Listing};
-use crate::plan::{Known, Tuning};
+use crate::plan::{DeclarationId, Known, Tuning};
 use crate::report::findings::{Located, tally, write_html, write_jsonl, write_sarif, write_text};
 use crate::solve::Trace;
 use annotate_snippets::Renderer;
@@ -54,8 +54,7 @@ pub struct Arguments {
 
 pub struct Checker<'p> {
     pub program: &'p Program,
-    /// The indexes of the declarations to run.
-    pub checks: Vec<usize>,
+    pub checks: Vec<DeclarationId>,
     pub tuning: Tuning,
     pub stats: bool,
     /// Whether each finding gets a picture.
@@ -98,7 +97,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let started = Instant::now();
     let program = arguments.patterns.compile()?;
     let compiling = started.elapsed();
-    let name = |&check: &usize| program.compiled.queries[check].name.as_str();
+    let name = |&check: &DeclarationId| program.compiled.queries[check].name.as_str();
     let checks = arguments.patterns.select("check", program.checks(), name)?;
     let format = arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(FindingFormat::Text);
     let mut output = Output::new(arguments.output.as_deref())?;

@@ -63,7 +63,7 @@ fn binding(text: &str) -> std::result::Result<(String, Term), String> {
 
 pub fn run(arguments: Arguments) -> Result<Status> {
     let program = arguments.patterns.compile()?;
-    let all = program.declarations(|_| true).into_iter().map(|index| program.as_query(index)).collect();
+    let all = program.declarations(|_| true).into_iter().map(|id| program.as_query(id)).collect();
     let queries = arguments.patterns.select("declaration", all, |query| query.name())?;
     let name = queries[0].name();
     if let Some(other) = queries.iter().find(|other| other.name() != name) {

@@ -13,7 +13,7 @@ use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable, quoted};
 use crate::graph::Graph;
-use crate::plan::Tuning;
+use crate::plan::{DeclarationId, Tuning};
 use crate::syntax::ast::Purpose;
 use std::path::{Path, PathBuf};
 
@@ -56,8 +56,8 @@ struct Verdict {
 
 struct Tester<'p> {
     checker: Checker<'p>,
-    /// The indexes of the queries and rewrites, whose rows are the outcomes.
-    others: Vec<usize>,
+    /// The queries and rewrites, whose rows are the outcomes.
+    others: Vec<DeclarationId>,
 }
 
 impl Work for Tester<'_> {
@@ -72,7 +72,7 @@ impl Work for Tester<'_> {
             let text = format!("{}: {}", finding.severity(), finding.message());
             found.push(Outcome { line: located.place.line, name: finding.check().into(), text });
         }
-        for query in self.others.iter().map(|&index| self.checker.program.as_query(index)) {
+        for query in self.others.iter().map(|&id| self.checker.program.as_query(id)) {
             let answers = query.run(graph)?;
             for (row, values) in answers.iter().zip(answers.rows.iter()) {
                 let node = values.iter().find_map(|&value| graph.names.node(value));
@@ -113,9 +113,8 @@ fn expectations(lines: &[String]) -> Vec<Outcome> {
 fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &Program) -> Result<Verdict> {
     let is_chosen = |name: &str| arguments.name.as_deref().is_none_or(|wanted| wanted == name);
     let declarations = &program.compiled.queries;
-    let chosen = (0..declarations.len()).filter(|&index| is_chosen(&declarations[index].name));
-    let (checks, others) =
-        chosen.partition(|&index| matches!(declarations[index].purpose, Purpose::Check(..)));
+    let chosen = program.declarations(|_| true).into_iter().filter(|&id| is_chosen(&declarations[id].name));
+    let (checks, others) = chosen.partition(|&id| matches!(declarations[id].purpose, Purpose::Check(..)));
     let checker = Checker {
         program,
         checks,

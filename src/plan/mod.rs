@@ -43,7 +43,7 @@ pub use tuning::Tuning;
 pub use vocabulary::{Known, check_built_ins};
 
 use crate::base::diagnostic::Span;
-use crate::base::ids::{Id, IdSet};
+use crate::base::ids::{Id, IdSet, id_type};
 use crate::syntax::ast::{Atom, Purpose};
 use formula::{Formula, Kind, PredicateId, Rule, Var};
 
@@ -124,6 +124,19 @@ impl Query {
         query.rule.parameters.extend(more);
         query.columns.extend(more.iter().map(|var| self.variables[var.index()].name[1..].to_owned()));
         query
+    }
+}
+
+id_type! {
+    /// A query, a check or a rewrite: an index of [`Compiled::queries`].
+    DeclarationId
+}
+
+impl std::ops::Index<DeclarationId> for Vec<Query> {
+    type Output = Query;
+
+    fn index(&self, declaration: DeclarationId) -> &Query {
+        &self.as_slice()[declaration.index()]
     }
 }
 

@@ -19,7 +19,7 @@ use crate::base::ids::{Id, id_type};
 use crate::base::limits;
 use crate::format::{ProgramFormat, Revision};
 use crate::graph::{Graph, NodeId, Rows};
-use crate::plan::Tuning;
+use crate::plan::{DeclarationId, Tuning};
 use crate::solve::{Prepared, Trace, solve};
 use crate::syntax::ast::Verb;
 use crate::term::{TermId, Terms};
@@ -78,14 +78,14 @@ pub struct Outcome {
 /// Applies the rewrites among the program's declarations that have the numbers in `declarations`.
 pub fn run(
     program: &Program,
-    declarations: &[usize],
+    declarations: &[DeclarationId],
     tuning: Tuning,
     graph: &Graph,
     format: &'static dyn ProgramFormat,
 ) -> Result<Outcome> {
     let compiled = &program.compiled;
     crate::plan::check_built_ins(compiled, graph)?;
-    let rule = |&declaration: &usize| Rule {
+    let rule = |&declaration: &DeclarationId| Rule {
         prepared: Prepared::new(compiled.queries[declaration].with_witnesses(), Tuning::NEARBY),
         applications: 0,
         last_applied: 0,

@@ -16,7 +16,7 @@ use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source};
 use crate::format::{Format, decode, write_revisions};
 use crate::graph::Graph;
-use crate::plan::Tuning;
+use crate::plan::{DeclarationId, Tuning};
 use crate::syntax::ast::Purpose;
 use rayon::prelude::*;
 
@@ -64,7 +64,7 @@ impl Program {
     }
 
     /// The numbers of the declarations that are rewrites.
-    pub(crate) fn rewrites(&self) -> Vec<usize> {
+    pub(crate) fn rewrites(&self) -> Vec<DeclarationId> {
         self.declarations(|purpose| matches!(purpose, Purpose::Rewrite(_)))
     }
 
@@ -73,7 +73,7 @@ impl Program {
         &self,
         source: &Source,
         format: Option<Format>,
-        (declarations, tuning): (&[usize], Tuning),
+        (declarations, tuning): (&[DeclarationId], Tuning),
         is_chosen: impl Fn(&Graph) -> bool + Sync,
     ) -> Result<Rewritten> {
         let format = Format::of(source, format)?;
@@ -96,7 +96,11 @@ impl Program {
     }
 
     /// Adds up the applications in all graphs. Declarations of one name count together.
-    fn count_uses(&self, declarations: &[usize], outcomes: &[fixpoint::Outcome]) -> Vec<(String, usize)> {
+    fn count_uses(
+        &self,
+        declarations: &[DeclarationId],
+        outcomes: &[fixpoint::Outcome],
+    ) -> Vec<(String, usize)> {
         let mut uses = Vec::<(String, usize)>::new();
         for outcome in outcomes {
             for (index, &declaration) in declarations.iter().enumerate() {
