@@ -2,7 +2,6 @@
 
 use crate::base::diagnostic::{Result, Source};
 use crate::base::stack::deep;
-use crate::format::read_source;
 use crate::graph::{Branches, Graph};
 use crate::plan;
 use crate::term::Terms;
@@ -45,7 +44,7 @@ impl View {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         match path.as_ref().to_str().filter(|name| name.starts_with("std:")) {
             Some(name) => Self::new(plan::pack_source(name)?, None, None),
-            None => Self::new(read_source(path.as_ref())?, Some(path.as_ref()), None),
+            None => Self::new(plan::root_source(path.as_ref())?, Some(path.as_ref()), None),
         }
     }
 

@@ -160,6 +160,13 @@ impl Modules {
         }
     }
 
+    /// Whether the predicate that `module` means by `signature` has a rule.
+    pub fn sees_rule(&self, module: ModuleId, signature: &Signature) -> bool {
+        let Some(definers) = self.definers.get(signature) else { return false };
+        let namespace = self.namespace(module, signature);
+        definers.iter().any(|definer| self.namespace(definer, signature) == namespace)
+    }
+
     /// The nearest module among the direct and indirect imports of `user` that has rules for the
     /// predicate and keeps it private.
     pub fn hidden_by(&self, user: ModuleId, signature: &Signature) -> Option<&Module> {

@@ -8,7 +8,7 @@ use super::modules::{ModuleId, Modules};
 use super::packs::PACKS;
 use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, Span};
 use crate::base::limits;
-use crate::syntax::ast::{Declaration, Name};
+use crate::syntax::ast::{Atom, Declaration, Name};
 use crate::syntax::{parse_view, words};
 use std::path::Path;
 
@@ -62,6 +62,11 @@ impl Sources {
 
     pub fn is_in_root(&self, span: Span) -> bool {
         self.file(span).is_root
+    }
+
+    /// Whether the predicate that `atom` means in its file has a rule. Another file's private one does not count.
+    pub fn has_rule(&self, atom: &Atom) -> bool {
+        self.modules.sees_rule(self.module(atom.span), &(atom.name.clone(), atom.arguments.len()))
     }
 
     pub(super) fn module(&self, span: Span) -> ModuleId {

@@ -119,6 +119,16 @@ fn a_folder_is_a_pack() {
 }
 
 #[test]
+fn a_view_that_asks_only_for_labels_ignores_private_rules() {
+    let sandbox = Sandbox::new();
+    sandbox.write("pack/a.apq", "export wanted. item :- label(b). wanted :- item.");
+    sandbox.write("pack/v.apq", "view v: select {found: {}} where {item: _} in $db.");
+    let view = allpaths::View::open(sandbox.path("pack")).unwrap();
+    let edges = |input| view.get(&graph(input), allpaths::Branches::Set).unwrap().edge_count();
+    assert_eq!((edges("edges: [[0, 1, item]]"), edges("edges: [[0, 1, b]]")), (1, 0));
+}
+
+#[test]
 fn a_built_in_pack_captures_no_name() {
     check(GRAPH, r#"import "std:c". zero(5). select $x where zero($x)."#, &["5", "9"]);
     check(GRAPH, r#"import "std:c". select $x where zero($x)."#, &["9"]);

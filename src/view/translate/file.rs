@@ -87,7 +87,7 @@ impl ViewFile {
         let fail = |fault| self.sources.error(vec![fault]);
         let (prefix, text_size) = (self.unused_prefix(), self.sources.texts().map(str::len).sum());
         let translator =
-            Translator::new(&self.views, Predicates::new(&self.rules, input), prefix.clone(), text_size);
+            Translator::new(&self.views, Predicates::new(&self.sources, input), prefix.clone(), text_size);
         let uncal = translator.whole(&self.views[self.chosen].1);
         // Determinising a pattern stops when the budget is spent, which is then no fault of the view.
         crate::base::budget::check()?;

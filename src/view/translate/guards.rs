@@ -55,7 +55,7 @@ impl Translator<'_> {
             ConditionKind::Atom(atom) => {
                 let (name, arity) = (atom.name.as_str(), atom.arguments.len());
                 let means_more = BUILT_IN.contains(&(name, arity))
-                    || self.predicates.has_rule(name, arity)
+                    || self.predicates.has_rule(atom)
                     || (is_input && self.predicates.has_facts(name, arity));
                 (name, arity) == ("label", 1) || !means_more
             }

@@ -8,7 +8,8 @@ use super::mentions::Mentions;
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::limits;
 use crate::graph::{Graph, Level};
-use crate::syntax::ast::{Condition, Declaration, Name};
+use crate::plan::Sources;
+use crate::syntax::ast::{Atom, Condition, Name};
 use crate::syntax::view::{Form, View, embedded_index};
 use crate::term::{Shape, TermId};
 use rustc_hash::FxHashMap;
@@ -41,14 +42,14 @@ pub fn is_local(name: &str) -> bool {
 
 /// Tells the predicates that mean more than a label.
 pub struct Predicates<'a> {
-    rules: &'a [Declaration],
+    sources: &'a Sources,
     input: Option<&'a Graph>,
     /// By functor and arity: how many edges of the input have such a label.
     label_counts: FxHashMap<(TermId, usize), usize>,
 }
 
 impl<'a> Predicates<'a> {
-    pub fn new(rules: &'a [Declaration], input: Option<&'a Graph>) -> Self {
+    pub fn new(sources: &'a Sources, input: Option<&'a Graph>) -> Self {
         let mut label_counts = FxHashMap::default();
         if let Some(graph) = input {
             for row in graph.facts.labels.iter() {
@@ -59,13 +60,11 @@ impl<'a> Predicates<'a> {
                 *label_counts.entry(predicate).or_default() += 1;
             }
         }
-        Self { rules, input, label_counts }
+        Self { sources, input, label_counts }
     }
 
-    pub fn has_rule(&self, name: &str, arity: usize) -> bool {
-        self.rules.iter().any(|rule| {
-            matches!(rule, Declaration::Rule { head, .. } if head.name == name && head.arguments.len() == arity)
-        })
+    pub fn has_rule(&self, atom: &Atom) -> bool {
+        self.sources.has_rule(atom)
     }
 
     /// Whether the input has facts of this predicate that are not labels of edges.
