@@ -1,9 +1,9 @@
 //! The graph laid out in a line, for walks that visit only a stretch of it.
 //!
-//! A **point** is a rank on the line. A node with one edge into it shares a point with that edge.
+//! A **point** is a place on the line. A node with one edge into it shares a point with that edge.
 //! Any other node has a point of its own that takes no step, and so has each edge into it. Every
 //! point thus has at most one step. A **chain** is a run of points with no branch or join inside.
-//! UnorderedChains are ordered by their strongly connected components, so control only moves backwards
+//! Chains are ordered by their strongly connected components, so control only moves backwards
 //! within one component.
 
 use super::{EdgeId, Graph, NodeId, components};
@@ -97,9 +97,9 @@ impl Layout {
         let (mut node_at, mut edge_at) =
             (Vec::with_capacity(chains.points), Vec::with_capacity(chains.points));
         let (mut starts, mut chain_at) = (vec![0], Vec::with_capacity(chains.points));
-        let mut rank = vec![0; chains.heads.len()];
+        let mut position = vec![0; chains.heads.len()];
         for (&chain, index) in found.order.iter().zip(0..) {
-            rank[chain as usize] = index;
+            position[chain as usize] = index;
             for (node, edge) in chains.points_from(graph, chains.heads[chain as usize]) {
                 node_at.push(node);
                 edge_at.push(edge);
@@ -107,13 +107,13 @@ impl Layout {
             }
             starts.push(node_at.len() as u32);
         }
-        let links = chains.links.iter().map(|&(a, b)| (rank[a as usize], rank[b as usize]));
+        let links = chains.links.iter().map(|&(a, b)| (position[a as usize], position[b as usize]));
         let ranges = found.starts.windows(2).flat_map(|ends| (ends[0]..ends[1]).map(|_| ends[0]..ends[1]));
         Self {
             forward: ChainGraph {
                 starts,
-                successors: Groups::new(rank.len(), links.clone()),
-                predecessors: Groups::new(rank.len(), links.map(|(a, b)| (b, a))),
+                successors: Groups::new(position.len(), links.clone()),
+                predecessors: Groups::new(position.len(), links.map(|(a, b)| (b, a))),
                 components: ranges.collect(),
             },
             backward: OnceLock::new(),

@@ -1,7 +1,7 @@
 //! Rows of terms of one width, stored end to end.
 //!
 //! The storage is charged to the current budget whenever it grows, so a row that fits costs nothing
-//! extra. An edit **removes** a row by overwriting it, so that the others keep their numbers and
+//! extra. An edit **strikes** a row out by overwriting it, so that the others keep their numbers and
 //! indexes on them stay valid.
 
 use crate::base::budget::{self, Charge, Exceeded, STEPS_PER_CHECK, bytes_of};
@@ -13,14 +13,14 @@ pub struct Rows {
     /// Kept apart from the cells, because a row may have no columns.
     len: usize,
     cells: Vec<TermId>,
-    removals: usize,
+    struck: usize,
     charge: Charge,
 }
 
 /// A copy has no spare capacity, and is charged only for what it has.
 impl Clone for Rows {
     fn clone(&self) -> Self {
-        Self { len: self.len, removals: self.removals, ..Self::with_cells(self.width, self.cells.clone()) }
+        Self { len: self.len, struck: self.struck, ..Self::with_cells(self.width, self.cells.clone()) }
     }
 }
 
@@ -37,7 +37,7 @@ impl Rows {
     fn with_cells(width: usize, cells: Vec<TermId>) -> Self {
         let mut charge = Charge::default();
         charge.update(bytes_of(&cells));
-        Self { width, len: 0, cells, removals: 0, charge }
+        Self { width, len: 0, cells, struck: 0, charge }
     }
 
     #[cold]
@@ -98,7 +98,7 @@ impl Rows {
     pub fn strike(&mut self, index: usize) {
         self.cells[index * self.width..][..self.width].fill(TermId::NONE);
         self.len -= usize::from(self.width == 0);
-        self.removals += 1;
+        self.struck += 1;
     }
 
     /// Whether [`strike`](Self::strike) has removed this row.
@@ -107,10 +107,10 @@ impl Rows {
         row.first() == Some(&TermId::NONE)
     }
 
-    /// A number that grows with each row that is pushed or removed.
+    /// A number that grows with each row that is pushed or struck.
     pub fn edits(&self) -> usize {
-        // A removal counts twice, because it may also lower `len` by one.
-        self.len + 2 * self.removals
+        // A struck row counts twice, because it may also lower `len` by one.
+        self.len + 2 * self.struck
     }
 
     pub fn cells_mut(&mut self) -> &mut [TermId] {

@@ -87,7 +87,7 @@ pub fn replay(
     with_oracle(model, example, |mut oracle| {
         let Condition::Path(_, pattern, ..) = &oracle.example.body else { panic!("not a path condition") };
         let known = |value: &String| {
-            oracle.nodes.iter().chain(&oracle.model.values).find(|own| *own == value).unwrap().as_str()
+            oracle.nodes.iter().chain(&oracle.model.values).find(|known| *known == value).unwrap().as_str()
         };
         let mut bindings = oracle.vars.iter().map(String::as_str).zip(values.iter().map(known)).collect();
         let start = vec![vec![(pattern, false)]];
@@ -101,9 +101,9 @@ pub fn replay(
             }
             let mut next = BTreeMap::new();
             for (node, rests) in &level {
-                for (edge, own) in model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == *node) {
+                for (edge, (_, target, _)) in model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == *node) {
                     let rests = oracle.after(rests, edge, &mut bindings);
-                    next.insert((own.1, rests.iter().map(identity).collect::<Vec<_>>()), (own.1, rests));
+                    next.insert((*target, rests.iter().map(identity).collect::<Vec<_>>()), (*target, rests));
                 }
             }
             level = next.into_values().collect();
