@@ -53,7 +53,7 @@ impl<'p> Editor<'p> {
             program,
             session: Session::new(&program.compiled, graph),
             prepared: FxHashMap::default(),
-            tuning: Tuning::NEARBY,
+            tuning: Tuning::INCREMENTAL,
         }
     }
 

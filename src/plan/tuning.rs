@@ -82,7 +82,7 @@ impl Tuning {
         Self { explains: true, inlining: false, late_variables: false, ..Self::TUNED };
 
     /// For single questions about a graph that is being edited, where nothing is worked out for all of it.
-    pub const NEARBY: Self = Self {
+    pub const INCREMENTAL: Self = Self {
         engine: EngineKind::Incremental,
         whole_rules: false,
         late_variables: false,

@@ -86,7 +86,7 @@ pub fn run(
     let compiled = &program.compiled;
     crate::plan::check_built_ins(compiled, graph)?;
     let rule = |&declaration: &DeclarationId| Rule {
-        prepared: Prepared::new(compiled.queries[declaration].with_witnesses(), Tuning::NEARBY),
+        prepared: Prepared::new(compiled.queries[declaration].with_witnesses(), Tuning::INCREMENTAL),
         applications: 0,
         last_applied: 0,
         fuel: 0,

@@ -49,8 +49,8 @@ fn check(
     let mut editor = Editor::new(program, model.build());
     editor.tuning = Tuning {
         shortcuts: !seed.is_multiple_of(4),
-        look_ups: [Tuning::NEARBY.look_ups, None, Some(1)][seed as usize % 3],
-        ..Tuning::NEARBY
+        look_ups: [Tuning::INCREMENTAL.look_ups, None, Some(1)][seed as usize % 3],
+        ..Tuning::INCREMENTAL
     };
     for _ in 0..rounds {
         (0..rng.usize(..4)).for_each(|_| edit(&mut editor, &mut rng, model, &mut names, reshapes));

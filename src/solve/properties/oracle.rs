@@ -101,7 +101,9 @@ pub fn replay(
             }
             let mut next = BTreeMap::new();
             for (node, rests) in &level {
-                for (edge, (_, target, _)) in model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == *node) {
+                for (edge, (_, target, _)) in
+                    model.edges.iter().enumerate().filter(|(_, edge)| edge.0 == *node)
+                {
                     let rests = oracle.after(rests, edge, &mut bindings);
                     next.insert((*target, rests.iter().map(identity).collect::<Vec<_>>()), (*target, rests));
                 }

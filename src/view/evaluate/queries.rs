@@ -56,7 +56,7 @@ impl<'a> PathQueries<'a> {
     fn search_from(&mut self, query: QueryId, given: &[Term]) -> Result<Rows> {
         let (program, graph) = (self.program, self.graph);
         let session = self.session.get_or_insert_with(|| Session::new(program, graph.clone()));
-        let prepare = || Prepared::new(program.queries[query.index()].clone(), Tuning::NEARBY);
+        let prepare = || Prepared::new(program.queries[query.index()].clone(), Tuning::INCREMENTAL);
         let given: Vec<_> =
             given.iter().map(|value| session.draft.graph.terms.intern(value)).enumerate().collect();
         let table = session.answers(self.prepared.entry(query).or_insert_with(prepare), &given)?;
