@@ -59,7 +59,14 @@ impl Reader {
         let predicates = Some(from_input().map(|predicate| predicate.name.clone()).chain(built_in).collect());
         let arities = from_input().map(|predicate| (predicate.name.clone(), predicate.arity)).collect();
         Self {
-            wanted: Wanted { predicates, arities, origins: false, layout: names.has_paths, ..self.wanted },
+            wanted: Wanted {
+                predicates,
+                arities,
+                origins: false,
+                layout: names.has_paths,
+                code: false,
+                ..self.wanted
+            },
             ..self
         }
     }

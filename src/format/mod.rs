@@ -117,6 +117,8 @@ pub struct Wanted {
     pub origins: bool,
     /// Whether paths will be walked, so that a reader with a thread to spare may lay the graph out.
     pub layout: bool,
+    /// Whether the functions of a module get the code that runs execute.
+    pub code: bool,
     /// Whether a document's `idref`s lead to the parts with those `id`s.
     pub links: bool,
     /// The kind of branch that UnCAL is evaluated under, if not the one that its text suggests.
@@ -136,6 +138,7 @@ impl Default for Wanted {
             arities: FxHashSet::default(),
             origins: true,
             layout: false,
+            code: true,
             links: false,
             branches: None,
         }

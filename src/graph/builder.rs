@@ -2,6 +2,7 @@
 //!
 //! No method but `build` fails. The first mistake is recorded, and later calls go on harmlessly.
 
+use super::code::Code;
 use super::{Branches, Edge, EdgeId, Facts, Graph, Level, NodeId, NodeNames, Origin, Rows};
 use crate::base::diagnostic::{Error, ErrorKind, Result, quoted};
 use crate::base::ids::{Id, IdSet};
@@ -36,6 +37,7 @@ pub struct GraphBuilder {
     pub(crate) source_names: FxHashMap<Term, String>,
     pub(crate) arithmetic: Arithmetic,
     pub(crate) branches: Option<Branches>,
+    pub(crate) code: Option<Box<Code>>,
     entry: Option<NodeId>,
     exits: Option<Vec<NodeId>>,
     origins: Vec<Origin>,
@@ -151,6 +153,7 @@ impl GraphBuilder {
             listing: Default::default(),
             arithmetic: self.arithmetic,
             branches: self.branches,
+            code: self.code,
         })
     }
 

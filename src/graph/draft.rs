@@ -50,6 +50,7 @@ impl Draft {
         graph.edge_rows();
         graph.layout.take();
         graph.listing.take();
+        graph.code = None;
         let (reach, by_owner) = (Reach::new(&graph), Default::default());
         let mut draft =
             Self { graph, reach, by_owner, reshapings: 0, compactions: 0, live_rows: 0, struck_rows: 0 };

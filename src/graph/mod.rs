@@ -11,6 +11,7 @@ mod adjacency;
 mod branches;
 mod builder;
 mod changes;
+pub mod code;
 mod components;
 mod draft;
 mod facts;
@@ -102,6 +103,8 @@ pub struct Graph {
     listing: OnceLock<Listing>,
     pub(crate) arithmetic: Arithmetic,
     pub(crate) branches: Option<Branches>,
+    /// What its nodes and edges compute, if its reader made that and nothing has been edited since.
+    pub(crate) code: Option<Box<code::Code>>,
 }
 
 impl Graph {

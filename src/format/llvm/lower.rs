@@ -4,6 +4,7 @@
 //! are the `ret` and `resume` instructions. Each node has one *statement*: the fact that says what the
 //! instruction does, or else its `op`. Work for a fact that is not wanted is skipped.
 
+use super::code::{self, ModuleCode};
 use super::context::Context;
 use super::debug::LazyMetadata;
 use super::expressions::Expressions;
@@ -36,24 +37,27 @@ pub fn lower(
     function: &Function,
     context: &Context,
     metadata: &LazyMetadata,
+    module_code: Option<&ModuleCode>,
     wanted: &Wanted,
 ) -> Result<Graph> {
     let mut out = FactWriter::new(empty_graph(name, function), wanted);
     let mut expressions = Expressions::new(function, out.terms());
-    if Fact::WITH_EXPANSIONS.iter().any(|&fact| out.wants(fact)) {
+    if module_code.is_some() || Fact::WITH_EXPANSIONS.iter().any(|&fact| out.wants(fact)) {
         expressions.expand_all(out.terms());
     }
     let mut lowering = Lowering { function, metadata, expressions, out };
     lowering.header(name);
     function.blocks.iter().for_each(|block| lowering.block(block));
 
-    let Lowering { expressions, mut out, .. } = lowering;
+    let Lowering { mut expressions, mut out, .. } = lowering;
     let leaves = |block: &&Block| matches!(function.terminator(block).opcode, "ret" | "resume");
     out.builder.exits(function.blocks.iter().filter(leaves).map(|block| node_of(block.instructions.end - 1)));
     if wanted.origins {
         origins::add(&mut out.builder, function, &expressions.slots, metadata.get(function.tokens.text));
     }
     context.write_facts(function, &mut out);
+    out.builder.code =
+        module_code.map(|module| code::lower(module, function, &mut expressions, &mut out.builder));
     out.builder.build()
 }
 

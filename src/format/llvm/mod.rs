@@ -5,6 +5,7 @@
 //!
 //! Opening a [`Module`] only finds its functions (`scan`). Each then becomes a graph by itself, on any
 //! thread: `lexer` makes tokens, `parse` makes a `Function` of them, and `lower` makes nodes and facts.
+//! If it is wanted, `code` adds what the instructions compute.
 //!
 //! - A *name* is a local name, `%x`: that of a parameter, a register, a block or a type.
 //! - A *register* is the result of an instruction.
@@ -14,6 +15,7 @@
 //! Nothing here follows a call into its callee. The facts that need this are derived by the rules in
 //! `patterns/internal/callees.apq`, which the caller runs on [`Module::local_facts`].
 
+mod code;
 mod context;
 mod debug;
 mod expressions;
@@ -34,11 +36,13 @@ use crate::base::budget;
 use crate::base::diagnostic::{Result, Source};
 use crate::graph::Graph;
 use crate::term::Term;
+use code::ModuleCode;
 use context::Context;
 use debug::LazyMetadata;
 use fact::Fact;
 use lexer::Detail;
 use scan::FunctionText;
+use std::sync::OnceLock;
 
 /// A module whose functions have been found but not yet parsed.
 pub struct Module {
@@ -47,6 +51,8 @@ pub struct Module {
     /// Empty unless a fact of the context is wanted.
     context: Context,
     metadata: LazyMetadata,
+    /// Read when the first function's code is wanted.
+    code: OnceLock<ModuleCode>,
 }
 
 impl Module {
@@ -57,7 +63,7 @@ impl Module {
         } else {
             Context::default()
         };
-        Ok(Self { source, functions, context, metadata: LazyMetadata::default() })
+        Ok(Self { source, functions, context, metadata: LazyMetadata::default(), code: OnceLock::new() })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -86,6 +92,9 @@ impl Module {
         let detail = if wanted.origins { Detail::Everything } else { Detail::FactsOnly };
         let function =
             parse::function(&self.source.text, *span, detail).map_err(|fault| self.source.error([fault]))?;
-        lower::lower(name, &function, &self.context, &self.metadata, wanted)
+        let code = wanted
+            .code
+            .then(|| self.code.get_or_init(|| ModuleCode::new(&self.source.text, &self.functions)));
+        lower::lower(name, &function, &self.context, &self.metadata, code, wanted)
     }
 }
