@@ -69,10 +69,12 @@ mod plan;
 #[cfg(feature = "cli")]
 mod report;
 mod rewrite;
+mod runs;
 mod solve;
 mod syntax;
 mod term;
 mod view;
+mod whole;
 
 pub use api::answers::{Answers, AnswersIter, Row};
 pub use api::editor::Editor;

@@ -135,11 +135,25 @@ pub enum Op {
     Assign(VariableId, ExprId),
     /// The variable gets the second expression if the first is not 0, and else the third.
     Select(VariableId, [ExprId; 3]),
-    Store { address: ExprId, value: ExprId, access: Access },
+    Store {
+        address: ExprId,
+        value: ExprId,
+        access: Access,
+    },
     /// Copies `size` bytes. The field is that of the destination.
-    Copy { to: ExprId, from: ExprId, size: ExprId, field: FieldId },
+    Copy {
+        to: ExprId,
+        from: ExprId,
+        size: ExprId,
+        field: FieldId,
+    },
     /// Sets `size` bytes to `byte`.
-    Fill { to: ExprId, byte: ExprId, size: ExprId, field: FieldId },
+    Fill {
+        to: ExprId,
+        byte: ExprId,
+        size: ExprId,
+        field: FieldId,
+    },
     /// The variable's stack object begins its life, with nothing in it.
     Allocate(VariableId),
     /// It is the last operation of its node.

@@ -1,0 +1,455 @@
+//! A step into a call.
+//!
+//! A run **enters** a callee that may move the automaton or come upon a followed value, by a summary
+//! that is made for its question. It **steps over** any other, by a plain summary that all questions
+//! share, or by the callee's footprint if that is too large for one. A function outside the program
+//! does what its model says.
+
+use super::Pass;
+use super::explore::{Explorer, Hit, Results, Role};
+use super::frontier::Run;
+use super::letters::{Letters, Moment};
+use super::step::{Reading, Spelled, take};
+use super::summaries::Key;
+use super::traces::{Event, Leg};
+use crate::automaton::GuardSet;
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
+use crate::graph::NodeId;
+use crate::graph::code::{Call, FieldId, GlobalId, Operator, Width};
+use crate::runs::question::{Model, Target, Until};
+use crate::runs::values::{Detail, Entry, Given, Origin, State, Truth, Value};
+use crate::whole::FunctionId;
+use smallvec::{SmallVec, smallvec};
+
+/// A function with more nodes has no plain summary. Large functions seldom have a few simple cases,
+/// and to look for them would cost more than all the rest of a search.
+const MAX_SUMMARISED_NODES: usize = 400;
+/// A plain summary keeps this many cases apart.
+const PLAIN_PASS: Pass = Pass::Merging(4);
+/// After so many summaries of one function for one goal, its callers tell it less. After the second
+/// number they no longer say exactly which argument is followed, which ends every recursion.
+const DETAILED_SUMMARIES: u32 = 16;
+const EXACT_SUMMARIES: u32 = 256;
+/// The fuel for applying one case of a summary.
+const CASE_FUEL: u64 = 8;
+
+pub type Arguments = SmallVec<[Given; 6]>;
+
+/// Where a call goes on one run.
+#[derive(Clone, Copy)]
+pub struct Callee {
+    /// `None` for an unknown pointer.
+    pub global: Option<GlobalId>,
+    /// Its definition, unless runs stay out of it.
+    pub function: Option<FunctionId>,
+}
+
+impl<'p> Explorer<'_, 'p> {
+    pub fn call_step(
+        &mut self,
+        reading: Reading,
+        node: NodeId,
+        spelled: Option<Spelled>,
+        out: &mut Vec<Run>,
+    ) -> Result<()> {
+        let (Reading { mut run, truths }, mut runs) = (reading, Vec::new());
+        if self.execute(&mut run, self.function.code.at_node(node), &mut runs) {
+            runs.push(run);
+        }
+        for mut run in runs {
+            let callees = self.callees(&mut run, node);
+            for (index, &callee) in callees.iter().enumerate() {
+                let run = if index + 1 == callees.len() { take(&mut run) } else { run.clone() };
+                for reading in
+                    self.probe(Reading { run, truths: truths.clone() }, spelled, Moment::Before, Some(callee))
+                {
+                    match callee.function {
+                        Some(function) => self.call_inside(reading, node, function, spelled, out)?,
+                        None => self.call_outside(reading, node, callee.global, spelled, out)?,
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn call_at(&self, node: NodeId) -> &'p Call {
+        self.function.code.call_at(node).expect("it is a call")
+    }
+
+    /// What the run knows the call's pointer to hold, or else what the program puts there.
+    pub fn callees(&mut self, run: &mut Run, node: NodeId) -> SmallVec<[Callee; 2]> {
+        let (linked, models, code) = (self.searcher.linked, self.searcher.models, &self.function.code);
+        let (pointer, symbols) = (self.call_at(node).callee, &mut self.searcher.symbols);
+        let mut targets = self.function.targets(node);
+        if !matches!(code.expr(pointer), crate::graph::code::Expr::Global(_)) && self.pass != Pass::Blind {
+            let value = run.state.evaluate(symbols, &code.exprs, pointer);
+            if let Origin::Global(global) = symbols.origin(value.symbol) {
+                targets = smallvec![global];
+            }
+        }
+        let callee = |global: GlobalId| Callee {
+            global: Some(global),
+            function: linked.global(global).function.filter(|_| !models[global.index()].is_opaque),
+        };
+        if targets.is_empty() {
+            smallvec![Callee { global: None, function: None }]
+        } else {
+            targets.into_iter().map(callee).collect()
+        }
+    }
+
+    pub fn arguments(&mut self, run: &mut Run, node: NodeId) -> Arguments {
+        let (exprs, arguments) = (&self.function.code.exprs, &self.call_at(node).arguments);
+        let given = |argument: &crate::graph::code::Argument| {
+            let value = run.state.evaluate(&mut self.searcher.symbols, exprs, argument.value);
+            Given { value, is_pointer: argument.is_pointer, field: argument.field }
+        };
+        if self.pass == Pass::Blind { Arguments::new() } else { arguments.iter().map(given).collect() }
+    }
+
+    /// The same run as it leaves the call by an exception, if the call has an edge for that.
+    fn thrown(&self, run: &Run, node: NodeId) -> Option<Run> {
+        self.blocks
+            .leaving(node)
+            .any(|edge| self.catches(edge))
+            .then(|| Run { is_unwinding: true, ..run.clone() })
+    }
+
+    fn call_outside(
+        &mut self,
+        reading: Reading,
+        node: NodeId,
+        global: Option<GlobalId>,
+        spelled: Option<Spelled>,
+        out: &mut Vec<Run>,
+    ) -> Result<()> {
+        static UNKNOWN: std::sync::LazyLock<Model> = std::sync::LazyLock::new(Model::default);
+        let (Reading { mut run, truths }, first) = (reading, out.len());
+        let model = global.map_or(&*UNKNOWN, |global| &self.searcher.models[global.index()]);
+        if self.pass != Pass::Blind {
+            let arguments = self.arguments(&mut run, node);
+            let result = self.apply_model(&mut run.state, global, model, &arguments);
+            self.set_result(&mut run.state, node, result);
+        }
+        run.is_unwinding = model.throws;
+        let thrown = self.thrown(&run, node).filter(|_| !model.throws && !model.never_returns);
+        for run in thrown.into_iter().chain([run]) {
+            self.finish_step(Reading { run, truths: truths.clone() }, node, spelled, out)?;
+        }
+        if model.never_returns {
+            out.truncate(first);
+        }
+        Ok(())
+    }
+
+    /// Does to the state what a function outside the program does, and gives its result.
+    fn apply_model(
+        &mut self,
+        state: &mut State,
+        global: Option<GlobalId>,
+        model: &Model,
+        arguments: &[Given],
+    ) -> Value {
+        let symbols = &mut self.searcher.symbols;
+        let copied =
+            model.copies.filter(|positions| positions.iter().all(|&position| position < arguments.len()));
+        if let Some([to, from, size]) = copied.map(|positions| positions.map(|position| arguments[position]))
+        {
+            state.copy(symbols, to.value, to.field, size.value, from.value);
+        }
+        for (position, argument) in arguments.iter().enumerate().filter(|_| copied.is_none()) {
+            if global.is_none() || model.keeps.contains(&position) {
+                state.escape_through(symbols, argument.value);
+            }
+            if model.destroys.contains(&position) {
+                state.destroy(symbols, argument.value);
+            } else if !model.only_reads.contains(&position) {
+                state.lend(symbols, *argument);
+            }
+        }
+        let returned = model.returns_argument.and_then(|position| arguments.get(position));
+        let result = match (returned, global.filter(|_| model.returns_same)) {
+            (Some(argument), _) => argument.value,
+            (_, Some(global)) => {
+                let function = symbols.intern(Origin::Global(global)).value();
+                symbols
+                    .intern(Origin::Apply(
+                        Operator::Uninterpreted(0),
+                        Width::EXACT,
+                        function,
+                        Value::constant(0),
+                    ))
+                    .value()
+            }
+            _ => state.fresh(),
+        };
+        if model.returns_non_null {
+            _ = state.assume(symbols, result, true);
+        }
+        if model.returns_zeros {
+            /// The size is not known, and this is more than any structure that matters.
+            const ZEROS: i64 = 1 << 20;
+            state.fill(symbols, result, FieldId::PLAIN, Value::constant(ZEROS), Some(Value::constant(0)));
+        }
+        result
+    }
+
+    fn set_result(&mut self, state: &mut State, node: NodeId, mut value: Value) {
+        let (call, symbols) = (self.call_at(node), &mut self.searcher.symbols);
+        let Some(result) = call.result else { return };
+        if call.aggregate_size > 0 {
+            value = symbols.intern(Origin::Stack(result)).value();
+            state.allocate(symbols, value);
+        }
+        state.set(result, value);
+    }
+
+    /// The pattern reads the call before the callee's steps. What it asks about the call's result is
+    /// guessed, and the runs that come back with another answer are dropped.
+    fn call_inside(
+        &mut self,
+        reading: Reading,
+        node: NodeId,
+        callee: FunctionId,
+        spelled: Option<Spelled>,
+        out: &mut Vec<Run>,
+    ) -> Result<()> {
+        let asked = self.outlook(&reading.run).map(|outlook| &outlook.guards);
+        let probes = spelled.iter().flat_map(|spelled| spelled.letter.probes.iter().enumerate());
+        let guessed: SmallVec<[_; 2]> = probes
+            .filter(|(_, (guard, moment, _))| {
+                *moment == Moment::After && asked.is_some_and(|asked| asked.contains(guard))
+            })
+            .collect();
+        let mut guesses: SmallVec<[Reading; 1]> = smallvec![reading];
+        for &(index, _) in &guessed {
+            let mut others = guesses.clone();
+            others.iter_mut().for_each(|other| other.truths[index] = true);
+            guesses.extend(others);
+        }
+        for guess in guesses {
+            let (truths, mut entering, mut returned) = (guess.truths.clone(), Vec::new(), Vec::new());
+            match spelled {
+                Some(spelled) => self.advance(guess, spelled, node, &mut entering)?,
+                None => entering.push(guess.run),
+            }
+            entering.into_iter().try_for_each(|run| self.cross_call(run, node, callee, &mut returned))?;
+            for mut run in returned {
+                let exprs = spelled.map_or(&[][..], |spelled| spelled.exprs);
+                let is_right = guessed.iter().all(|&(index, (.., probe))| {
+                    self.truth(&mut run, probe, exprs, None).0 != (!truths[index]).into()
+                });
+                if is_right {
+                    self.end_step(&mut run, node);
+                    out.push(run);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn cross_call(
+        &mut self,
+        mut run: Run,
+        node: NodeId,
+        callee: FunctionId,
+        out: &mut Vec<Run>,
+    ) -> Result<()> {
+        let mut arguments = self.arguments(&mut run, node);
+        // What a variadic function does with its further arguments cannot be followed.
+        for extra in arguments.iter().skip(self.searcher.linked.function(callee).code.parameters.len()) {
+            if !extra.is_pointer
+                || run.state.owners(&self.searcher.symbols).includes(&self.searcher.symbols, extra.value)
+            {
+                run.state.escape_contents(&self.searcher.symbols, extra.value);
+            }
+            run.state.lend(&mut self.searcher.symbols, *extra);
+        }
+        if self.goal.is_some() && (run.reading.is_some() || !run.state.followed.is_empty()) {
+            let entry = self.entry(&mut run, callee, &mut arguments);
+            if entry.reaches_followed || self.may_move_automaton(&mut run, callee)? {
+                let key = Key {
+                    function: callee,
+                    goal: self.goal,
+                    pass: self.pass,
+                    progress: run.progress(),
+                    entry: entry.state,
+                };
+                let summary = self.searcher.summary(key)?;
+                return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
+            }
+        }
+        if self.pass != Pass::Blind
+            && self.searcher.linked.function(callee).graph.node_count() <= MAX_SUMMARISED_NODES
+        {
+            let is_detailed = self.searcher.summaries.count(callee, None, PLAIN_PASS) < DETAILED_SUMMARIES;
+            let detail = if is_detailed { Detail::Functions } else { Detail::Least };
+            let entry = run.state.entry(&mut self.searcher.symbols, callee, &arguments, detail, false);
+            // The last merging pass should not be held back by the few cases of a plain summary.
+            let pass =
+                if let Pass::Merging(width @ 5..) = self.pass { Pass::Merging(width) } else { PLAIN_PASS };
+            let summary = self.searcher.summary(Key {
+                function: callee,
+                goal: None,
+                pass,
+                progress: None,
+                entry: entry.state,
+            })?;
+            return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
+        }
+        if self.searcher.returning.may_return(self.searcher.linked, self.searcher.models, callee) {
+            if self.pass != Pass::Blind {
+                let result = run.state.apply_footprint(&mut self.searcher.symbols, callee, &arguments);
+                self.set_result(&mut run.state, node, result);
+            }
+            out.extend(self.thrown(&run, node));
+            out.push(run);
+        }
+        Ok(())
+    }
+
+    fn entry(&mut self, run: &mut Run, callee: FunctionId, arguments: &mut Arguments) -> Entry {
+        if self.pass == Pass::Blind {
+            return Entry { state: State::default(), outer: SmallVec::new(), reaches_followed: false };
+        }
+        let (count, symbols) =
+            (self.searcher.summaries.count(callee, self.goal, self.pass), &mut self.searcher.symbols);
+        if count >= EXACT_SUMMARIES {
+            for argument in arguments.iter_mut().filter(|argument| argument.value.as_constant().is_none()) {
+                let vague = run.state.fresh();
+                run.state.may_be(symbols, vague, argument.value);
+                run.state.escape_through(symbols, argument.value);
+                (argument.value, run.has_forgotten) = (vague, true);
+            }
+        }
+        let detail = match self.pass {
+            _ if count >= DETAILED_SUMMARIES => Detail::Least,
+            _ if self.traits.knows_operands => Detail::Conditions,
+            Pass::Merging(1) => Detail::Functions,
+            _ => Detail::Numbers,
+        };
+        run.state.entry(symbols, callee, arguments, detail, true)
+    }
+
+    /// Whether the callee's steps can matter to the pattern although it reaches no followed value.
+    fn may_move_automaton(&mut self, run: &mut Run, callee: FunctionId) -> Result<bool> {
+        let (Some(outlook), Some(id)) = (self.outlook(run), self.goal) else { return Ok(false) };
+        let goal = &self.searcher.goals[id];
+        let has_targets = goal.until != Until::Exit && !goal.ends_at_home;
+        if self.searcher.is_reference || (outlook.is_wanted && has_targets) || self.has_news(run) {
+            return Ok(true);
+        }
+        // Any function can spell a constant, without being given it.
+        let is_anywhere = self.pass == Pass::Blind || run.state.follows_constant(&self.searcher.symbols);
+        let (question, needs_marks) = (goal.question, is_anywhere || outlook.moves_unaided);
+        let guards: GuardSet = outlook.guards.iter().copied().collect();
+        if !outlook.is_quiet && !self.stays_in_callee(run)? {
+            return Ok(true);
+        }
+        if !needs_marks {
+            return Ok(false);
+        }
+        let marks = self.searcher.alphabets[question].marks(
+            self.searcher.linked,
+            callee,
+            &mut self.searcher.held_bytes,
+        )?;
+        Ok(guards.intersects(if is_anywhere { &marks.any } else { &marks.unaided }))
+    }
+
+    /// Whether a callee's usual steps leave the automaton as it is, given what is known of the followed values.
+    fn stays_in_callee(&mut self, run: &mut Run) -> Result<bool> {
+        let (Some(letters), Some(goal), Some(progress)) = (self.letters.clone(), self.goal, run.progress())
+        else {
+            return Ok(true);
+        };
+        if !letters.kept.is_empty() && self.traits.knows_operands || self.pass == Pass::Blind {
+            return Ok(false);
+        }
+        let (letter, role) =
+            (letters.letter(Letters::USUAL), std::mem::replace(&mut self.role, Role::Callee));
+        let truths: SmallVec<[_; 8]> = letter
+            .probes
+            .iter()
+            .map(|(.., probe)| self.truth(run, probe, &letters.exprs, None).0 == Truth::Yes)
+            .collect();
+        self.role = role;
+        let automaton = &mut self.searcher.goals[goal].automaton;
+        let holding = automaton
+            .outlook(progress)
+            .guards
+            .iter()
+            .copied()
+            .filter(|&it| letter.tests[it].holds(&truths))
+            .collect();
+        Ok(matches!(automaton.moves(progress, holding)?[..], [(next, _)] if next == progress))
+    }
+
+    #[expect(clippy::too_many_arguments, reason = "these are the parts of one call")]
+    fn apply_summary(
+        &mut self,
+        mut run: Run,
+        node: NodeId,
+        callee: FunctionId,
+        summary: &Results,
+        arguments: &[Given],
+        outer: &[Value],
+        out: &mut Vec<Run>,
+    ) -> Result<()> {
+        self.searcher
+            .spend(CASE_FUEL * (summary.hits.len() + summary.exits.len()) as u64, self.goal.is_some())?;
+        let leg =
+            |case: &Run, end: NodeId| case.reading.map(|(_, trace)| Leg { function: callee, trace, end });
+        if let Some((_, trace)) = run.reading.filter(|_| !summary.settled.is_empty()) {
+            self.note_settled(trace, node);
+        }
+        for hit in &summary.hits {
+            let (mut state, symbols) = (run.state.clone(), &mut self.searcher.symbols);
+            if state.resume(symbols, &hit.run.state, arguments, outer, None) {
+                let reading =
+                    hit.run.reading.zip(run.reading).map(|((progress, _), (_, trace))| (progress, trace));
+                let has_forgotten = run.has_forgotten || hit.run.has_forgotten;
+                let mut ended =
+                    Run { state: state.precondition(symbols), reading, has_forgotten, is_unwinding: false };
+                leg(&hit.run, hit.node)
+                    .iter()
+                    .for_each(|&leg| self.record(&mut ended, Event::EndsIn(node, leg)));
+                let target =
+                    hit.target.clone().map(|target| Target { is_in_callee: true, shown_at: node, ..target });
+                self.results.hits.push(Hit { run: ended, target, node });
+            }
+        }
+        for (index, exit) in summary.exits.iter().enumerate() {
+            let mut next = if index + 1 == summary.exits.len() { take(&mut run) } else { run.clone() };
+            if self.resume(&mut next, node, &exit.run, arguments, outer) {
+                if let Some(leg) = leg(&exit.run, exit.node) {
+                    next.reading =
+                        exit.run.progress().zip(next.reading).map(|(progress, (_, trace))| (progress, trace));
+                    self.record(&mut next, Event::Call(node, leg));
+                }
+                // What the callee calls may throw, though it has no edge for that.
+                out.extend(self.thrown(&next, node).filter(|_| !next.is_unwinding && index == 0));
+                out.push(next);
+            }
+        }
+        Ok(())
+    }
+
+    /// Brings a run back from the call at `node`, whose callee has ended as `exit`. Says whether they fit.
+    pub fn resume(
+        &mut self,
+        run: &mut Run,
+        node: NodeId,
+        exit: &Run,
+        arguments: &[Given],
+        outer: &[Value],
+    ) -> bool {
+        run.has_forgotten |= exit.has_forgotten;
+        run.is_unwinding = exit.is_unwinding;
+        let result = self.call_at(node).result.filter(|_| !exit.is_unwinding);
+        self.pass == Pass::Blind
+            || run.state.resume(&mut self.searcher.symbols, &exit.state, arguments, outer, result)
+    }
+}

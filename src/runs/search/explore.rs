@@ -1,0 +1,448 @@
+//! Taking runs through one activation of a function, block by block.
+//!
+//! Blocks are taken in topological order, so all the runs that meet at one have come before it is
+//! left. The blocks of a loop are swept until its heads see nothing new.
+
+use super::automaton::Progress;
+use super::frontier::{Fixpoint, Kind, Policy, Run};
+use super::letters::{Letters, Traits};
+use super::traces::{Event, Leg, TraceId};
+use super::{GoalId, Pass, Searcher};
+use crate::base::diagnostic::Result;
+use crate::base::ids::Id;
+use crate::graph::code::{Expr, ExprId, Op, VariableId};
+use crate::graph::{EdgeId, NodeId};
+use crate::runs::question::Target;
+use crate::runs::values::State;
+use crate::whole::{BlockId, Blocks, Function, FunctionId};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+/// The fuel that a run's arrival at a block costs, beside one for each node.
+const BLOCK_FUEL: u64 = 6;
+/// The prefixes that are remembered hold this many bytes at most.
+const MAX_PREFIX_BYTES: usize = 96 << 20;
+
+/// A run that has left the function, at this node.
+#[derive(Clone)]
+pub struct Exit {
+    pub run: Run,
+    pub node: NodeId,
+}
+
+/// A run that has come to a wanted end. Of its state only the precondition is left.
+#[derive(Clone)]
+pub struct Hit {
+    pub run: Run,
+    /// `None` where the node does not matter.
+    pub target: Option<Target>,
+    /// In this function: that node, or the call that leads to it.
+    pub node: NodeId,
+}
+
+#[derive(Clone, Default)]
+pub struct Results {
+    pub exits: Vec<Exit>,
+    pub hits: Vec<Hit>,
+    /// A few of the runs that were given up because they can no longer be wanted.
+    pub settled: Vec<Leg>,
+}
+
+/// What an activation is to the runs that go through it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// They have started here. They may have to end at this node.
+    Home(Option<NodeId>),
+    /// They have returned into it.
+    Caller,
+    Callee,
+}
+
+/// The expression of each followed value at the start, for those that float.
+#[derive(Default)]
+pub struct Floating {
+    pub exprs: Vec<Expr>,
+    pub values: Vec<ExprId>,
+}
+
+/// A run at the start of a block, with the edge that it has come by.
+type Arrived = (Run, Option<EdgeId>);
+
+pub struct Explorer<'s, 'p> {
+    pub searcher: &'s mut Searcher<'p>,
+    pub id: FunctionId,
+    pub function: &'p Function,
+    pub blocks: &'p Blocks,
+    pub goal: Option<GoalId>,
+    pub pass: Pass,
+    pub role: Role,
+    pub traits: Traits,
+    pub letters: Option<Arc<Letters>>,
+    /// The variables that stay even where they are dead, sorted.
+    pub kept: Vec<VariableId>,
+    pub floating: Floating,
+    pub results: Results,
+    policy: Policy,
+    pending: BTreeMap<BlockId, Vec<Arrived>>,
+    loop_heads: FxHashMap<BlockId, Fixpoint<Option<EdgeId>>>,
+    /// Where the runs at each block are wanted afterwards.
+    arrivals: Option<Vec<Vec<Run>>>,
+}
+
+impl<'s, 'p> Explorer<'s, 'p> {
+    pub fn new(
+        searcher: &'s mut Searcher<'p>,
+        id: FunctionId,
+        goal: Option<GoalId>,
+        pass: Pass,
+        role: Role,
+    ) -> Result<Self> {
+        let (linked, mut traits, mut letters) = (searcher.linked, Traits::default(), None);
+        if let Some(goal) = goal {
+            let alphabet = &mut searcher.alphabets[searcher.goals[goal].question];
+            (traits, letters) =
+                (alphabet.traits, Some(alphabet.letters(linked, id, &mut searcher.held_bytes)?));
+        }
+        let (function, kept) =
+            (linked.function(id), letters.as_ref().map(|letters| letters.kept.clone()).unwrap_or_default());
+        let (blocks, (floating, results, pending, loop_heads)) = (function.blocks(), Default::default());
+        let policy = Policy::new(pass, blocks.len(), traits);
+        Ok(Self {
+            searcher,
+            id,
+            function,
+            blocks,
+            goal,
+            pass,
+            role,
+            traits,
+            letters,
+            kept,
+            floating,
+            results,
+            policy,
+            pending,
+            loop_heads,
+            arrivals: None,
+        })
+    }
+
+    pub fn policy(&self) -> Policy {
+        self.policy
+    }
+
+    pub fn is_out_of_fuel(&self) -> bool {
+        self.goal.is_some() && self.searcher.fuel == 0
+    }
+
+    /// Lets a run begin at the function's entry.
+    pub fn enter(&mut self, state: State, progress: Option<Progress>) {
+        let entry = self.function.graph.entry;
+        let reading = progress.map(|progress| (progress, self.searcher.traces.begin(entry)));
+        self.arrive(self.blocks.block_of(entry), Run::new(state, reading), None);
+    }
+
+    /// Takes all runs to their ends.
+    pub fn finish(mut self) -> Result<Results> {
+        self.sweep()?;
+        let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
+        let exits = std::mem::take(&mut self.results.exits).into_iter();
+        let exits: Vec<_> =
+            exits.map(|Exit { run, node }| (policy.kind(symbols, &run, ()), run, node)).collect();
+        for (_, mut run, node) in policy.reduce(symbols, exits) {
+            run.state.normalise(symbols);
+            self.results.exits.push(Exit { run, node });
+        }
+        let hits = std::mem::take(&mut self.results.hits);
+        self.results.hits = reduce_hits(self.searcher, policy, hits, self.role);
+        Ok(self.results)
+    }
+
+    fn sweep(&mut self) -> Result<()> {
+        while let Some(&first) = self.pending.keys().next() {
+            let (end, mut round) = (self.blocks.component_end(first), 0);
+            while self.pending.keys().next().is_some_and(|&block| block < end) {
+                let mut next = BlockId::new(0);
+                while let Some(&block) = self.pending.range(next..end).next().map(|(block, _)| block) {
+                    if self.is_out_of_fuel() {
+                        return Ok(());
+                    }
+                    let arrived = self.pending.remove(&block).expect("it was just found");
+                    for (run, edge) in self.meet(block, arrived, round) {
+                        self.searcher
+                            .spend(BLOCK_FUEL + self.blocks.nodes(block).len() as u64, self.goal.is_some())?;
+                        self.arrivals
+                            .iter_mut()
+                            .for_each(|arrivals| arrivals[block.index()].push(run.clone()));
+                        self.cross(block, 0, run, edge)?;
+                    }
+                    next = BlockId::new(block.index() + 1);
+                }
+                round += 1;
+            }
+            self.loop_heads.clear();
+        }
+        Ok(())
+    }
+
+    /// The runs that go on from a block, of those that have come to it.
+    fn meet(&mut self, block: BlockId, mut arrived: Vec<Arrived>, round: u32) -> Vec<Arrived> {
+        let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
+        let is_loop_head = self.blocks.is_loop_head(block);
+        if arrived.len() == 1 && !is_loop_head {
+            arrived[0].0.state.trim(symbols);
+            return arrived;
+        }
+        let classify = |(mut run, edge): Arrived| -> (Kind, Run, _) {
+            run.state.collect_garbage(symbols);
+            let letter = edge.zip(self.letters.as_ref()).map(|(edge, letters)| letters.number(edge));
+            (policy.kind(symbols, &run, letter.filter(|_| run.reading.is_some())), run, edge)
+        };
+        let classified = arrived.into_iter().map(classify).collect();
+        let runs = policy.reduce(symbols, classified);
+        if !is_loop_head {
+            return runs.into_iter().map(|(_, run, edge)| (run, edge)).collect();
+        }
+        let seen = self.loop_heads.entry(block).or_default();
+        let mut grown: Vec<_> =
+            runs.into_iter().filter_map(|run| seen.add(symbols, &policy, run, round)).collect();
+        grown.sort_unstable();
+        grown.dedup();
+        grown.into_iter().map(|index| (seen.entries[index].run.clone(), seen.entries[index].with)).collect()
+    }
+
+    /// Takes a run through a block from the node at `position`, which it enters by `edge`.
+    fn cross(&mut self, block: BlockId, position: usize, run: Run, edge: Option<EdgeId>) -> Result<()> {
+        let (mut waiting, mut forks) = (vec![(run, position, edge)], Vec::new());
+        while let Some((mut run, mut position, mut edge)) = waiting.pop() {
+            loop {
+                let node = self.blocks.node(block, position).expect("the position is in the block");
+                let is_last = self.blocks.node(block, position + 1).is_none();
+                let goes_on = self.step(&mut run, node, edge, &mut forks)?;
+                (position, edge) = (position + 1, self.blocks.leaving(node).next());
+                if is_last {
+                    forks.drain(..).chain(goes_on.then_some(run)).for_each(|run| self.leave(node, run));
+                    break;
+                }
+                waiting.extend(forks.drain(..).map(|run| (run, position, edge)));
+                if !goes_on {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets a run go on that has just taken the step into `node`.
+    pub fn continue_after(&mut self, node: NodeId, run: Run) -> Result<()> {
+        let (block, next) = (self.blocks.block_of(node), self.blocks.position_of(node) + 1);
+        match self.blocks.node(block, next) {
+            Some(_) => self.cross(block, next, run, self.blocks.leaving(node).next()),
+            None => {
+                self.leave(node, run);
+                Ok(())
+            }
+        }
+    }
+
+    pub fn catches(&self, edge: EdgeId) -> bool {
+        self.function.code.at_edge(edge).iter().any(|op| matches!(op, Op::Catch))
+    }
+
+    /// Sends a run along the edges that leave the last node of a block, or out of the function.
+    fn leave(&mut self, node: NodeId, mut run: Run) {
+        let edges: smallvec::SmallVec<[_; 2]> =
+            self.blocks.leaving(node).filter(|&edge| self.catches(edge) == run.is_unwinding).collect();
+        let is_exit = if run.is_unwinding { edges.is_empty() } else { self.blocks.is_exit(node) };
+        let Some((&last, others)) = edges.split_last() else {
+            return if is_exit {
+                self.exit(node, run)
+            };
+        };
+        if is_exit {
+            self.exit(node, run.clone());
+            run.state.clear_result();
+        }
+        run.is_unwinding = false;
+        for &edge in others {
+            if !self.is_excluded(&mut run, edge) {
+                self.take_edge(edge, run.clone());
+            }
+        }
+        self.take_edge(last, run);
+    }
+
+    /// Whether the edge's first condition is known to fail, which saves copying the state.
+    fn is_excluded(&mut self, run: &mut Run, edge: EdgeId) -> bool {
+        let (code, symbols) = (&self.function.code, &mut self.searcher.symbols);
+        let Some(&Op::Assume(condition, holds)) =
+            code.at_edge(edge).first().filter(|_| self.pass != Pass::Blind)
+        else {
+            return false;
+        };
+        let value = run.state.evaluate(symbols, &code.exprs, condition);
+        run.state.decide(symbols, value) == Some(!holds)
+    }
+
+    fn take_edge(&mut self, edge: EdgeId, mut run: Run) {
+        let mut forks = Vec::new();
+        if self.execute(&mut run, self.function.code.at_edge(edge), &mut forks) {
+            forks.push(run);
+        }
+        for mut run in forks {
+            self.record(&mut run, Event::Edge(edge));
+            self.arrive(self.blocks.block_of(self.function.graph.edge(edge).target), run, Some(edge));
+        }
+    }
+
+    pub fn record(&mut self, run: &mut Run, event: Event) {
+        if let Some((_, trace)) = &mut run.reading {
+            *trace = self.searcher.traces.extend(*trace, event);
+        }
+    }
+
+    fn arrive(&mut self, block: BlockId, mut run: Run, edge: Option<EdgeId>) {
+        let symbols = &self.searcher.symbols;
+        let owners = self.keeps_dead_holders().then(|| run.state.owners(symbols));
+        run.state.retain_variables(|variable, value| {
+            self.blocks.is_live(block, variable)
+                || self.kept.binary_search(&variable).is_ok()
+                || (!self.is_temporary(variable)
+                    && owners.as_ref().is_some_and(|owners| owners.includes(symbols, value)))
+        });
+        let needs_values = self.outlook(&run).is_some_and(|outlook| !outlook.hopes_without_values);
+        if !needs_values
+            || self.pass == Pass::Blind
+            || run.state.followed.is_empty()
+            || run.state.is_within_reach(symbols)
+        {
+            self.pending.entry(block).or_default().push((run, edge));
+        }
+    }
+
+    /// A value is lost when its last variable is overwritten or ends, and not when that is last read.
+    pub fn keeps_dead_holders(&self) -> bool {
+        self.traits.watches_losses && self.role != Role::Callee
+    }
+
+    pub fn is_temporary(&self, variable: VariableId) -> bool {
+        self.function.code.variables[variable.index()].is_temporary
+    }
+
+    fn exit(&mut self, node: NodeId, mut run: Run) {
+        run.state.end_frame(&mut self.searcher.symbols);
+        // No step has shown that an exception ends the variables, or that a call was the last node.
+        if self.keeps_dead_holders() && !self.read_late_losses(&mut run, node) {
+            return;
+        }
+        run.state.collect_garbage(&mut self.searcher.symbols);
+        self.results.exits.push(Exit { run, node });
+    }
+
+    pub fn note_settled(&mut self, trace: TraceId, end: NodeId) {
+        /// Enough to tell whether the runs are settled in more than one way.
+        const MAX_SETTLED: usize = 4;
+        if self.results.settled.len() < MAX_SETTLED {
+            self.results.settled.push(Leg { function: self.id, trace, end });
+        }
+    }
+
+    /// The runs from the function's entry that are about to take the step into `node`.
+    pub fn runs_before(&mut self, node: NodeId) -> Result<Vec<Run>> {
+        if self.pass == Pass::Blind {
+            return Ok(vec![Run { has_forgotten: true, ..Run::new(State::default(), None) }]);
+        }
+        let block = self.blocks.block_of(node);
+        let mut runs = self.searcher.prefix(self.id, self.pass, &self.kept, block)?;
+        for earlier in self.blocks.nodes(block).take_while(|&earlier| earlier != node) {
+            let mut next = Vec::new();
+            for mut run in runs {
+                if self.step(&mut run, earlier, None, &mut next)? {
+                    next.push(run);
+                }
+            }
+            runs = next;
+        }
+        Ok(runs)
+    }
+}
+
+/// A callee's hits are told apart by their targets, and those of other activations also by their calls.
+pub fn reduce_hits(searcher: &mut Searcher, policy: Policy, hits: Vec<Hit>, role: Role) -> Vec<Hit> {
+    let symbols = &mut searcher.symbols;
+    let classify =
+        |Hit { run, target, node }| (hit_kind(symbols, &policy, &run, &target, role), run, (target, node));
+    let hits = hits.into_iter().map(classify).collect();
+    policy
+        .reduce(symbols, hits)
+        .into_iter()
+        .map(|(_, run, (target, node))| Hit { run, target, node })
+        .collect()
+}
+
+pub fn hit_kind(
+    symbols: &crate::runs::values::Symbols,
+    policy: &Policy,
+    run: &Run,
+    target: &Option<Target>,
+    role: Role,
+) -> Kind {
+    let tag = target.as_ref().map(|it| {
+        (it.function, it.node, &it.outputs, (role != Role::Callee).then_some((it.is_in_callee, it.shown_at)))
+    });
+    policy.kind(symbols, run, tag)
+}
+
+/// The runs from a function's entry to each of its blocks, before any pattern reads. Every start in
+/// the function, and every return into it, begins with them.
+#[derive(Default)]
+pub struct Prefixes {
+    known: FxHashMap<(FunctionId, Pass, Vec<VariableId>), Rc<Vec<Vec<Run>>>>,
+    bytes: usize,
+}
+
+impl Prefixes {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+}
+
+impl Searcher<'_> {
+    fn prefix(
+        &mut self,
+        function: FunctionId,
+        pass: Pass,
+        kept: &[VariableId],
+        block: BlockId,
+    ) -> Result<Vec<Run>> {
+        let key = (function, pass, kept.to_vec());
+        let arrivals = match self.prefixes.known.get(&key) {
+            Some(known) => known.clone(),
+            None => {
+                let state = State::at_entry(&mut self.symbols, function);
+                let mut explorer = Explorer::new(self, function, None, pass, Role::Caller)?;
+                (explorer.kept, explorer.arrivals) =
+                    (kept.to_vec(), Some(vec![Vec::new(); explorer.blocks.len()]));
+                explorer.enter(state, None);
+                explorer.sweep()?;
+                let arrivals = Rc::new(explorer.arrivals.take().expect("it was just set"));
+                if self.prefixes.bytes > MAX_PREFIX_BYTES {
+                    self.prefixes = Prefixes::default();
+                }
+                self.prefixes.bytes += arrivals.iter().flatten().map(|run| run.state.bytes()).sum::<usize>();
+                self.prefixes.known.insert(key, arrivals.clone());
+                arrivals
+            }
+        };
+        let policy = Policy::new(pass, arrivals.len(), Traits::default());
+        let classify = |run: &Run| {
+            let mut run = run.clone();
+            run.state.collect_garbage(&mut self.symbols);
+            (policy.kind(&self.symbols, &run, ()), run, ())
+        };
+        let runs = arrivals[block.index()].iter().map(classify).collect();
+        Ok(policy.reduce(&mut self.symbols, runs).into_iter().map(|(_, run, ())| run).collect())
+    }
+}

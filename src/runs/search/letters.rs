@@ -1,0 +1,317 @@
+//! What each step of a function asks of a run. A step's **letter** has a test for every guard, over
+//! **probes** of the state. Most steps have the usual letter, in which no static part holds.
+
+use super::operands::Operands;
+use crate::automaton::{GuardId, GuardSet};
+use crate::base::budget;
+use crate::base::diagnostic::Result;
+use crate::base::ids::{Id, IdVec};
+use crate::graph::EdgeId;
+use crate::graph::code::{Expr, ExprId, GlobalId, VariableId};
+use crate::runs::question::{Atom, Question, StepTests, Test};
+use crate::term::{Term, TermId, Terms};
+use crate::whole::{FunctionId, Linked};
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub enum Probe {
+    Same(ExprId, ExprId),
+    PointsInto(ExprId, ExprId),
+    Owns(ExprId, ExprId),
+    Known(ExprId),
+    Escapes(u32),
+    Lost(u32),
+    Calls(Option<GlobalId>),
+    AtHome,
+}
+
+/// When in a step a probe is evaluated.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Moment {
+    Before,
+    After,
+    /// Once the variables that die at the step are gone.
+    Last,
+}
+
+/// A test whose atoms are numbers of probes.
+#[derive(Clone, Debug)]
+pub enum Logic {
+    Probe(usize),
+    Outputs(Vec<Term>),
+    Not(Box<Logic>),
+    All(Vec<Logic>),
+    Any(Vec<Logic>),
+}
+
+impl Logic {
+    pub fn holds(&self, truths: &[bool]) -> bool {
+        match self {
+            Self::Probe(probe) => truths[*probe],
+            Self::Outputs(_) => true,
+            Self::Not(inner) => !inner.holds(truths),
+            Self::All(parts) => parts.iter().all(|part| part.holds(truths)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds(truths)),
+        }
+    }
+
+    /// Calls `visit` with each probe and each list of outputs by which it holds.
+    pub fn visit_reasons<'a>(&'a self, truths: &[bool], visit: &mut impl FnMut(&'a Self)) {
+        match self {
+            _ if !self.holds(truths) => {}
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().for_each(|part| part.visit_reasons(truths, visit))
+            }
+            Self::Not(_) => {}
+            Self::Probe(_) | Self::Outputs(_) => visit(self),
+        }
+    }
+}
+
+pub struct Letter {
+    /// Each with the guard that it is for.
+    pub probes: Vec<(GuardId, Moment, Probe)>,
+    pub tests: IdVec<GuardId, Logic>,
+}
+
+/// The guards that have unusual steps in a function, or in all that it calls.
+#[derive(Clone, Default, PartialEq)]
+pub struct Marks {
+    pub any: GuardSet,
+    /// Those with a step that differs from the usual even where no followed value is.
+    pub unaided: GuardSet,
+}
+
+impl Marks {
+    fn add_all(&mut self, other: &Self) -> bool {
+        let grows = !other.any.is_subset(&self.any) || !other.unaided.is_subset(&self.unaided);
+        self.any.add_all(&other.any);
+        self.unaided.add_all(&other.unaided);
+        grows
+    }
+}
+
+/// The letters of one function.
+pub struct Letters {
+    /// The usual one comes first.
+    letters: Vec<Letter>,
+    /// By edge; empty if all are usual.
+    by_edge: Vec<u32>,
+    pub exprs: Vec<Expr>,
+    pub kept: Vec<VariableId>,
+    marks: Marks,
+}
+
+impl Letters {
+    pub const USUAL: u32 = 0;
+
+    #[inline]
+    pub fn number(&self, edge: EdgeId) -> u32 {
+        self.by_edge.get(edge.index()).copied().unwrap_or(Self::USUAL)
+    }
+
+    pub fn letter(&self, number: u32) -> &Letter {
+        &self.letters[number as usize]
+    }
+
+    fn new(
+        linked: &Linked,
+        function: FunctionId,
+        StepTests { terms, usual, mut unusual }: StepTests,
+    ) -> Self {
+        let graph = &linked.function(function).graph;
+        let mut compiler = Compiler {
+            linked,
+            function,
+            terms: &terms,
+            operands: Operands::new(linked, function),
+            probes: Vec::new(),
+        };
+        let mut letters = vec![compiler.letter(usual.entries())];
+        let mut by_edge = if unusual.is_empty() { Vec::new() } else { vec![Self::USUAL; graph.edge_count()] };
+        let mut marks = Marks::default();
+        unusual.sort_by_key(|&(edge, guard, _)| (graph.edge(edge).target, edge, guard));
+        let mut previous: &[(EdgeId, GuardId, Test<TermId>)] = &[];
+        for rows in unusual.chunk_by(|a, b| a.0 == b.0) {
+            let (edge, node) = (rows[0].0, graph.edge(rows[0].0).target);
+            // The edges into one node share their letter where they can, so that runs may merge there.
+            let is_alike = previous.len() == rows.len()
+                && previous
+                    .iter()
+                    .zip(rows)
+                    .all(|(a, b)| (graph.edge(a.0).target, a.1, &a.2) == (node, b.1, &b.2));
+            if !is_alike {
+                compiler.operands.move_to(Some(node));
+                let test = |(guard, usual)| {
+                    (guard, rows.iter().find(|row| row.1 == guard).map_or(usual, |row| &row.2))
+                };
+                letters.push(compiler.letter(usual.entries().map(test)));
+            }
+            by_edge[edge.index()] = letters.len() as u32 - 1;
+            for (_, guard, test) in rows {
+                let unaided = test.truth(&Atom::unaided);
+                marks.any.insert(*guard);
+                marks.unaided.extend(
+                    (unaided.is_none() || unaided != usual[*guard].truth(&Atom::unaided)).then_some(*guard),
+                );
+            }
+            previous = rows;
+        }
+        let (exprs, kept) = compiler.operands.finish();
+        Self { letters, by_edge, exprs, kept, marks }
+    }
+
+    fn bytes(&self) -> usize {
+        /// A rough size of a letter with its probes and tests.
+        const LETTER_BYTES: usize = 400;
+        self.letters.len() * LETTER_BYTES + size_of_val(&self.by_edge[..]) + size_of_val(&self.exprs[..])
+    }
+}
+
+struct Compiler<'a, 'p> {
+    linked: &'p Linked,
+    function: FunctionId,
+    terms: &'a Terms<'a>,
+    operands: Operands<'p>,
+    probes: Vec<(GuardId, Moment, Probe)>,
+}
+
+impl Compiler<'_, '_> {
+    fn letter<'t>(&mut self, tests: impl Iterator<Item = (GuardId, &'t Test<TermId>)>) -> Letter {
+        let tests: Vec<_> = tests.map(|(guard, test)| self.logic(guard, test)).collect();
+        Letter { probes: std::mem::take(&mut self.probes), tests: tests.into() }
+    }
+
+    fn logic(&mut self, guard: GuardId, test: &Test<TermId>) -> Logic {
+        let mut all = |parts: &[Test<TermId>]| parts.iter().map(|part| self.logic(guard, part)).collect();
+        let (moment, probe) = match test {
+            Test::Not(inner) => return Logic::Not(Box::new(self.logic(guard, inner))),
+            Test::All(parts) => return Logic::All(all(parts)),
+            Test::Any(parts) => return Logic::Any(all(parts)),
+            Test::Atom(Atom::Exact) => return Logic::All(Vec::new()),
+            Test::Atom(Atom::Static) => unreachable!("only an outline has static parts"),
+            Test::Atom(Atom::Outputs(outputs)) => {
+                return Logic::Outputs(outputs.iter().map(|&it| self.terms.term(it)).collect());
+            }
+            &Test::Atom(Atom::Same(value, followed)) => self.comparison(Probe::Same, value, followed),
+            &Test::Atom(Atom::PointsInto(value, followed)) => {
+                self.comparison(Probe::PointsInto, value, followed)
+            }
+            &Test::Atom(Atom::Owns(value, followed)) => self.comparison(Probe::Owns, value, followed),
+            &Test::Atom(Atom::Known(condition)) => {
+                let (condition, is_after) = self.operands.resolve(self.terms, condition);
+                (if is_after { Moment::After } else { Moment::Before }, Probe::Known(condition))
+            }
+            &Test::Atom(Atom::Escapes(index)) => (Moment::Last, Probe::Escapes(index)),
+            &Test::Atom(Atom::Lost(index)) => (Moment::Last, Probe::Lost(index)),
+            &Test::Atom(Atom::Calls(name)) => {
+                (Moment::Before, Probe::Calls(self.linked.look_up(self.function, self.terms.name(name))))
+            }
+            Test::Atom(Atom::AtHome) => (Moment::Before, Probe::AtHome),
+        };
+        self.probes.push((guard, moment, probe));
+        Logic::Probe(self.probes.len() - 1)
+    }
+
+    fn comparison(
+        &mut self,
+        probe: fn(ExprId, ExprId) -> Probe,
+        value: TermId,
+        followed: TermId,
+    ) -> (Moment, Probe) {
+        let (value, is_after) = self.operands.resolve(self.terms, value);
+        let (followed, _) = self.operands.resolve(self.terms, followed);
+        (if is_after { Moment::After } else { Moment::Before }, probe(value, followed))
+    }
+}
+
+/// What a question's guards ask about, wherever they are.
+#[derive(Clone, Copy, Default)]
+pub struct Traits {
+    pub wants_exact: bool,
+    pub watches_losses: bool,
+    pub watches_fates: bool,
+    /// Whether `known` asks about the followed values, and whether about anything else.
+    pub knows_followed: bool,
+    pub knows_operands: bool,
+}
+
+/// A question with the letters of the functions that have been needed so far.
+pub struct Alphabet<'p> {
+    pub question: Question<'p>,
+    pub traits: Traits,
+    letters: FxHashMap<FunctionId, Arc<Letters>>,
+    /// With those of the callees.
+    marks: FxHashMap<FunctionId, Marks>,
+}
+
+impl<'p> Alphabet<'p> {
+    pub fn new(question: Question<'p>) -> Self {
+        let has =
+            |test: fn(&Atom<bool>) -> bool| question.outlines.iter().any(|outline| outline.any_atom(&test));
+        let traits = Traits {
+            wants_exact: has(|atom| *atom == Atom::Exact),
+            watches_losses: has(|atom| matches!(atom, Atom::Lost(_))),
+            watches_fates: has(|atom| matches!(atom, Atom::Lost(_) | Atom::Escapes(_))),
+            knows_followed: has(|atom| *atom == Atom::Known(true)),
+            knows_operands: has(|atom| *atom == Atom::Known(false)),
+        };
+        Self { question, traits, letters: FxHashMap::default(), marks: FxHashMap::default() }
+    }
+
+    pub fn letters(
+        &mut self,
+        linked: &Linked,
+        function: FunctionId,
+        held_bytes: &mut usize,
+    ) -> Result<Arc<Letters>> {
+        if let Some(known) = self.letters.get(&function) {
+            return Ok(known.clone());
+        }
+        let letters = Arc::new(Letters::new(linked, function, self.question.guards.tests(function)?));
+        *held_bytes += letters.bytes();
+        self.letters.insert(function, letters.clone());
+        Ok(letters)
+    }
+
+    pub fn marks(&mut self, linked: &Linked, function: FunctionId, held_bytes: &mut usize) -> Result<&Marks> {
+        if !self.marks.contains_key(&function) {
+            let (mut unmarked, mut seen) = (vec![function], FxHashSet::from_iter([function]));
+            let mut next = 0;
+            while let Some(&caller) = unmarked.get(next) {
+                let callees = linked.function(caller).callees.iter();
+                unmarked.extend(
+                    callees.filter(|&callee| !self.marks.contains_key(callee) && seen.insert(*callee)),
+                );
+                next += 1;
+            }
+            self.spell_all(linked, &unmarked, held_bytes)?;
+            self.marks.extend(unmarked.iter().map(|&id| (id, self.letters[&id].marks.clone())));
+            while let Some(caller) = unmarked.pop() {
+                let mut marks = self.marks[&caller].clone();
+                let callees = linked.function(caller).callees.iter();
+                if callees.fold(false, |grows, callee| marks.add_all(&self.marks[callee]) | grows) {
+                    self.marks.insert(caller, marks);
+                    let callers = linked.function(caller).callers.iter().map(|&(id, _)| id);
+                    unmarked.extend(callers.filter(|id| seen.contains(id)));
+                }
+            }
+        }
+        Ok(&self.marks[&function])
+    }
+
+    fn spell_all(&mut self, linked: &Linked, functions: &[FunctionId], held_bytes: &mut usize) -> Result<()> {
+        let missing: Vec<_> = functions.iter().copied().filter(|id| !self.letters.contains_key(id)).collect();
+        let (guards, budget) = (&self.question.guards, budget::carry());
+        let spell =
+            |&id: &FunctionId| budget.run(|| guards.tests(id).map(|tests| Letters::new(linked, id, tests)));
+        for (id, letters) in missing.iter().zip(missing.par_iter().map(spell).collect::<Vec<_>>()) {
+            let letters = letters?;
+            *held_bytes += letters.bytes();
+            self.letters.insert(*id, Arc::new(letters));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,291 @@
+//! The search for runs: the product of the program, the abstract state and the pattern's automaton.
+//!
+//! Calls are crossed by summaries that are tabulated on demand, as in Reps, Horwitz and Sagiv's IFDS.
+//! Runs that meet are kept apart if they differ in the automaton's state or in who holds a followed
+//! value, and are otherwise merged, as in Das, Lerner and Seigle's ESP.
+//!
+//! One start is searched in up to four [`Pass`]es. A **merging** pass finds every run, and perhaps some
+//! whose conditions do not hold together. An **exact** pass drops a run where the other would merge
+//! it, so all that it finds are real. The first pass is cheap, and for most starts it finds nothing or
+//! has merged nothing. The others confirm or refute what it found.
+//!
+//! Work is counted as **fuel**, in steps. No result depends on time.
+
+mod ascent;
+mod automaton;
+mod calls;
+mod explore;
+mod frontier;
+mod letters;
+mod operands;
+mod returning;
+mod step;
+mod summaries;
+mod traces;
+
+use super::question::{Model, Outcome, Question, Start, Until};
+use super::values::Symbols;
+use crate::base::budget::{self, Charge};
+use crate::base::diagnostic::Result;
+use crate::base::ids::{IdVec, id_type};
+use crate::graph::NodeId;
+use crate::plan::formula::Quantifier;
+use crate::whole::{FunctionId, Linked};
+use ascent::{Continuations, Found};
+use automaton::Automaton;
+use explore::Prefixes;
+use letters::Alphabet;
+use returning::Returning;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+use summaries::Summaries;
+use traces::Traces;
+
+id_type! {
+    /// A question that a [`Searcher`] has been given.
+    QuestionId
+}
+id_type! {
+    /// A question with the way that it is searched: for matches or for mismatches, and to which nodes.
+    GoalId
+}
+
+/// How runs that meet at a node are treated. The number says how many of one kind stay apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Pass {
+    Merging(u8),
+    Exact(u8),
+    /// It keeps no state at all, so every test of one may go either way. It is the last resort.
+    Blind,
+}
+
+const FIRST_PASS: Pass = Pass::Merging(1);
+/// The passes that follow while something found is unconfirmed, each with its fuel.
+const REFINEMENTS: [(Pass, u64); 3] =
+    [(Pass::Exact(6), 150_000), (Pass::Merging(32), 300_000), (Pass::Exact(32), 300_000)];
+/// The fuel of a first pass, beside so much for each node of the program. It is generous, since
+/// the blind pass that takes over reports much that cannot happen.
+const FIRST_FUEL: u64 = 4_000_000;
+const FIRST_FUEL_PER_NODE: u64 = 100;
+/// With `exact` in the pattern the first pass only saves work, so it gets less.
+const FILTER_FUEL: u64 = 30_000;
+/// All the refinements of one goal share this much fuel. After that each gets a fraction of its own.
+const SHARED_FUEL: u64 = 4_000_000;
+const FRACTION_WHEN_SPENT: u64 = 16;
+
+/// What a searcher has done so far.
+#[derive(Clone, Debug, Default)]
+pub struct Effort {
+    pub steps: u64,
+    pub summaries: u64,
+    /// The functions where a start was left with runs that are neither confirmed nor refuted.
+    pub forgetful: BTreeSet<FunctionId>,
+}
+
+/// The nodes that runs may end at, if not any.
+type Targets = Option<Vec<(FunctionId, NodeId)>>;
+
+struct Goal {
+    question: QuestionId,
+    until: Until,
+    automaton: Automaton,
+    targets: Targets,
+    /// Whether the runs end in the activation that they start in, so that callees have no targets.
+    ends_at_home: bool,
+    shared_fuel: u64,
+}
+
+/// Answers questions about the runs of one program. It keeps what it has worked out, so an answer
+/// near a budget may depend on what was asked before.
+pub struct Searcher<'p> {
+    linked: &'p Linked,
+    /// By global.
+    models: &'p [Model],
+    /// If set, no call is stepped over, as a check on the analysis that decides so.
+    is_reference: bool,
+    symbols: Symbols<'p>,
+    traces: Traces,
+    alphabets: IdVec<QuestionId, Alphabet<'p>>,
+    goals: IdVec<GoalId, Goal>,
+    goal_ids: FxHashMap<(QuestionId, bool, bool, Targets), GoalId>,
+    summaries: Summaries,
+    prefixes: Prefixes,
+    continuations: Continuations,
+    returning: Returning,
+    fuel: u64,
+    first_fuel: u64,
+    effort: Effort,
+    /// The bytes of the states that the tables above hold.
+    held_bytes: usize,
+    charge: Charge,
+}
+
+impl<'p> Searcher<'p> {
+    pub fn new(linked: &'p Linked, models: &'p [Model], is_reference: bool) -> Self {
+        let nodes: usize = linked.functions.iter().map(|function| function.graph.node_count()).sum();
+        Self {
+            linked,
+            models,
+            is_reference,
+            symbols: Symbols::new(linked),
+            traces: Traces::default(),
+            alphabets: IdVec::default(),
+            goals: IdVec::default(),
+            goal_ids: FxHashMap::default(),
+            summaries: Summaries::default(),
+            prefixes: Prefixes::default(),
+            continuations: Continuations::default(),
+            returning: Returning::default(),
+            fuel: 0,
+            first_fuel: FIRST_FUEL + FIRST_FUEL_PER_NODE * nodes as u64,
+            effort: Effort::default(),
+            held_bytes: 0,
+            charge: Charge::default(),
+        }
+    }
+
+    pub fn effort(&self) -> &Effort {
+        &self.effort
+    }
+
+    pub fn add_question(&mut self, question: Question<'p>) -> QuestionId {
+        self.alphabets.push(Alphabet::new(question))
+    }
+
+    /// The ways in which the question's condition holds from `start`; none if it does not.
+    pub fn ask(&mut self, question: QuestionId, start: &Start) -> Result<Vec<Outcome>> {
+        let found = match self.alphabets[question].question.quantifier {
+            Quantifier::Some => self.search(question, false, None, start)?,
+            Quantifier::SomeNot => self.search(question, true, None, start)?,
+            Quantifier::All => self.search_all(question, start)?,
+        };
+        Ok(found.iter().map(|found| found.outcome(self.linked, &self.traces)).collect())
+    }
+
+    /// The ends that some run matches at, and no run fails to.
+    fn search_all(&mut self, question: QuestionId, start: &Start) -> Result<Vec<Found>> {
+        let any = Start { needs_one: true, skips_callers: false, ..*start };
+        if self.alphabets[question].question.until != Until::Node || start.target.is_some() {
+            let has_counterexample = !self.search(question, true, None, &any)?.is_empty();
+            let matches =
+                if has_counterexample { Vec::new() } else { self.search(question, false, None, &any)? };
+            return Ok(matches.into_iter().map(Found::at_home).collect());
+        }
+        let each = Start { needs_one: false, ..any };
+        let mut matches = self.search(question, false, None, &each)?;
+        if !matches.is_empty() {
+            let targets = matches.iter().filter_map(|found| found.place.target.as_ref());
+            let targets: BTreeSet<_> = targets.map(|target| (target.function, target.node)).collect();
+            let mismatches = self.search(question, true, Some(targets.into_iter().collect()), &each)?;
+            let refuted: FxHashSet<_> = mismatches.iter().map(|found| &found.place).collect();
+            matches.retain(|found| !refuted.contains(&found.place));
+        }
+        Ok(matches)
+    }
+
+    fn goal(&mut self, question: QuestionId, is_negated: bool, targets: Targets, start: &Start) -> GoalId {
+        let alphabet = &self.alphabets[question];
+        let until = alphabet.question.until;
+        let ends_at_home = start.target.is_some() || until == Until::Entry;
+        *self.goal_ids.entry((question, is_negated, ends_at_home, targets.clone())).or_insert_with(|| {
+            let automaton = Automaton::new(&alphabet.question, is_negated);
+            self.goals.push(Goal {
+                question,
+                until,
+                automaton,
+                targets,
+                ends_at_home,
+                shared_fuel: SHARED_FUEL,
+            })
+        })
+    }
+
+    /// The runs that match, or with `is_negated` those that do not: one for each place that they stand at.
+    fn search(
+        &mut self,
+        question: QuestionId,
+        is_negated: bool,
+        targets: Targets,
+        start: &Start,
+    ) -> Result<Vec<Found>> {
+        let goal = self.goal(question, is_negated, targets, start);
+        let traits = self.alphabets[question].traits;
+        let (mut possible, mut is_complete) = self.pass(
+            goal,
+            FIRST_PASS,
+            if traits.wants_exact { FILTER_FUEL } else { self.first_fuel },
+            start,
+        )?;
+        let mut confirmed: Vec<_> = possible.iter().filter(|found| !found.has_forgotten).cloned().collect();
+        if !is_complete && !traits.wants_exact {
+            (possible, is_complete) = self.pass(goal, Pass::Blind, u64::MAX, start)?;
+        }
+        // Merging loses what `known` asks about, so there an exact pass can find more.
+        let mut may_find_more = !is_complete || traits.knows_operands;
+        for (pass, fuel) in REFINEMENTS {
+            let is_confirmed =
+                |found: &Found| confirmed.iter().any(|other| start.needs_one || other.place == found.place);
+            if !may_find_more && possible.iter().all(is_confirmed) {
+                break;
+            }
+            let (found, has_ended) = self.refine(goal, pass, fuel, start)?;
+            if matches!(pass, Pass::Exact(_)) {
+                // An exact pass sees too few runs to say who is at fault.
+                let is_free = may_find_more || start.needs_one || self.goals[goal].until != Until::Exit;
+                for found in found {
+                    let is_expected = is_free || possible.iter().any(|other| other.place == found.place);
+                    if is_expected && !confirmed.iter().any(|other| other.place == found.place) {
+                        confirmed.push(found);
+                    }
+                }
+                may_find_more = false;
+            } else if has_ended {
+                possible = found;
+            }
+            if traits.wants_exact {
+                break;
+            }
+        }
+        possible.retain(|found| !confirmed.iter().any(|other| start.needs_one || other.place == found.place));
+        if !possible.is_empty() || !is_complete {
+            self.effort.forgetful.insert(start.function);
+        }
+        if !traits.wants_exact {
+            confirmed.append(&mut possible);
+        }
+        Ok(confirmed)
+    }
+
+    fn refine(&mut self, goal: GoalId, pass: Pass, fuel: u64, start: &Start) -> Result<(Vec<Found>, bool)> {
+        let shared = self.goals[goal].shared_fuel;
+        let fuel = if shared == 0 { fuel / FRACTION_WHEN_SPENT } else { fuel };
+        let result = self.pass(goal, pass, fuel, start)?;
+        self.goals[goal].shared_fuel = shared.saturating_sub(fuel - self.fuel);
+        Ok(result)
+    }
+
+    /// What one pass finds, and whether its fuel lasted.
+    fn pass(&mut self, goal: GoalId, pass: Pass, fuel: u64, start: &Start) -> Result<(Vec<Found>, bool)> {
+        self.fuel = fuel;
+        let found = ascent::search(self, goal, pass, start);
+        self.summaries.drop_unfinished();
+        Ok((found?, self.fuel > 0))
+    }
+
+    /// Counts work, and fails if the caller's budget allows no more.
+    fn spend(&mut self, steps: u64, burns_fuel: bool) -> Result<()> {
+        /// How many steps lie between two looks at the budget.
+        const POLLING: u64 = 1 << 12;
+        let before = self.effort.steps;
+        self.effort.steps += steps;
+        if burns_fuel {
+            self.fuel = self.fuel.saturating_sub(steps);
+        }
+        if before / POLLING != self.effort.steps / POLLING || before == 0 {
+            self.charge
+                .set(self.held_bytes + self.prefixes.bytes() + self.symbols.bytes() + self.traces.bytes());
+            budget::check()?;
+        }
+        Ok(())
+    }
+}
