@@ -237,6 +237,8 @@ pub struct Code {
     pub linkage: Linkage,
     /// In order; `None` for one that nothing refers to.
     pub parameters: Vec<Option<VariableId>>,
+    /// Whether its result is known to be a pointer.
+    pub returns_pointer: bool,
     pub variables: Vec<Variable>,
     /// Each after its operands.
     pub exprs: Vec<Expr>,

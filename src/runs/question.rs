@@ -38,6 +38,8 @@ pub enum Atom<T> {
     AtHome,
     /// The run has forgotten no condition.
     Exact,
+    /// It always holds, and of the runs from one start that stand in one activation only the first counts.
+    First,
     /// It always holds. If a match ends at this step by it, these are the outcome's outputs.
     Outputs(Vec<T>),
     /// Only in an outline: a static part, which holds at some steps and not at others.
@@ -191,6 +193,8 @@ pub struct Model {
     pub returns_argument: Option<usize>,
     /// It copies memory: to, from, and so many bytes.
     pub copies: Option<[usize; 3]>,
+    /// It fails and gives null, or else moves the object that this argument points to.
+    pub moves: Option<usize>,
     /// Its result is not null.
     pub returns_non_null: bool,
     /// Its result, unless null, points to zeros.

@@ -55,6 +55,13 @@ pub struct Place {
     is_blameless: bool,
 }
 
+impl Place {
+    /// Its activation, and then its target's place in the text.
+    pub fn order(&self) -> ((FunctionId, NodeId, bool), Option<NodeId>) {
+        ((self.function, self.start, self.is_at_home), self.target.as_ref().map(|target| target.shown_at))
+    }
+}
+
 /// The legs of a run, from the last one back to the one at home.
 struct Chain {
     leg: Leg,

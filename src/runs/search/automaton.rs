@@ -60,7 +60,7 @@ impl<T> Test<T> {
             })
         };
         match self {
-            Self::Atom(Atom::Exact | Atom::Outputs(_)) => Some(true),
+            Self::Atom(Atom::Exact | Atom::First | Atom::Outputs(_)) => Some(true),
             Self::Atom(atom) => of_atom(atom),
             Self::Not(inner) => inner.truth(of_atom).map(|truth| !truth),
             Self::All(parts) => combine(parts, false),

@@ -130,6 +130,12 @@ impl<'p> Explorer<'_, 'p> {
         let model = global.map_or(&*UNKNOWN, |global| &self.searcher.models[global.index()]);
         if self.pass != Pass::Blind {
             let arguments = self.arguments(&mut run, node);
+            if let Some(moved) = model.moves.and_then(|position| arguments.get(position)) {
+                let mut failed = run.clone();
+                self.set_result(&mut failed.state, node, Value::constant(0));
+                self.finish_step(Reading { run: failed, truths: truths.clone() }, node, spelled, out)?;
+                run.state.escape_contents(&self.searcher.symbols, moved.value);
+            }
             let result = self.apply_model(&mut run.state, global, model, &arguments);
             self.set_result(&mut run.state, node, result);
         }
@@ -185,7 +191,7 @@ impl<'p> Explorer<'_, 'p> {
             }
             _ => state.fresh(),
         };
-        if model.returns_non_null {
+        if model.returns_non_null || model.moves.is_some() {
             _ = state.assume(symbols, result, true);
         }
         if model.returns_zeros {
@@ -411,8 +417,7 @@ impl<'p> Explorer<'_, 'p> {
                 let reading =
                     hit.run.reading.zip(run.reading).map(|((progress, _), (_, trace))| (progress, trace));
                 let has_forgotten = run.has_forgotten || hit.run.has_forgotten;
-                let mut ended =
-                    Run { state: state.precondition(symbols), reading, has_forgotten, is_unwinding: false };
+                let mut ended = Run { has_forgotten, ..Run::new(state.precondition(symbols), reading) };
                 leg(&hit.run, hit.node)
                     .iter()
                     .for_each(|&leg| self.record(&mut ended, Event::EndsIn(node, leg)));

@@ -305,6 +305,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
 
     fn arrive(&mut self, block: BlockId, mut run: Run, edge: Option<EdgeId>) {
         let symbols = &self.searcher.symbols;
+        run.is_steady = false;
         let owners = self.keeps_dead_holders().then(|| run.state.owners(symbols));
         run.state.retain_variables(|variable, value| {
             self.blocks.is_live(block, variable)
@@ -317,6 +318,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
             || self.pass == Pass::Blind
             || run.state.followed.is_empty()
             || run.state.is_within_reach(symbols)
+            || (self.function.code.returns_pointer && run.state.followed_null(symbols).is_some())
         {
             self.pending.entry(block).or_default().push((run, edge));
         }

@@ -29,11 +29,13 @@ pub struct Run {
     pub has_forgotten: bool,
     /// Whether an exception is on its way.
     pub is_unwinding: bool,
+    /// Whether the usual letter has left the automaton as it is, and nothing has been assumed since.
+    pub is_steady: bool,
 }
 
 impl Run {
     pub fn new(state: State, reading: Option<(Progress, TraceId)>) -> Self {
-        Self { state, reading, has_forgotten: false, is_unwinding: false }
+        Self { state, reading, has_forgotten: false, is_unwinding: false, is_steady: false }
     }
 
     pub fn progress(&self) -> Option<Progress> {

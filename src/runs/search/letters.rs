@@ -190,7 +190,7 @@ impl Compiler<'_, '_> {
             Test::Not(inner) => return Logic::Not(Box::new(self.logic(guard, inner))),
             Test::All(parts) => return Logic::All(all(parts)),
             Test::Any(parts) => return Logic::Any(all(parts)),
-            Test::Atom(Atom::Exact) => return Logic::All(Vec::new()),
+            Test::Atom(Atom::Exact | Atom::First) => return Logic::All(Vec::new()),
             Test::Atom(Atom::Static) => unreachable!("only an outline has static parts"),
             Test::Atom(Atom::Outputs(outputs)) => {
                 return Logic::Outputs(outputs.iter().map(|&it| self.terms.term(it)).collect());
@@ -231,6 +231,7 @@ impl Compiler<'_, '_> {
 #[derive(Clone, Copy, Default)]
 pub struct Traits {
     pub wants_exact: bool,
+    pub wants_first: bool,
     pub watches_losses: bool,
     pub watches_fates: bool,
     /// Whether `known` asks about the followed values, and whether about anything else.
@@ -253,6 +254,7 @@ impl<'p> Alphabet<'p> {
             |test: fn(&Atom<bool>) -> bool| question.outlines.iter().any(|outline| outline.any_atom(&test));
         let traits = Traits {
             wants_exact: has(|atom| *atom == Atom::Exact),
+            wants_first: has(|atom| *atom == Atom::First),
             watches_losses: has(|atom| matches!(atom, Atom::Lost(_))),
             watches_fates: has(|atom| matches!(atom, Atom::Lost(_) | Atom::Escapes(_))),
             knows_followed: has(|atom| *atom == Atom::Known(true)),

@@ -253,6 +253,10 @@ impl<'p> Searcher<'p> {
         if !traits.wants_exact {
             confirmed.append(&mut possible);
         }
+        if traits.wants_first {
+            confirmed.sort_by_key(|found| found.place.order());
+            confirmed.dedup_by_key(|found| found.place.order().0);
+        }
         Ok(confirmed)
     }
 

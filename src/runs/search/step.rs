@@ -68,6 +68,8 @@ impl Explorer<'_, '_> {
             self.advance(reading, spelled, node, forks)?;
             return Ok(false);
         }
+        let (progress, known_forks, had_news) = (run.progress(), forks.len(), self.has_news(run));
+        run.is_steady = false;
         let letters = self.letters.clone().filter(|_| number.is_some());
         let spelled = letters
             .as_ref()
@@ -89,6 +91,13 @@ impl Explorer<'_, '_> {
             for run in done {
                 self.finish_step(Reading { run, truths: truths.clone() }, node, spelled, forks)?;
             }
+        }
+        if let [only] = &mut forks[known_forks..] {
+            let may_stay =
+                is_plain && number == Some(Letters::USUAL) && !self.traits.knows_operands && !had_news;
+            only.is_steady = may_stay
+                && only.progress() == progress
+                && only.state.followed.iter().all(|it| it.fate == Fate::Held);
         }
         Ok(false)
     }
@@ -113,7 +122,7 @@ impl Explorer<'_, '_> {
 
     fn is_quiet(&self, run: &Run, node: NodeId) -> bool {
         let may_end_here = |outlook: &Outlook| outlook.is_wanted && self.is_target(node);
-        self.outlook(run).is_some_and(|outlook| outlook.is_quiet && !may_end_here(outlook))
+        self.outlook(run).is_some_and(|outlook| (outlook.is_quiet || run.is_steady) && !may_end_here(outlook))
             && !(self.pass == Pass::Blind && self.traits.watches_fates)
     }
 
@@ -186,6 +195,8 @@ impl Explorer<'_, '_> {
                 }
                 Op::Return(Some(value), size) => {
                     let value = state.evaluate(symbols, exprs, value);
+                    let is_null = self.function.code.returns_pointer && value == Value::constant(0);
+                    let value = state.followed_null(symbols).filter(|_| is_null).unwrap_or(value);
                     state.set_result(symbols, value, size);
                 }
                 Op::Assume(condition, holds) => {

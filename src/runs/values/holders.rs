@@ -214,6 +214,14 @@ impl State {
             || self.aliases_of(object).any(|alias| alias != Symbol::ZERO && symbols.is_input(alias))
     }
 
+    /// A followed value that is known to be null. A function that returns null in its place returns it.
+    pub fn followed_null(&self, symbols: &Symbols) -> Option<Value> {
+        self.followed
+            .iter()
+            .map(|followed| followed.value)
+            .find(|&value| self.decide(symbols, value) == Some(false))
+    }
+
     /// Whether a later step can still come upon a followed value: in this function, or at an exit in a caller.
     pub fn is_within_reach(&self, symbols: &Symbols) -> bool {
         self.followed.iter().any(|followed| {

@@ -59,6 +59,7 @@ impl<'a> Builder<'a, '_> {
             Form::Return(Some(value)) => {
                 let ty = self.type_before(value.range().start);
                 let value = self.typed_operand(value, &ty);
+                self.code.returns_pointer = matches!(ty.class, super::types::Class::Pointer);
                 self.emit(Op::Return(Some(value), if ty.is_aggregate() { ty.access_size() } else { 0 }));
             }
             Form::Branch(_) | Form::Switch { .. } => {}
