@@ -210,7 +210,8 @@ fn home_segment(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start
     };
     let values: Vec<_> = start.followed.iter().map(&mut resolve).collect();
     let (exprs, kept) = operands.finish();
-    let makes_value = values.iter().any(|&(_, is_after)| is_after);
+    let needs_result = values.iter().any(|&(_, is_after)| is_after);
+    let makes_value = needs_result && values.iter().all(|&(_, is_after)| is_after);
     let progress = searcher.goals[goal].automaton.start();
 
     let mut explorer = Explorer::new(searcher, start.function, Some(goal), pass, Role::Home(start.target))?;
@@ -243,7 +244,7 @@ fn home_segment(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start
         explorer.floating =
             Floating { exprs: exprs.clone(), values: values.iter().map(|&(value, _)| value).collect() };
     }
-    for mut run in started.into_iter().filter(|run| !(run.is_unwinding && makes_value)) {
+    for mut run in started.into_iter().filter(|run| !(run.is_unwinding && needs_result)) {
         follow(&mut explorer, &mut run, true);
         explorer.end_step(&mut run, start.node);
         run.reading = Some((progress, explorer.searcher.traces.begin(start.node)));

@@ -16,7 +16,7 @@ use crate::automaton::GuardSet;
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::graph::NodeId;
-use crate::graph::code::{Call, FieldId, GlobalId, Operator, Width};
+use crate::graph::code::{Call, FieldId, GlobalId};
 use crate::runs::question::{Model, Target, Until};
 use crate::runs::values::{Detail, Entry, Given, Origin, State, Truth, Value};
 use crate::whole::FunctionId;
@@ -110,11 +110,10 @@ impl<'p> Explorer<'_, 'p> {
     }
 
     /// The same run as it leaves the call by an exception, if the call has an edge for that.
+    /// Nothing shows that the callee does throw, so this is no exact run.
     fn thrown(&self, run: &Run, node: NodeId) -> Option<Run> {
-        self.blocks
-            .leaving(node)
-            .any(|edge| self.catches(edge))
-            .then(|| Run { is_unwinding: true, ..run.clone() })
+        let may_throw = !self.traits.wants_exact && self.blocks.leaving(node).any(|edge| self.catches(edge));
+        may_throw.then(|| Run { is_unwinding: true, ..run.clone() })
     }
 
     fn call_outside(
@@ -159,6 +158,9 @@ impl<'p> Explorer<'_, 'p> {
         arguments: &[Given],
     ) -> Value {
         let symbols = &mut self.searcher.symbols;
+        if !model.returns_same {
+            state.forget_outside_variables(symbols);
+        }
         let copied =
             model.copies.filter(|positions| positions.iter().all(|&position| position < arguments.len()));
         if let Some([to, from, size]) = copied.map(|positions| positions.map(|position| arguments[position]))
@@ -178,17 +180,7 @@ impl<'p> Explorer<'_, 'p> {
         let returned = model.returns_argument.and_then(|position| arguments.get(position));
         let result = match (returned, global.filter(|_| model.returns_same)) {
             (Some(argument), _) => argument.value,
-            (_, Some(global)) => {
-                let function = symbols.intern(Origin::Global(global)).value();
-                symbols
-                    .intern(Origin::Apply(
-                        Operator::Uninterpreted(0),
-                        Width::EXACT,
-                        function,
-                        Value::constant(0),
-                    ))
-                    .value()
-            }
+            (_, Some(global)) => symbols.outside_variable(global),
             _ => state.fresh(),
         };
         if model.returns_non_null || model.moves.is_some() {
@@ -264,6 +256,7 @@ impl<'p> Explorer<'_, 'p> {
         out: &mut Vec<Run>,
     ) -> Result<()> {
         let mut arguments = self.arguments(&mut run, node);
+        run.state.forget_outside_variables(&self.searcher.symbols);
         // What a variadic function does with its further arguments cannot be followed.
         for extra in arguments.iter().skip(self.searcher.linked.function(callee).code.parameters.len()) {
             if !extra.is_pointer

@@ -76,6 +76,11 @@ impl State {
         }
     }
 
+    /// Any call may change the variables that outside functions keep.
+    pub fn forget_outside_variables(&mut self, symbols: &Symbols) {
+        self.cells.retain(|cell| !symbols.is_outside_variable(cell.address.symbol));
+    }
+
     /// The object that `pointer` points to has ended, and its cells hold nothing.
     pub fn destroy(&mut self, symbols: &Symbols, pointer: Value) {
         let object = symbols.object(pointer.symbol);

@@ -214,17 +214,24 @@ impl State {
             || self.aliases_of(object).any(|alias| alias != Symbol::ZERO && symbols.is_input(alias))
     }
 
+    /// Whether it is a comparison that is followed beside other values. No one holds such a value, and
+    /// only `known` asks about it.
+    fn is_mere_condition(&self, symbols: &Symbols, followed: &Followed) -> bool {
+        self.followed.len() > 1 && symbols.is_comparison(followed.value.symbol)
+    }
+
     /// A followed value that is known to be null. A function that returns null in its place returns it.
     pub fn followed_null(&self, symbols: &Symbols) -> Option<Value> {
         self.followed
             .iter()
+            .filter(|it| !self.is_mere_condition(symbols, it))
             .map(|followed| followed.value)
             .find(|&value| self.decide(symbols, value) == Some(false))
     }
 
     /// Whether a later step can still come upon a followed value: in this function, or at an exit in a caller.
     pub fn is_within_reach(&self, symbols: &Symbols) -> bool {
-        self.followed.iter().any(|followed| {
+        self.followed.iter().filter(|followed| !self.is_mere_condition(symbols, followed)).any(|followed| {
             let object = symbols.object(followed.value.symbol);
             followed.is_floating
                 || !symbols.has_locals(object)
@@ -261,7 +268,7 @@ impl State {
     /// With `with_ranges` it also covers all that is known of those values, and else only whether they are 0.
     pub fn shape(&self, symbols: &Symbols, with_ranges: bool) -> u64 {
         let owners = self.owners(symbols);
-        let mut shape = self.destroyed.iter().fold(0u64, |sum, &object| sum.wrapping_add(hash(object)));
+        let mut shape = 0;
         for (index, followed) in self.followed.iter().enumerate() {
             let label = self.label(symbols, &owners, followed.value, MAX_OWNER_DEPTH);
             let is_exact = self
@@ -331,6 +338,7 @@ impl State {
         for cell in self.cells.iter().filter(|cell| cell.is_certain()) {
             features.of_memory ^= bit((cell.access.field, cell.address.offset, describe(cell.value)));
         }
+        self.destroyed.iter().for_each(|object| features.of_variables ^= bit(object));
         for fact in &self.facts {
             let feature =
                 bit(((!symbols.has_locals(fact.symbol)).then_some(fact.symbol), &fact.ranges, fact.bits));

@@ -206,6 +206,33 @@ impl<'p> Symbols<'p> {
         matches!(self.origin(symbol), Origin::Global(_) | Origin::Stack(_) | Origin::Returned)
     }
 
+    /// Whether it is a comparison, or comparisons joined by `and` and `or`.
+    pub fn is_comparison(&self, symbol: Symbol) -> bool {
+        match self.origin(symbol) {
+            Origin::Apply(Operator::And | Operator::Or, _, left, _) => self.is_comparison(left.symbol),
+            Origin::Apply(operator, ..) => {
+                matches!(operator, Operator::Equal | Operator::Less | Operator::UnsignedLess)
+            }
+            _ => false,
+        }
+    }
+
+    /// The address of a variable that the outside function `accessor` keeps, such as `errno`.
+    pub fn outside_variable(&mut self, accessor: GlobalId) -> Value {
+        let accessor = self.intern(Origin::Global(accessor)).value();
+        self.intern(Origin::Apply(
+            Operator::Uninterpreted(0),
+            Width::EXACT,
+            Symbol::ANYWHERE.value(),
+            accessor,
+        ))
+        .value()
+    }
+
+    pub fn is_outside_variable(&self, symbol: Symbol) -> bool {
+        matches!(self.origin(symbol), Origin::Apply(_, _, left, _) if left.symbol == Symbol::ANYWHERE)
+    }
+
     /// Whether `test` holds of one of the symbols that this one is computed from, or of itself.
     pub fn any_leaf(&self, symbol: Symbol, test: &mut impl FnMut(Symbol) -> bool) -> bool {
         match self.origin(symbol) {
