@@ -48,6 +48,8 @@
 //! [`Program::check`] gives findings with their paths, an [`Editor`] answers a compiler pass's questions
 //! between its edits, and a [`View`] computes graphs from graphs and carries their edits back.
 //!
+//! Runs follow calls and values through all the graphs of a [`WholeProgram`].
+//!
 //! An [`Error`] has a [kind](ErrorKind) to match on. A [`Budget`] cancels work and bounds its memory.
 //!
 //! The query language is described in `docs/language.md`. Large runs use the current
@@ -83,12 +85,13 @@ pub use api::finding::Finding;
 pub use api::program::{Program, Query, Strategy};
 pub use api::reader::Reader;
 pub use api::view::View;
+pub use api::whole_program::WholeProgram;
 pub use base::budget::Budget;
 pub use base::diagnostic::{Diagnostic, Error, ErrorKind, Result, Severity};
 pub use format::Format;
 pub use graph::{Branches, EdgeId, Graph, GraphBuilder, NodeId};
 pub use rewrite::Rewritten;
-pub use solve::{Reason, Witness};
+pub use solve::{Reason, RunStep, Witness};
 pub use term::{Number, Term};
 pub use view::put::Refusal;
 pub use view::translate::Stage;

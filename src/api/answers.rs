@@ -30,7 +30,12 @@ pub struct Answers<'a> {
     pub(crate) terms: Terms<'a>,
 }
 
-impl Answers<'_> {
+impl<'a> Answers<'a> {
+    /// The graph that the rows are about.
+    pub fn graph(&self) -> &'a Graph {
+        self.graph
+    }
+
     /// How many rows there are.
     pub fn len(&self) -> usize {
         self.rows.len()

@@ -60,7 +60,7 @@ impl<'p> Editor<'p> {
     /// Whether some answer of `query` agrees with `bindings`.
     ///
     /// # Errors
-    /// If the query is another program's, or as for [`Query::explain`].
+    /// If the query is another program's or has a run, or as for [`Query::explain`].
     pub fn holds(&mut self, query: Query, bindings: &[(&str, Term)]) -> Result<bool> {
         let (session, prepared, given) = self.prepare(query, bindings, false)?;
         let given: Vec<_> =
@@ -94,6 +94,13 @@ impl<'p> Editor<'p> {
                 "the query {} is not of this editor's program",
                 quoted(query.name())
             )));
+        }
+        if query.declaration().needs_whole {
+            let message = format!(
+                "an editor cannot ask {}, which is about runs or the whole program",
+                quoted(query.name())
+            );
+            return Err(Error::input(message).hint("run it on `Editor::graph`, or on a `WholeProgram`"));
         }
         let (opened, given) = query.opened(bindings)?;
         let tuning = if explains { Tuning { explains, inlining: false, ..self.tuning } } else { self.tuning };

@@ -1,6 +1,7 @@
 //! Why some bindings are an answer of a query, or why they are not.
 
 use crate::api::program::Query;
+use crate::api::whole_program::WholeProgram;
 use crate::base::diagnostic::{Error, Result, nearest, quoted};
 use crate::base::ids::Id;
 use crate::graph::Graph;
@@ -8,6 +9,7 @@ use crate::plan::formula::Var;
 use crate::plan::{self, Schema, Tuning};
 use crate::solve::{Explainer, Reason, Trace, Witness};
 use crate::term::Term;
+use crate::whole::FunctionId;
 use std::borrow::Cow;
 
 /// What [`Query::explain`] found.
@@ -58,6 +60,9 @@ impl Query<'_> {
     /// # Errors
     /// If the query has no such variable, or as for [`run`](Self::run).
     pub fn explain(&self, graph: &Graph, bindings: &[(&str, Term)]) -> Result<Explanation> {
+        if self.declaration().needs_whole {
+            return Ok(self.explain_in(&WholeProgram::of_graph(graph), FunctionId::new(0), bindings)?.1);
+        }
         let program = &self.program.compiled;
         plan::check_built_ins(program, graph)?;
         let (query, given) = self.opened(bindings)?;

@@ -4,6 +4,7 @@
 //! explaining, which finds each finding's path. So a clean graph pays nothing for paths.
 
 use crate::api::program::Program;
+use crate::api::whole_program::WholeProgram;
 use crate::base::diagnostic::{Error, Result, quoted};
 use crate::base::ids::Id;
 use crate::graph::{Graph, NodeId};
@@ -23,9 +24,53 @@ pub struct Finding {
     /// The node's variable, and then those of the message.
     pub(crate) bindings: Vec<(String, Term)>,
     witness: Option<Witness>,
+    file: Option<String>,
+    graph: String,
+    /// On a whole program: by binding, the graph in whose terms it is, as its file's place among those
+    /// that were given and its own place in that file. The first is the finding's own.
+    pub(crate) origins: Vec<(usize, usize)>,
 }
 
 impl Finding {
+    /// The finding for a row of `check` on `graph`. Its message is not worded yet.
+    pub(crate) fn new(
+        check: &plan::Query,
+        graph: &Graph,
+        values: Vec<Term>,
+        witness: Option<Witness>,
+    ) -> Result<Self> {
+        let Purpose::Check(severity, pieces) = &check.purpose else {
+            unreachable!("only checks have findings")
+        };
+        let at = graph.terms.look_up(&values[0]).and_then(|name| graph.names.node(name));
+        Ok(Self {
+            check: check.name.clone(),
+            severity: *severity,
+            pieces: pieces.clone(),
+            message: String::new(),
+            at: at.ok_or_else(|| not_a_node(check, &values[0].to_string(), graph))?,
+            bindings: check.columns.iter().cloned().zip(values).collect(),
+            witness,
+            file: None,
+            graph: graph.name().into(),
+            origins: Vec::new(),
+        })
+    }
+
+    pub(crate) fn in_whole_program(self, file: &str, origins: Vec<(usize, usize)>) -> Self {
+        Self { file: Some(file.into()), origins, ..self }
+    }
+
+    /// The name of the graph that it stands in.
+    pub fn graph(&self) -> &str {
+        &self.graph
+    }
+
+    /// The name of that graph's file, if it was found by [`Program::check_whole`].
+    pub fn file(&self) -> Option<&str> {
+        self.file.as_deref().filter(|file| !file.is_empty())
+    }
+
     /// The name of the check.
     pub fn check(&self) -> &str {
         &self.check
@@ -59,9 +104,14 @@ impl Finding {
 
     /// Fills the values into the message, with the source names that `graph` has.
     pub(crate) fn word(&mut self, graph: &Graph) {
+        self.word_by(|_| graph);
+    }
+
+    /// Like [`word`](Self::word), with a graph for each column.
+    pub(crate) fn word_by<'g>(&mut self, graph_of: impl Fn(usize) -> &'g Graph) {
         let piece = |piece: &Piece| match piece {
             Piece::Text(text) => text.clone(),
-            Piece::Value(column) => graph.in_source_terms(&self.bindings[*column].1),
+            Piece::Value(column) => graph_of(*column).in_source_terms(&self.bindings[*column].1),
         };
         self.message = self.pieces.iter().map(piece).collect();
     }
@@ -69,6 +119,7 @@ impl Finding {
 
 impl Program {
     /// Runs every `check` declaration, imported ones too. The findings are in the order of their nodes.
+    /// To a run, the graph is the whole program: see [`check_whole`](Self::check_whole) for several.
     ///
     /// ```
     /// use allpaths::{Program, Reader};
@@ -103,6 +154,9 @@ impl Program {
         tuning: Tuning,
         trace: &mut Trace,
     ) -> Result<Vec<Finding>> {
+        if self.needs_whole(checks) {
+            return self.run_checks_whole(checks, &WholeProgram::of_graph(graph), tuning, trace);
+        }
         let program = &self.compiled;
         plan::check_built_ins(program, graph)?;
         let (rows, terms) = solve(program, &self.plan(checks, graph, tuning), graph, trace)?;
@@ -115,24 +169,10 @@ impl Program {
         let (mut findings, mut untraced) = (Vec::new(), Trace::default());
         let mut explainer = Explainer::new(program, &plan, graph, &mut untraced)?;
         for (number, (&check, rows)) in found.into_iter().enumerate() {
-            let check = &program.queries[check];
-            let Purpose::Check(severity, pieces) = &check.purpose else { unreachable!("these are checks") };
             for row in rows.iter() {
-                let not_a_node = || not_a_node(check, &terms.text(row[0]), graph);
-                let at = graph.names.node(row[0]).ok_or_else(not_a_node)?;
                 let values: Vec<_> = row.iter().map(|&value| terms.term(value)).collect();
                 let witness = explainer.path_of(number, &values)?;
-                let bindings = check.columns.iter().cloned().zip(values).collect();
-                let (check, severity, pieces) = (check.name.clone(), *severity, pieces.clone());
-                findings.push(Finding {
-                    check,
-                    severity,
-                    pieces,
-                    message: String::new(),
-                    at,
-                    bindings,
-                    witness,
-                });
+                findings.push(Finding::new(&program.queries[check], graph, values, witness)?);
             }
         }
         findings.iter_mut().for_each(|finding| finding.word(graph));

@@ -10,3 +10,4 @@ pub mod program;
 pub mod put_text;
 pub mod reader;
 pub mod view;
+pub mod whole_program;

@@ -4,6 +4,7 @@
 //! A run needs a plan for its declarations and the graph's schema. Plans are cached in the program.
 
 use crate::api::answers::Answers;
+use crate::api::whole_program::WholeProgram;
 use crate::base::diagnostic::{Diagnostic, Result, Source};
 use crate::base::ids::Id;
 use crate::graph::Graph;
@@ -103,6 +104,11 @@ impl Program {
             .collect()
     }
 
+    /// Whether any of these declarations has to see all graphs together.
+    pub(crate) fn needs_whole(&self, declarations: &[DeclarationId]) -> bool {
+        declarations.iter().any(|&index| self.compiled.queries[index].needs_whole)
+    }
+
     /// The conditions of any declaration, as a query.
     pub(crate) fn as_query(&self, id: DeclarationId) -> Query<'_> {
         Query { program: self, id, tuning: Tuning::TUNED }
@@ -176,7 +182,8 @@ impl<'p> Query<'p> {
         Self { tuning: strategy.tuning(), ..self }
     }
 
-    /// Finds all answers on a graph.
+    /// Finds all answers on a graph. To a run, that graph is the whole program: see
+    /// [`run_whole`](Self::run_whole) for several.
     ///
     /// # Errors
     /// If the run passes a limit or its [`Budget`](crate::Budget), or the graph has facts with the name
@@ -192,6 +199,10 @@ impl<'p> Query<'p> {
     where
         'p: 'g,
     {
+        if self.declaration().needs_whole {
+            let rows = self.placed_rows(&WholeProgram::of_graph(graph), trace)?;
+            return Ok(self.answers(graph, &rows));
+        }
         let program = &self.program.compiled;
         plan::check_built_ins(program, graph)?;
         let plan = self.program.plan(&[self.id], graph, self.tuning);

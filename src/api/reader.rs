@@ -4,8 +4,12 @@ use crate::api::input::Input;
 use crate::api::program::Program;
 use crate::base::budget;
 use crate::base::diagnostic::Result;
+use crate::base::ids::{Id, IdSet};
 use crate::format::{Format, Wanted, decode};
 use crate::graph::{Branches, Graph};
+use crate::plan::Compiled;
+use crate::plan::DeclarationId;
+use crate::plan::formula::PredicateId;
 use rayon::prelude::*;
 use std::path::Path;
 
@@ -53,22 +57,33 @@ impl Reader {
     /// graphs, since it could miss facts.
     #[must_use]
     pub fn only_for(self, program: &Program) -> Self {
-        let names = &program.compiled.names;
-        let from_input = || names.predicates.iter().filter(|predicate| predicate.reads_input);
+        self.only_for_declarations(program, &program.declarations(|_| true))
+    }
+
+    /// Like [`only_for`](Self::only_for), if only these declarations will run.
+    pub(crate) fn only_for_declarations(self, program: &Program, declarations: &[DeclarationId]) -> Self {
+        let Compiled { names, queries, whole, .. } = &program.compiled;
+        let code = program.needs_whole(declarations);
+        // A whole program is held in memory, so it gets no facts for rules that nothing calls.
+        let running = declarations
+            .iter()
+            .map(|&index| &queries[index])
+            .chain(whole.models.iter().map(|(_, query)| query));
+        let mentioned = running.fold(IdSet::default(), |all, query| all.union(&query.mentions));
+        let from_input = || {
+            let all = names.predicates.iter().enumerate();
+            let used = all.filter(|&(index, _)| !code || mentioned.contains(PredicateId::new(index)));
+            used.map(|(_, predicate)| predicate).filter(|predicate| predicate.reads_input)
+        };
         let built_in = names.built_in.iter().map(|&((name, _), _)| name.to_owned());
-        let predicates = Some(from_input().map(|predicate| predicate.name.clone()).chain(built_in).collect());
+        // Where a reader makes no code, that is made from the facts, and a fact directory may list parameters.
+        let for_code = code.then(|| "param".to_owned());
+        let predicates = Some(
+            from_input().map(|predicate| predicate.name.clone()).chain(built_in).chain(for_code).collect(),
+        );
         let arities = from_input().map(|predicate| (predicate.name.clone(), predicate.arity)).collect();
-        Self {
-            wanted: Wanted {
-                predicates,
-                arities,
-                origins: false,
-                layout: names.has_paths,
-                code: false,
-                ..self.wanted
-            },
-            ..self
-        }
+        let layout = names.has_paths;
+        Self { wanted: Wanted { predicates, arities, origins: false, layout, code, ..self.wanted }, ..self }
     }
 
     /// Reads a file or a fact directory.

@@ -6,6 +6,10 @@ pub const NESTING: usize = 200;
 pub const CONDITION_DEPTH: usize = 400;
 /// Guards in one path pattern; its automaton can have this many transitions, squared.
 pub const GUARDS: usize = 4_096;
+/// Conditions that are copied into one declaration or one guard, from the rules that runs need inlined.
+pub const INLINED_CONDITIONS: usize = 100_000;
+/// Cases of a guard of a run, or of a condition that holds runs, when its `or`s are multiplied out.
+pub const RUN_CASES: usize = 1_024;
 /// Bytes in one input file or fact directory, so that offsets fit 32 bits.
 pub const INPUT_BYTES: u64 = 2 << 30;
 /// Values that YAML aliases may copy in one file.

@@ -27,3 +27,17 @@ pub fn deep<T: Send>(work: impl FnOnce() -> crate::Result<T> + Send) -> crate::R
         thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })
 }
+
+/// Runs `work` in a rayon pool whose stacks are deep: the current one, or else a new one of at most
+/// `threads`. The budget is not carried there.
+pub fn in_deep_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> crate::Result<T> {
+    if IS_DEEP.get() && rayon::current_thread_index().is_some() {
+        return Ok(work());
+    }
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.min(rayon::current_num_threads()))
+        .stack_size(SIZE)
+        .start_handler(|_| mark_deep())
+        .build();
+    Ok(pool.map_err(|cause| crate::Error::io(format!("cannot start threads: {cause}")))?.install(work))
+}

@@ -1,18 +1,21 @@
 //! `allpaths check`: runs the checks on each graph, and reports their findings.
 //!
-//! Text and JSON lines are written as findings arrive. SARIF and HTML are written at the end.
+//! Text and JSON lines are written as findings arrive. SARIF and HTML are written at the end. If a check
+//! has a run, all inputs are first loaded as one program.
 
-use super::inputs::{Inputs, Opened, Work};
+use super::inputs::{Inputs, Opened, Work, map_in_parallel};
 use super::output::{Output, format_of, report};
 use super::patterns::Patterns;
 use super::sources::{SourceFiles, is_ignored};
+use super::whole::Loaded;
 use super::{Solving, Status};
+use crate::api::finding::Finding;
 use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::Result;
 use crate::graph::{Graph, Listing};
 use crate::plan::{DeclarationId, Known, Tuning};
-use crate::report::findings::{Located, tally, write_html, write_jsonl, write_sarif, write_text};
+use crate::report::findings::{GivenAt, Located, tally, write_html, write_jsonl, write_sarif, write_text};
 use crate::solve::Trace;
 use annotate_snippets::Renderer;
 use rustc_hash::FxHashSet;
@@ -78,19 +81,43 @@ impl Work for Checker<'_> {
         let (listing, place_of) = (Listing::new(&graph), |node| self.files.place(input, &graph, node));
         let mut located: Vec<_> =
             findings.into_iter().map(|finding| Located::new(finding, &graph, &listing, &place_of)).collect();
-        let is_system_header = |file: &str| {
-            input.is_compiled
-                && file != input.name()
-                && SYSTEM_DIRECTORIES.iter().any(|root| file.starts_with(root))
-        };
-        located.retain(|found| {
-            !is_ignored(&found.place, found.finding.check()) && !is_system_header(&found.place.file)
-        });
+        located.retain(|found| is_reported(found, input));
         if self.draws {
             located.iter_mut().for_each(|found| found.draw(&graph, &place_of));
         }
         Ok((located, known, trace))
     }
+}
+
+impl Checker<'_> {
+    /// The findings of a whole program that stand in the graphs which `--graph` leaves.
+    pub fn on_whole(&self, loaded: &Loaded, inputs: &Inputs) -> Result<(Vec<Located>, Known, Trace)> {
+        let mut trace = Trace::new(self.stats);
+        let mut findings =
+            self.program.run_checks_whole(&self.checks, &loaded.whole, self.tuning, &mut trace)?;
+        findings.retain(|finding| inputs.is_chosen(finding.graph()));
+        let in_runs = findings.iter().flat_map(|finding| finding.witness()).flat_map(|path| path.run());
+        let shown = findings.iter().flat_map(|finding| finding.origins.iter().copied());
+        let graphs = loaded.with_debug_info(shown.chain(in_runs.map(|step| step.given_at)))?;
+        let place_of = |at: GivenAt, node| self.files.place(&loaded.inputs[at.0], &graphs[&at].0, node);
+        let locate = |finding: &Finding| {
+            let at = finding.origins[0];
+            let mut located = Located::in_whole_program(finding.clone(), &graphs, &place_of);
+            if self.draws {
+                located.draw(&graphs[&at].0, &|node| place_of(at, node));
+            }
+            is_reported(&located, &loaded.inputs[at.0]).then_some(located)
+        };
+        Ok((map_in_parallel(&findings, locate).into_iter().flatten().collect(), loaded.known(), trace))
+    }
+}
+
+/// Whether the finding is neither silenced by a comment nor in a system header.
+fn is_reported(Located { finding, place, .. }: &Located, input: &Opened) -> bool {
+    let is_in_system_header = input.is_compiled
+        && place.file != input.name()
+        && SYSTEM_DIRECTORIES.iter().any(|root| place.file.starts_with(root));
+    !is_in_system_header && !is_ignored(place, finding.check())
 }
 
 pub fn run(arguments: Arguments) -> Result<Status> {
@@ -114,7 +141,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
 
     let (mut all, mut known, mut trace) = (Vec::new(), Known::default(), Trace::default());
     let mut seen = FxHashSet::default();
-    let take = |(found, predicates, graph_trace): (Vec<Located>, Known, Trace)| {
+    let mut take = |(found, predicates, graph_trace): (Vec<Located>, Known, Trace)| {
         known.merge(predicates);
         trace.merge(graph_trace);
         for located in found.into_iter().filter(|located| is_new(located, &mut seen)) {
@@ -127,8 +154,15 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         }
         Ok(())
     };
-    let reader = Reader::new().only_for(&program);
-    let totals = arguments.inputs.for_each(arguments.patterns.inputs(), reader, &checker, take)?;
+    let (paths, reader) =
+        (arguments.patterns.inputs(), Reader::new().only_for_declarations(&program, &checker.checks));
+    let totals = if program.needs_whole(&checker.checks) {
+        let loaded = arguments.inputs.load(paths, &reader, Checker::EVERY_FUNCTION);
+        take(checker.on_whole(&loaded, &arguments.inputs)?)?;
+        loaded.totals
+    } else {
+        arguments.inputs.for_each(paths, reader, &checker, take)?
+    };
     match format {
         FindingFormat::Sarif => {
             output.text(&write_sarif(&all, &checker.checks.iter().map(name).collect(), !totals.failed))?

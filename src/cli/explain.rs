@@ -71,34 +71,59 @@ pub fn run(arguments: Arguments) -> Result<Status> {
             Error::input(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
         return Err(error.hint("choose one with `--name`"));
     }
-    let graph = arguments.inputs.one_graph(arguments.patterns.inputs(), crate::Reader::new())?.0;
-    program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
     let bindings: Vec<_> =
         arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-    let all = explain_each(&queries, &graph, &bindings)?;
+    let (inputs, paths) = (&arguments.inputs, arguments.patterns.inputs());
+    if !queries.iter().any(|query| query.declaration().needs_whole) {
+        let graph = inputs.one_graph(paths, crate::Reader::new())?.0;
+        program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
+        let all = explain_each(&queries, |query| Ok((&graph, query.explain(&graph, &bindings)?)))?;
+        return write(&arguments, name, &all);
+    }
+    let loaded = inputs.load(paths, &crate::Reader::new(), true);
+    if loaded.totals.failed && loaded.totals.graphs == 0 {
+        return Ok(Status::Failed);
+    }
+    loaded.totals.warn(&loaded.known(), &program);
+    let function = match inputs.one_function(&loaded) {
+        // A `--graph` that names nothing has been reported.
+        Err(_) if inputs.names_a_graph() && loaded.totals.failed => return Ok(Status::Failed),
+        chosen => chosen?,
+    };
+    let all = explain_each(&queries, |query| query.explain_in(&loaded.whole, function, &bindings))?;
+    Ok(write(&arguments, name, &all)?.max(loaded.totals.status()))
+}
 
+/// An explanation, with the graph that its paths lie in.
+type Explained<'g> = (&'g Graph, Explanation);
+
+fn write(arguments: &Arguments, name: &str, all: &[Explained]) -> Result<Status> {
     let mut output = Output::new(arguments.output.as_deref())?;
-    let path = all.iter().find_map(Explanation::witness);
+    let (graph, why) = all.iter().find(|(_, why)| why.witness().is_some()).unwrap_or(&all[0]);
+    let path = why.witness();
     let culprit = path.and_then(|path| Some(graph.edge(path.edges()[path.failed_at()?]).target));
-    let drawing = |detail| draw_flow(&graph, (path, culprit), detail, |_| None);
+    let drawing = |detail| draw_flow(graph, (path, culprit), detail, |_| None);
     match arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(ExplanationFormat::Text) {
-        ExplanationFormat::Text => {
-            all.iter().try_for_each(|why| output.with(|out| write_explanation(out, name, &graph, why)))?
-        }
-        ExplanationFormat::Json => output.text(&explanation_json(name, &all[0]))?,
+        ExplanationFormat::Text => all
+            .iter()
+            .try_for_each(|(graph, why)| output.with(|out| write_explanation(out, name, graph, why)))?,
+        ExplanationFormat::Json => output.text(&explanation_json(name, &all[0].1))?,
         ExplanationFormat::Dot => output.text(&write_dot(&drawing(Detail::Nodes)))?,
         ExplanationFormat::Svg => output.text(&write_svg(&drawing(Detail::Blocks)))?,
     }
-    output.finish(if all[0].holds() { Status::Done } else { Status::Negative })
+    output.finish(if all[0].1.holds() { Status::Done } else { Status::Negative })
 }
 
 /// Checks may share a name. This is the explanation of the first that holds, or else that of each. A
 /// check that lacks a bound variable is skipped, unless all of them fail.
-fn explain_each(queries: &[Query], graph: &Graph, bindings: &[(&str, Term)]) -> Result<Vec<Explanation>> {
+fn explain_each<'g>(
+    queries: &[Query],
+    explain: impl Fn(&Query) -> Result<Explained<'g>>,
+) -> Result<Vec<Explained<'g>>> {
     let (mut explanations, mut first_error) = (Vec::new(), None);
     for query in queries {
-        match query.explain(graph, bindings) {
-            Ok(explanation) if explanation.holds() => return Ok(vec![explanation]),
+        match explain(query) {
+            Ok(explanation) if explanation.1.holds() => return Ok(vec![explanation]),
             Ok(explanation) => explanations.push(explanation),
             Err(error) if error.kind() == ErrorKind::Input => _ = first_error.get_or_insert(error),
             Err(error) => return Err(error),

@@ -65,7 +65,7 @@ const GRAPHS_PER_BATCH: usize = 4096;
 /// How many units are open at once for each thread. Several, so that one slow file idles no thread.
 const UNITS_PER_THREAD: usize = 8;
 /// How many graphs a hint lists.
-const MOST_NAMES_SHOWN: usize = 8;
+pub const MOST_NAMES_SHOWN: usize = 8;
 
 impl Inputs {
     /// Does `work` on every graph, and passes the results to `take` in the order of the inputs. A bad
@@ -117,7 +117,7 @@ impl Inputs {
     }
 
     /// The units of all `paths`. A path that gives none is reported to `totals`.
-    fn find_all(&self, paths: &[PathBuf], totals: &mut Totals) -> Vec<Unit> {
+    pub fn find_all(&self, paths: &[PathBuf], totals: &mut Totals) -> Vec<Unit> {
         let mut units = Vec::new();
         for path in paths {
             let before = units.len();
@@ -201,14 +201,14 @@ impl Inputs {
     }
 
     /// The numbers of the graphs that `--graph` leaves. `near` keeps the name that comes nearest to it.
-    fn chosen(&self, input: &Input, near: &mut Option<String>) -> Vec<usize> {
+    pub fn chosen(&self, input: &Input, near: &mut Option<String>) -> Vec<usize> {
         let names = input.names();
         let Some(wanted) = self.graph.as_deref() else { return (0..names.len()).collect() };
         *near = nearest(wanted, names.iter().copied().chain(near.as_deref())).map(Into::into);
         (0..names.len()).filter(|&at| self.is_chosen(names[at])).collect()
     }
 
-    fn no_such_graph(&self, near: Option<String>) -> Error {
+    pub fn no_such_graph(&self, near: Option<String>) -> Error {
         let hint = near.map_or("a function's name is its symbol, without `@`".into(), |near| {
             format!("did you mean `{near}`?")
         });
@@ -219,7 +219,7 @@ impl Inputs {
         .hint(hint)
     }
 
-    fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
+    pub fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
         let (path, format) = (&unit.path, self.from.map(InputFormat::format));
         let reader = if self.links { &reader.clone().links() } else { reader };
         let compiled = match self.from {

@@ -24,6 +24,7 @@ mod sources;
 mod test;
 mod totals;
 mod units;
+mod whole;
 
 use crate::base::budget::Budget;
 use crate::base::diagnostic::{Error, Result};
@@ -77,7 +78,9 @@ enum Command {
     )]
     Check(check::Arguments),
     /// Say why some bindings are an answer, or show the path that breaks them
-    #[command(override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT> [--bind <VARIABLE=VALUE>]...")]
+    #[command(
+        override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT>... [--bind <VARIABLE=VALUE>]..."
+    )]
     #[command(after_help = "Example:\n  allpaths explain std:cse program.tac --bind n=4 --bind w=t")]
     Explain(explain::Arguments),
     /// Apply the rewrites until none applies, and write the program back

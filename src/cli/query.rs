@@ -5,7 +5,9 @@
 use super::inputs::{Inputs, Opened, Work, map_in_parallel, timed};
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
+use super::whole::Loaded;
 use super::{Solving, Status};
+use crate::api::answers::Answers;
 use crate::api::program::Query;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable};
@@ -41,12 +43,43 @@ struct Runner<'p> {
     stats: bool,
 }
 
-/// One query's result on one graph.
+/// One query's result on one graph, or on a whole program.
+#[derive(Default)]
 struct QueryResult {
     text: Vec<String>,
     rows: usize,
     trace: Trace,
     printing: Duration,
+}
+
+impl Runner<'_> {
+    fn result(&self, query: &Query, answers: &Answers, file: &str, trace: Trace) -> QueryResult {
+        let (text, printing) = timed(|| {
+            let writer = RowWriter::new(self.format, answers, query.name(), file, answers.graph().name());
+            let starts: Vec<_> = (0..answers.len()).step_by(ROWS_PER_JOB).collect();
+            map_in_parallel(&starts, |&start| writer.write(start..answers.len().min(start + ROWS_PER_JOB)))
+        });
+        QueryResult { text, rows: answers.len(), trace, printing }
+    }
+
+    /// Each query's rows in all the graphs that `--graph` leaves.
+    fn on_whole(&self, loaded: &Loaded, inputs: &Inputs) -> Result<(Vec<QueryResult>, Known)> {
+        let run = |query: &Query| {
+            let mut all = QueryResult { trace: Trace::new(self.stats), ..QueryResult::default() };
+            let found = query.run_whole_traced(&loaded.whole, &mut all.trace)?;
+            for (function, answers) in
+                found.iter().filter(|(_, answers)| inputs.is_chosen(answers.graph().name()))
+            {
+                let result =
+                    self.result(query, answers, loaded.whole.linked.file_of(*function), Trace::default());
+                all.text.extend(result.text);
+                all.rows += result.rows;
+                all.printing += result.printing;
+            }
+            Ok(all)
+        };
+        Ok((self.queries.iter().map(run).collect::<Result<_>>()?, loaded.known()))
+    }
 }
 
 impl Work for Runner<'_> {
@@ -56,14 +89,7 @@ impl Work for Runner<'_> {
         let run = |query: &Query| {
             let mut trace = Trace::new(self.stats);
             let answers = query.run_traced(graph, &mut trace)?;
-            let (text, printing) = timed(|| {
-                let writer = RowWriter::new(self.format, &answers, query.name(), &input.name(), graph.name());
-                let starts: Vec<_> = (0..answers.len()).step_by(ROWS_PER_JOB).collect();
-                map_in_parallel(&starts, |&start| {
-                    writer.write(start..answers.len().min(start + ROWS_PER_JOB))
-                })
-            });
-            Ok(QueryResult { text, rows: answers.len(), trace, printing })
+            Ok(self.result(query, &answers, &input.name(), trace))
         };
         let mut known = Known::default();
         known.add(graph);
@@ -84,7 +110,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let mut traces: Vec<_> = queries.iter().map(|query| (query.name(), 0, Trace::default())).collect();
     let (mut known, mut printing) = (Known::default(), Duration::ZERO);
     let runner = Runner { queries, format, stats: arguments.solving.stats };
-    let take = |(results, predicates): (Vec<QueryResult>, Known)| {
+    let mut take = |(results, predicates): (Vec<QueryResult>, Known)| {
         known.merge(predicates);
         for (query, result) in results.into_iter().enumerate() {
             let (printed, time) = timed(|| result.text.iter().try_for_each(|text| printer.rows(query, text)));
@@ -96,8 +122,16 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         }
         Ok(())
     };
-    let reader = Reader::new().only_for(&program);
-    let totals = arguments.inputs.for_each(arguments.patterns.inputs(), reader, &runner, take)?;
+    let selected: Vec<_> = runner.queries.iter().map(|query| query.id).collect();
+    let (paths, reader) =
+        (arguments.patterns.inputs(), Reader::new().only_for_declarations(&program, &selected));
+    let totals = if program.needs_whole(&selected) {
+        let loaded = arguments.inputs.load(paths, &reader, Runner::EVERY_FUNCTION);
+        take(runner.on_whole(&loaded, &arguments.inputs)?)?;
+        loaded.totals
+    } else {
+        arguments.inputs.for_each(paths, reader, &runner, take)?
+    };
     totals.warn(&known, &program);
     let (status, time) =
         timed(|| printer.finish(&runner.queries, totals.files, totals.graphs)?.finish(totals.status()));

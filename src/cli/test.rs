@@ -1,7 +1,7 @@
 //! `allpaths test`: compares what patterns find in sample files with the comments in those files.
 //!
 //! A *sample* is an input with `allpaths-expect:` directives. Each *expectation* must be met by an
-//! outcome of its own, and each outcome must be expected.
+//! outcome of its own, and each outcome must be expected. To runs, each sample is one program.
 
 use super::Status;
 use super::check::Checker;
@@ -9,11 +9,14 @@ use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, report};
 use super::sources::{directive, is_ignored, read_lines};
 use super::units::find;
-use crate::api::program::Program;
+use super::whole::Loaded;
+use crate::api::answers::Answers;
+use crate::api::program::{Program, Query};
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable, quoted};
 use crate::graph::Graph;
 use crate::plan::{DeclarationId, Tuning};
+use crate::report::findings::Located;
 use crate::syntax::ast::Purpose;
 use std::path::{Path, PathBuf};
 
@@ -65,29 +68,56 @@ impl Work for Tester<'_> {
     const EVERY_FUNCTION: bool = true;
 
     fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done> {
-        let mut found = Vec::new();
-        let (findings, ..) = self.checker.on_graph(input, index, graph)?;
-        for located in findings.iter().filter(|located| located.place.file == input.name()) {
-            let finding = &located.finding;
-            let text = format!("{}: {}", finding.severity(), finding.message());
-            found.push(Outcome { line: located.place.line, name: finding.check().into(), text });
+        let mut found = of_findings(&self.checker.on_graph(input, index, graph)?.0, input);
+        for query in self.queries() {
+            found.extend(self.of_rows(&query, &query.run(graph)?, input));
         }
-        for query in self.others.iter().map(|&id| self.checker.program.as_query(id)) {
-            let answers = query.run(graph)?;
-            for (row, values) in answers.iter().zip(answers.rows.iter()) {
-                let node = values.iter().find_map(|&value| graph.names.node(value));
-                let place = node.map(|node| self.checker.files.place(input, graph, node));
-                if !place
-                    .as_ref()
-                    .is_some_and(|place| place.file != input.name() || is_ignored(place, query.name()))
-                {
-                    let line = place.map_or(0, |place| place.line);
-                    found.push(Outcome { line, name: query.name().into(), text: row.to_string() });
+        Ok(found)
+    }
+}
+
+impl<'p> Tester<'p> {
+    fn queries(&self) -> impl Iterator<Item = Query<'p>> {
+        self.others.iter().map(|&id| self.checker.program.as_query(id))
+    }
+
+    /// The outcomes of a sample that has been loaded as one program.
+    fn on_whole(&self, loaded: &Loaded, inputs: &Inputs) -> Result<Vec<Outcome>> {
+        let Some(input) = loaded.inputs.first() else { return Ok(Vec::new()) };
+        let mut found = of_findings(&self.checker.on_whole(loaded, inputs)?.0, input);
+        for query in self.queries() {
+            for (_, answers) in query.run_whole(&loaded.whole)? {
+                if inputs.is_chosen(answers.graph().name()) {
+                    found.extend(self.of_rows(&query, &answers, input));
                 }
             }
         }
         Ok(found)
     }
+
+    fn of_rows(&self, query: &Query, answers: &Answers, input: &Opened) -> Vec<Outcome> {
+        let (graph, mut found) = (answers.graph(), Vec::new());
+        for (row, values) in answers.iter().zip(answers.rows.iter()) {
+            let node = values.iter().find_map(|&value| graph.names.node(value));
+            let place = node.map(|node| self.checker.files.place(input, graph, node));
+            if !place
+                .as_ref()
+                .is_some_and(|place| place.file != input.name() || is_ignored(place, query.name()))
+            {
+                let line = place.map_or(0, |place| place.line);
+                found.push(Outcome { line, name: query.name().into(), text: row.to_string() });
+            }
+        }
+        found
+    }
+}
+
+fn of_findings(findings: &[Located], input: &Opened) -> Vec<Outcome> {
+    let outcome = |Located { finding, place, .. }: &Located| {
+        let text = format!("{}: {}", finding.severity(), finding.message());
+        Outcome { line: place.line, name: finding.check().into(), text }
+    };
+    findings.iter().filter(|located| located.place.file == input.name()).map(outcome).collect()
 }
 
 /// What a sample is for: the patterns that a comment in it names, or else the `.apq` with its stem.
@@ -114,7 +144,8 @@ fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &
     let is_chosen = |name: &str| arguments.name.as_deref().is_none_or(|wanted| wanted == name);
     let declarations = &program.compiled.queries;
     let chosen = program.declarations(|_| true).into_iter().filter(|&id| is_chosen(&declarations[id].name));
-    let (checks, others) = chosen.partition(|&id| matches!(declarations[id].purpose, Purpose::Check(..)));
+    let (checks, others): (Vec<_>, Vec<_>) =
+        chosen.partition(|&id| matches!(declarations[id].purpose, Purpose::Check(..)));
     let checker = Checker {
         program,
         checks,
@@ -123,12 +154,18 @@ fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &
         draws: false,
         files: Default::default(),
     };
-    let mut found = Vec::new();
-    let totals =
-        arguments.inputs.for_each(&[sample.into()], Reader::new(), &Tester { checker, others }, |more| {
+    let needs_whole = program.needs_whole(&checker.checks) || program.needs_whole(&others);
+    let (tester, inputs, mut found) = (Tester { checker, others }, &arguments.inputs, Vec::new());
+    let totals = if needs_whole {
+        let loaded = inputs.load(&[sample.into()], &Reader::new(), Tester::EVERY_FUNCTION);
+        found = tester.on_whole(&loaded, inputs)?;
+        loaded.totals
+    } else {
+        inputs.for_each(&[sample.into()], Reader::new(), &tester, |more| {
             found.extend(more);
             Ok(())
-        })?;
+        })?
+    };
     if totals.failed {
         return Err(Error::input(format!("{} was not tested", sample.display())));
     }

@@ -59,6 +59,7 @@ impl<'a> Evaluator<'a, '_> {
                 let condition = PathCondition { formula, path };
                 this.run_with_fuel(UNLIMITED_FUEL, |this| this.path(condition, table, pending))
             }),
+            Kind::Foreign(foreign) => self.foreign(foreign, table),
             Kind::At(..) => unreachable!("specialising removes `at`"),
             _ => self.on_terms(formula, table),
         }

@@ -13,6 +13,7 @@
 mod conditions;
 mod conjunction;
 mod engine;
+mod foreign;
 mod index;
 mod matcher;
 mod relations;
@@ -24,6 +25,7 @@ mod terms;
 mod trace;
 
 pub use engine::{PathCondition, PathEngine, PathEngines};
+pub use foreign::{ForeignService, Tuple};
 pub use index::{RowSet, pick};
 pub use relations::KeptIndexes;
 pub use stop::{Cause, Solved, Stop, check_size};
@@ -50,6 +52,10 @@ pub struct Evaluator<'a, 'g> {
     pub relations: Relations<'a>,
     pub estimator: Estimator<'a>,
     pub trace: &'a mut Trace,
+    /// Only the evaluation of a whole program has one.
+    pub service: Option<&'a dyn ForeignService>,
+    /// What a stop by [`Cause::Service`] stands for.
+    service_error: Option<Error>,
     engines: &'a dyn PathEngines,
     constants: Constants,
     /// The answers of each rule so far, by the parameters that were given values.
@@ -84,6 +90,8 @@ impl<'a, 'g> Evaluator<'a, 'g> {
             relations: Relations::new(program, graph),
             estimator: Estimator::new(&plan.rules),
             trace,
+            service: None,
+            service_error: None,
             engines,
             constants: Constants { ids: constants, entry: graph.names.name(graph.entry) },
             tabled: FxHashMap::default(),
@@ -136,6 +144,9 @@ impl<'a, 'g> Evaluator<'a, 'g> {
 
     /// The error that the user sees for `stop`.
     pub fn error(&self, stop: Stop) -> Error {
+        if let Some(error) = self.service_error.as_ref().filter(|_| stop.cause == Cause::Service) {
+            return error.clone();
+        }
         let stop = stop.at(self.plan.queries[0].body.span);
         self.program.sources.error(vec![stop.fault(self.graph.name())])
     }

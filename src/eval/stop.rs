@@ -27,6 +27,8 @@ pub enum Cause {
     /// The terms of a result are too large to write out.
     TermSize,
     Budget(Exceeded),
+    /// The service of a foreign atom has failed, and the evaluator keeps its error.
+    Service,
     /// Never reaches the user: `Evaluator::with_fuel` catches it.
     OutOfFuel,
 }
@@ -101,6 +103,7 @@ impl Stop {
             Cause::Budget(Exceeded::Cancelled) => {
                 Fault { kind: ErrorKind::Cancelled, ..limit("the work was cancelled here".into()) }
             }
+            Cause::Service => unreachable!("`Evaluator::error` has the service's own error"),
             Cause::OutOfFuel => unreachable!("`with_fuel` catches it"),
         }
     }

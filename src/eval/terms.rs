@@ -33,6 +33,9 @@ impl Evaluator<'_, '_> {
                 let (mut seen, arithmetic) = (FxHashSet::default(), self.graph.arithmetic);
                 self.expand(whole, part, table, |terms, whole, found| match container {
                     Container::Subterm => subterms(terms, whole, found, &mut seen),
+                    Container::Bases => {
+                        found.extend(std::iter::successors(Some(whole), |&address| base(terms, address)))
+                    }
                     _ => apply_to_list(*container, terms, whole, arithmetic, found),
                 })
             }
@@ -103,7 +106,13 @@ impl Evaluator<'_, '_> {
     }
 }
 
-/// What `member`, `fold` or `substitute` yields for a list.
+/// The pointer that `address` is computed from by an offset or a cast.
+fn base(terms: &Terms, address: TermId) -> Option<TermId> {
+    const KEEP_THE_OBJECT: [&str; 6] = ["gep", "ptradd", "bitcast", "addrspacecast", "inttoptr", "ptrtoint"];
+    terms.parts(address).first().copied().filter(|_| KEEP_THE_OBJECT.contains(&terms.functor(address)))
+}
+
+/// What a container other than `Subterm` and `Bases` yields for a list.
 fn apply_to_list(
     container: Container,
     terms: &mut Terms,
@@ -113,6 +122,11 @@ fn apply_to_list(
 ) {
     match (container, terms.shape(list)) {
         (Container::Member, Shape::List(items)) => found.extend(items),
+        (Container::Items, Shape::List(items)) => {
+            let items = items.to_vec();
+            let pair = |(item, position)| terms.add(Shape::List(&[TermId::small(position), item]));
+            found.extend(items.into_iter().zip(1..).map(pair));
+        }
         (Container::Fold, Shape::List(&[expression])) => found.extend(terms.fold(expression, arithmetic)),
         (Container::Substitute, Shape::List(&[whole, old, new])) => {
             found.push(terms.substitute(whole, old, new))

@@ -4,7 +4,7 @@ use crate::base::diagnostic::Span;
 use crate::graph::Direction;
 use crate::plan::Route;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 /// Searching one vertex costs about as much as scanning this many rows.
@@ -44,6 +44,15 @@ impl Walks {
     }
 }
 
+/// Totals over all the searches for runs.
+#[derive(Clone, Debug, Default)]
+pub struct RunEffort {
+    pub steps: u64,
+    pub summaries: u64,
+    /// The file and the name of each function in which a budget ran out, so that conditions were forgotten.
+    pub forgetful: BTreeSet<(String, String)>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
     is_on: bool,
@@ -56,6 +65,7 @@ pub struct Trace {
     pub order: Vec<(Span, usize)>,
     /// By condition: the time spent in it and not in its parts, and the rows that it gave.
     pub costs: FxHashMap<Span, (Duration, usize)>,
+    pub runs: RunEffort,
     /// How many vertices the searches of an editor have visited.
     pub searched: usize,
     /// How many rows atoms have given.
@@ -74,6 +84,11 @@ pub(super) struct Timer {
 impl Trace {
     pub fn new(is_on: bool) -> Self {
         Self { is_on, ..Self::default() }
+    }
+
+    /// A trace that has recorded nothing, and is on if this one is.
+    pub fn emptied(&self) -> Self {
+        Self::new(self.is_on)
     }
 
     /// A measure of the work so far that does not depend on the machine.
@@ -132,5 +147,8 @@ impl Trace {
             *cost = (cost.0 + time, cost.1 + rows);
         }
         self.record_join_order(other.order);
+        self.runs.steps += other.runs.steps;
+        self.runs.summaries += other.runs.summaries;
+        self.runs.forgetful.extend(other.runs.forgetful);
     }
 }

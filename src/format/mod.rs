@@ -70,7 +70,7 @@ pub enum Format {
 }
 
 /// The facts that readers of programs produce, with their arities and what they sit on.
-pub const VOCABULARY: [(&str, usize, Level); 33] = [
+pub const VOCABULARY: [(&str, usize, Level); 34] = [
     ("def", 1, Level::Node),
     ("use", 1, Level::Node),
     ("assign", 2, Level::Node),
@@ -86,6 +86,7 @@ pub const VOCABULARY: [(&str, usize, Level); 33] = [
     ("slot", 1, Level::Graph),
     ("read", 1, Level::Node),
     ("write", 2, Level::Node),
+    ("atomic_access", 1, Level::Node),
     ("entry", 0, Level::Node),
     ("exit", 0, Level::Node),
     ("skip", 0, Level::Node),

@@ -23,6 +23,7 @@ mod lanes;
 mod probe;
 mod product;
 mod reference;
+pub mod run_step;
 mod verdict;
 pub mod witness;
 

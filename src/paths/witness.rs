@@ -6,6 +6,7 @@
 use super::determinise::LazyAutomaton;
 use super::probe::Probe;
 use super::product::{Product, in_either_direction, nodes_at};
+use super::run_step::RunStep;
 use crate::automaton::{GuardId, GuardSet, Nfa, StateId, StateSet};
 use crate::base::ids::{IdVec, NONE};
 use crate::eval::{Evaluator, PathCondition, Solved, Table};
@@ -17,6 +18,8 @@ use rustc_hash::FxHashSet;
 use std::ops::ControlFlow;
 
 /// A shortest path that matches a pattern, or a shortest one that does not: a counterexample.
+///
+/// For a run it need not be a shortest one, and it is the part that lies in one function.
 #[derive(Clone, Debug)]
 pub struct Witness {
     nodes: Vec<Term>,
@@ -27,9 +30,26 @@ pub struct Witness {
     pub(crate) progress: Vec<(usize, String)>,
     failed_at: Option<usize>,
     failed_guards: Vec<String>,
+    run: Vec<RunStep>,
 }
 
 impl Witness {
+    pub(crate) fn of_run(
+        nodes: Vec<Term>,
+        (start, edges): Trail,
+        matches: bool,
+        progress: Vec<(usize, String)>,
+        run: Vec<RunStep>,
+    ) -> Self {
+        Self { nodes, start, edges, matches, progress, failed_at: None, failed_guards: Vec::new(), run }
+    }
+
+    /// The whole path of a run, through all its functions; for a walk it is empty. A callee in which the
+    /// pattern reads nothing of note may be left out.
+    pub fn run(&self) -> &[RunStep] {
+        &self.run
+    }
+
     /// The names of its nodes, the start included.
     pub fn nodes(&self) -> &[Term] {
         &self.nodes
@@ -137,7 +157,7 @@ fn describe(evaluator: &mut Evaluator, probe: &mut Probe, (start, edges): Trail)
     }
     let nodes = [start].into_iter().chain(edges.iter().map(|&edge| graph.edge(edge).target));
     let nodes = nodes.map(|node| evaluator.terms.term(graph.names.name(node))).collect();
-    Ok(Witness { nodes, start, edges, matches, progress, failed_at, failed_guards })
+    Ok(Witness { nodes, start, edges, matches, progress, failed_at, failed_guards, run: Vec::new() })
 }
 
 /// A run of the NFA along one path.

@@ -38,7 +38,8 @@ impl<'a> Binder<'a> {
             |ready: bool| if ready { formula.free.clone() } else { formula.free.intersection(bound) };
         match &formula.kind {
             Kind::Atom(..) => all_if(true),
-            Kind::Compare(..) | Kind::Matches(..) | Kind::Not(_) => all_if(false),
+            Kind::Compare(..) | Kind::Matches(..) | Kind::Not(_) | Kind::Dynamic(..) => all_if(false),
+            Kind::Foreign(foreign) => all_if(foreign.inputs.iter().all(|input| input.is_known(bound))),
             Kind::Unify(a, b) => all_if(self.is_known(a, bound) || self.is_known(b, bound)),
             Kind::Within(_, whole, _) => all_if(self.is_known(whole, bound)),
             _ => {

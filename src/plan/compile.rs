@@ -1,11 +1,11 @@
 //! Turns declarations into a [`Compiled`] program, with every check that needs no graph.
 //!
-//! The stages are: resolve names, stratify the rules, mark the calls, and check safety. Faults are
+//! The stages are: resolve names, stratify the rules, mark the calls, check safety, and plan the runs. Faults are
 //! collected over all stages, so that one run reports as many as it can.
 
 use super::formula::{Formula, Kind, PredicateId, Relation, Rule, RuleId, Var};
 use super::resolve::Resolver;
-use super::{BUILT_IN, Clause, Compiled, Names, Predicate, Query, Sources, safety, strata};
+use super::{BUILT_IN, Clause, Compiled, Names, Predicate, Query, Sources, runs, safety, strata};
 use crate::base::diagnostic::{Fault, Result, Source};
 use crate::base::ids::{Id, IdSet};
 use crate::syntax::ast::{Atom, Condition, Declaration, Name, Purpose};
@@ -30,8 +30,9 @@ pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Comp
             Declaration::Import(_) | Declaration::Export(_) => unreachable!("loading consumes these"),
         }
     }
+    declared.names.check_privacy(&sources, &mut declared.faults);
+    let tables = declared.add_model_queries();
     let Declared { mut names, mut queries, mut faults, .. } = declared;
-    names.check_privacy(&sources, &mut faults);
 
     let predicates = &mut names.predicates;
     let order = strata::stratify(predicates, &mut faults);
@@ -41,10 +42,17 @@ pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Comp
         query.mentions = mentioned_predicates(&query.rule.body, predicates);
     }
     mark_calls(predicates, &mut queries);
-    let rules: Vec<_> = predicates.iter().map(as_one_rule).collect();
+    let mut rules: Vec<_> = predicates.iter().map(as_one_rule).collect();
     safety::check(predicates, &rules, &queries, &mut faults);
+    let mut whole = runs::WholePlan::default();
+    if faults.is_empty() && names.has_runs {
+        whole = runs::lower_program(&mut names, &mut rules, &order, &mut queries, &mut faults);
+    }
+    let models = queries.split_off(queries.len() - tables.len());
+    whole.models = tables.into_iter().zip(models).collect();
+    runs::check_purposes(&queries, &whole, &names, &mut faults);
     if faults.is_empty() {
-        Ok(Compiled { sources, names, queries, rules, order })
+        Ok(Compiled { sources, names, queries, whole, rules, order })
     } else {
         Err(sources.error(faults))
     }
@@ -86,8 +94,22 @@ impl Declared<'_> {
         let rule = Resolver::new(self.sources, &mut self.names, &mut self.faults, &mut variables)
             .query(&select, body);
         let columns = select.into_iter().map(|name| name.text).collect();
-        let mentions = IdSet::default();
-        self.queries.push(Query { name: name.text, columns, mentions, variables, purpose, rule });
+        self.queries.push(Query::new(name.text, columns, variables, purpose, rule));
+    }
+
+    /// Appends a query for each table of the models that runs need, and returns those tables.
+    fn add_model_queries(&mut self) -> Vec<runs::ModelTable> {
+        if !self.names.has_runs {
+            return Vec::new();
+        }
+        let (written, mut tables) = (self.names.predicates.len(), Vec::new());
+        for (table, name, select, body) in runs::model_queries(self.sources) {
+            self.add_query(name, select, &body, Purpose::View(1));
+            tables.push(table);
+        }
+        self.names.predicates[written..].iter_mut().for_each(|predicate| predicate.is_implicit = true);
+        self.names.internal_fact(runs::MAY_CALL, 1, Default::default());
+        tables
     }
 }
 

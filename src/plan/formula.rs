@@ -38,6 +38,11 @@ id_type! {
     RegexId
 }
 
+id_type! {
+    /// What a foreign atom asks: its place among the services of a program.
+    ForeignId
+}
+
 /// Identifies one formula among all that the process ever makes, so it can key a cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FormulaId(usize);
@@ -114,6 +119,8 @@ pub fn vars_of<'a>(templates: impl IntoIterator<Item = &'a Template>) -> Vars {
 pub enum Relation {
     /// Before specialising: the facts and rules of a predicate that is recursive or has no rules.
     Predicate(PredicateId),
+    /// Before specialising: a predicate's facts, without its rules.
+    Input(PredicateId),
     /// Before specialising: `here`, `prev`, `stmt` and `label`.
     Here,
     Prev,
@@ -142,6 +149,42 @@ pub enum Container {
     /// For this and the next, the whole is a list of the arguments, and the part is the result.
     Fold,
     Substitute,
+    /// The whole is an address, and a part is that or a pointer that it is computed from by offsets and casts.
+    Bases,
+    /// The whole is a list, and a part is `[position, item]`, counted from 1.
+    Items,
+}
+
+/// A condition that the graph at hand cannot decide. See `plan::runs`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Foreign {
+    pub id: ForeignId,
+    /// These must be known before it is asked.
+    pub inputs: Vec<Template>,
+    pub outputs: Vec<Template>,
+}
+
+/// A test of a run's state. Rules can name the first six, and splitting a guard makes the others.
+/// [`runs::Atom`](crate::runs::Atom) says what each means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dynamic {
+    Known,
+    Escapes,
+    Lost,
+    Owns,
+    Exact,
+    First,
+    Same,
+    PointsInto,
+    Calls,
+    AtHome,
+    Outputs,
+}
+
+impl Dynamic {
+    pub fn name(self) -> String {
+        if self == Self::First { "first_match".into() } else { format!("{self:?}").to_lowercase() }
+    }
 }
 
 /// Where paths start or end.
@@ -163,6 +206,8 @@ impl End {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Path {
     pub quantifier: Quantifier,
+    /// Whether it is about runs. Compiling replaces such a condition by a foreign atom.
+    pub is_run: bool,
     pub source: End,
     pub target: End,
     pub pattern: Pattern,
@@ -206,6 +251,9 @@ pub enum Kind {
     Not(Formula),
     At(Var, Formula),
     Path(Path),
+    Foreign(Foreign),
+    /// Only in the guards of runs, and in the rules that those call.
+    Dynamic(Dynamic, Vec<Template>),
 }
 
 /// What a [`Formula`] points to.
@@ -219,6 +267,8 @@ pub struct FormulaData {
     pub size: usize,
     /// Whether it holds a path condition or a call, which cost more than a look-up.
     pub costly: bool,
+    /// Whether it holds a run or a foreign atom, which need the whole program.
+    pub is_foreign: bool,
 }
 
 /// An immutable condition. Clones share it, and have the same id.
@@ -255,6 +305,21 @@ impl Kind {
         }
     }
 
+    /// The terms that this condition has itself, as against its children.
+    pub fn templates(&self) -> impl Iterator<Item = &Template> {
+        let one = std::slice::from_ref;
+        let (first, second): (&[_], &[_]) = match self {
+            Self::Atom(_, arguments) | Self::Call(_, arguments) | Self::Dynamic(_, arguments) => {
+                (arguments, &[])
+            }
+            Self::Unify(a, b) | Self::Compare(_, a, b) | Self::Within(_, a, b) => (one(a), one(b)),
+            Self::Matches(subject, _) => (one(subject), &[]),
+            Self::Foreign(foreign) => (&foreign.inputs, &foreign.outputs),
+            Self::And(..) | Self::Or(_) | Self::Not(_) | Self::At(..) | Self::Path(_) => (&[], &[]),
+        };
+        first.iter().chain(second)
+    }
+
     /// The same condition with other children.
     pub fn with_children(&self, child: impl FnMut(&Formula) -> Formula) -> Self {
         let mut children: Vec<_> = self.children().iter().map(child).collect();
@@ -274,19 +339,19 @@ impl Formula {
         static NEXT_ID: AtomicUsize = AtomicUsize::new(0);
         let inner = free_in(kind.children());
         let free = match &kind {
-            Kind::Atom(_, arguments) | Kind::Call(_, arguments) => vars_of(arguments),
-            Kind::Unify(a, b) | Kind::Compare(_, a, b) | Kind::Within(_, a, b) => vars_of([a, b]),
-            Kind::Matches(subject, _) => subject.vars(),
             Kind::And(locals, _) => inner.difference(locals),
             Kind::Or(_) | Kind::Not(_) => inner,
             Kind::At(node, _) => inner.union(&Vars::from_iter([*node])),
             Kind::Path(path) => inner.difference(&path.position()).union(&path.ends()),
+            simple => vars_of(simple.templates()),
         };
         let size = 1 + kind.children().iter().map(|child| child.size).sum::<usize>();
-        let costly =
-            matches!(kind, Kind::Path(_) | Kind::Call(..)) || kind.children().iter().any(|c| c.costly);
+        let is_foreign = matches!(kind, Kind::Foreign(_) | Kind::Path(Path { is_run: true, .. }))
+            || kind.children().iter().any(|child| child.is_foreign);
+        let costly = matches!(kind, Kind::Path(_) | Kind::Call(..) | Kind::Foreign(_))
+            || kind.children().iter().any(|c| c.costly);
         let id = FormulaId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
-        Self(Arc::new(FormulaData { kind, free, span, id, size, costly }))
+        Self(Arc::new(FormulaData { kind, free, span, id, size, costly, is_foreign }))
     }
 
     pub fn atom(relation: Relation, arguments: impl Into<Vec<Template>>, span: Span) -> Self {
@@ -320,6 +385,12 @@ impl Formula {
         test(self) || self.kind.children().iter().any(|child| child.contains(test))
     }
 
+    /// The same formula with other children, unless making one of them fails.
+    pub fn try_with_children<E>(&self, child: impl FnMut(&Self) -> Result<Self, E>) -> Result<Self, E> {
+        let mut children = self.kind.children().iter().map(child).collect::<Result<Vec<_>, E>>()?.into_iter();
+        Ok(Self::new(self.kind.with_children(|_| children.next().expect("each has been made")), self.span))
+    }
+
     /// The same formula at `span`, with the parts that stand for the whole of its text.
     pub fn respanned(&self, span: Span) -> Self {
         let child =
@@ -341,23 +412,30 @@ impl Formula {
 impl Kind {
     /// Renames the variables that this condition names itself, leaving its children as they are.
     pub fn map_vars(self, rename: &mut impl FnMut(Var) -> Var) -> Self {
-        let mut term = |template: Template| template.map(&mut |var| Template::Var(rename(var)));
         match self {
-            Self::Atom(relation, arguments) => {
-                Self::Atom(relation, arguments.into_iter().map(term).collect())
-            }
-            Self::Call(rule, arguments) => Self::Call(rule, arguments.into_iter().map(term).collect()),
-            Self::Unify(a, b) => Self::Unify(term(a), term(b)),
-            Self::Compare(order, a, b) => Self::Compare(order, term(a), term(b)),
-            Self::Matches(subject, regex) => Self::Matches(term(subject), regex),
-            Self::Within(container, whole, part) => Self::Within(container, term(whole), term(part)),
             Self::At(node, body) => Self::At(rename(node), body),
             Self::Path(path) => {
                 let mut end = |end: End| end.var().map_or(end, |var| End::Var(rename(var)));
                 Self::Path(Path { source: end(path.source), target: end(path.target), ..path })
             }
-            Self::And(..) | Self::Or(_) | Self::Not(_) => self,
+            other => other.map_templates(&mut |template| template.map(&mut |var| Template::Var(rename(var)))),
         }
+    }
+
+    /// Replaces the terms that this condition has itself.
+    pub fn map_templates(mut self, replace: &mut impl FnMut(&Template) -> Template) -> Self {
+        let one = std::slice::from_mut;
+        let (first, second): (&mut [_], &mut [_]) = match &mut self {
+            Self::Atom(_, arguments) | Self::Call(_, arguments) | Self::Dynamic(_, arguments) => {
+                (arguments, &mut [])
+            }
+            Self::Unify(a, b) | Self::Compare(_, a, b) | Self::Within(_, a, b) => (one(a), one(b)),
+            Self::Matches(subject, _) => (one(subject), &mut []),
+            Self::Foreign(foreign) => (&mut foreign.inputs, &mut foreign.outputs),
+            Self::And(..) | Self::Or(_) | Self::Not(_) | Self::At(..) | Self::Path(_) => (&mut [], &mut []),
+        };
+        first.iter_mut().chain(second).for_each(|template| *template = replace(template));
+        self
     }
 }
 

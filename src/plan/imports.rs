@@ -6,6 +6,7 @@
 use super::Sources;
 use super::modules::ModuleId;
 use super::packs::{PREFIX, Pack};
+use super::runs::{LIBRARY, VALUES};
 use crate::base::diagnostic::{Diagnostic, Error, Fault, Result, Source, nearest, quoted};
 use crate::format::read_source;
 use crate::syntax::ast::{Declaration, Name, Purpose};
@@ -58,6 +59,19 @@ pub fn load(root: Source, path: Option<&Path>, packs: &[Pack]) -> Result<(Source
     }
     while let Some(file) = loader.unparsed.pop() {
         loader.parse(file, false);
+    }
+    // Runs need the library's tables. No file imports it for that, so it takes none of their names.
+    let has_run = |declaration: &Declaration| matches!(declaration, Declaration::Rule { body, .. } | Declaration::Query { body, .. } if body.has_run());
+    let needs_library =
+        loader.declarations.iter().any(has_run) || loader.loaded.contains_key(Path::new(VALUES));
+    if let Ok(library) = Pack::find(packs, LIBRARY)
+        && needs_library
+        && !loader.loaded.contains_key(Path::new(LIBRARY))
+    {
+        loader.add_pack(library);
+        while let Some(file) = loader.unparsed.pop() {
+            loader.parse(file, false);
+        }
     }
     loader.finish()
 }

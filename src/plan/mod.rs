@@ -2,7 +2,8 @@
 //!
 //! The first half needs no graph. `imports` loads the files, `modules` and `resolve` turn names into
 //! ids, `strata` orders the rules, and `safety` checks that every variable is bound. The result is a
-//! [`Compiled`] program. The second half specialises that to the predicates that a graph has facts
+//! [`Compiled`] program, in which `runs` has planned what needs more than one graph.
+//! The second half specialises that to the predicates that a graph has facts
 //! for, and makes every choice of method. Its result is a [`Plan`].
 //!
 //! A *predicate* is a name with an arity. Each rule or fact in the text is one of its *clauses*.
@@ -18,6 +19,7 @@ mod order;
 mod packs;
 mod resolve;
 mod route;
+pub mod runs;
 mod safety;
 mod schema;
 mod scope;
@@ -44,6 +46,7 @@ pub use vocabulary::{Known, check_built_ins};
 
 use crate::base::diagnostic::Span;
 use crate::base::ids::{Id, IdSet, id_type};
+use crate::graph::Level;
 use crate::syntax::ast::{Atom, Purpose};
 use formula::{Formula, Kind, PredicateId, Rule, Var};
 
@@ -69,6 +72,8 @@ pub struct Predicate {
     pub clauses: Vec<Clause>,
     /// Whether the input's facts of this name count for it. See `vocabulary`.
     pub reads_input: bool,
+    /// Whether only the compiler mentions it, so that it is no slip if it never holds.
+    is_implicit: bool,
     /// A built-in pack that has private rules of this name, for the warning that it never holds.
     hidden_by: Option<String>,
     /// Its strongly connected component in the dependency graph, if that has a cycle.
@@ -93,10 +98,37 @@ pub struct Query {
     pub mentions: IdSet<PredicateId>,
     pub variables: Vec<Variable>,
     pub purpose: Purpose,
+    /// Whether it has a run, or anything else that one graph cannot decide.
+    pub needs_whole: bool,
+    /// The position that it is asked at. Only the planner's own queries have one.
+    level: Level,
     rule: Rule,
+    /// See [`with_outcomes`](Self::with_outcomes).
+    rule_with_outcomes: Option<Rule>,
 }
 
 impl Query {
+    fn new(
+        name: String,
+        columns: Vec<String>,
+        variables: Vec<Variable>,
+        purpose: Purpose,
+        rule: Rule,
+    ) -> Self {
+        let (mentions, needs_whole, rule_with_outcomes) = Default::default();
+        Self {
+            name,
+            columns,
+            mentions,
+            variables,
+            purpose,
+            needs_whole,
+            level: Level::Graph,
+            rule,
+            rule_with_outcomes,
+        }
+    }
+
     /// The same query, but it also selects the variables of its top-level `all` conditions. An answer
     /// has few values for them, and once they are known the answer is quick to check again.
     pub fn with_witnesses(&self) -> Self {
@@ -146,6 +178,7 @@ pub struct Compiled {
     pub sources: Sources,
     pub names: Names,
     pub queries: Vec<Query>,
+    pub whole: runs::WholePlan,
     /// By [`PredicateId`]: the disjunction of its clauses.
     rules: Vec<Rule>,
     /// Each predicate after those that it depends on, recursion apart.

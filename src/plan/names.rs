@@ -20,8 +20,10 @@ pub struct Names {
     pub regexes: Vec<Regex>,
     /// Each use of a built-in, with its name and arity.
     pub built_in: Vec<((&'static str, usize), Span)>,
-    /// Whether the program has a path condition.
+    /// Whether the program has a condition on walks.
     pub has_paths: bool,
+    /// Whether it has a run, or a primitive of `std:values`.
+    pub has_runs: bool,
     /// What each module means by a signature, and where it first mentions it.
     mentions: FxHashMap<(ModuleId, Signature), (PredicateId, Span)>,
     predicate_ids: FxHashMap<(Namespace, Signature), PredicateId>,
@@ -37,11 +39,20 @@ impl Names {
         }
         let namespace = sources.modules.namespace(key.0, &key.1);
         let id = *self.predicate_ids.entry((namespace, key.1.clone())).or_insert_with(|| {
-            self.predicates.push(new_predicate(atom, namespace));
+            self.predicates.push(new_predicate(&atom.name, atom.arguments.len(), atom.span, namespace));
             PredicateId::new(self.predicates.len() - 1)
         });
         self.mentions.insert(key, (id, atom.span));
         id
+    }
+
+    /// The predicate for a fact that the library adds to graphs, and that no text can name.
+    pub(super) fn internal_fact(&mut self, name: &str, arity: usize, span: Span) -> PredicateId {
+        *self.predicate_ids.entry((Namespace::Input, (name.into(), arity))).or_insert_with(|| {
+            self.predicates
+                .push(Predicate { is_implicit: true, ..new_predicate(name, arity, span, Namespace::Input) });
+            PredicateId::new(self.predicates.len() - 1)
+        })
     }
 
     pub(super) fn constant(&mut self, term: Term) -> ConstantId {
@@ -74,16 +85,16 @@ impl Names {
     }
 }
 
-fn new_predicate(atom: &Atom, namespace: Namespace) -> Predicate {
-    let arity = atom.arguments.len();
+fn new_predicate(name: &str, arity: usize, span: Span, namespace: Namespace) -> Predicate {
     Predicate {
-        name: atom.name.clone(),
+        name: name.into(),
         arity,
-        span: atom.span,
+        span,
         clauses: Vec::new(),
-        reads_input: !matches!(namespace, Namespace::Private(_)) || is_released_fact(&atom.name, arity),
+        reads_input: !matches!(namespace, Namespace::Private(_)) || is_released_fact(name, arity),
+        is_implicit: false,
         hidden_by: None,
         recursion: None,
-        variables: vec![Variable { name: String::new(), span: atom.span }; arity],
+        variables: vec![Variable { name: String::new(), span }; arity],
     }
 }

@@ -115,6 +115,10 @@ impl<'a> Estimator<'a> {
         if ready.iter().any(says_more) {
             ready.retain(says_more);
         }
+        // A foreign atom may search the whole program for each row, so all that can drop rows goes first.
+        if ready.iter().any(|&index| !parts[index].is_foreign) {
+            ready.retain(|&index| !parts[index].is_foreign);
+        }
         // What relates two bound variables most often drops rows, so it goes before a test that walks.
         let is_test = |part: &Formula| part.free.is_subset(bound);
         let relates_two = |part: &Formula| !is_test(part) && part.free.intersection(bound).len() > 1;
@@ -160,6 +164,7 @@ impl<'a> Estimator<'a> {
                 EACH_NODE_A_LANE * sizes.rows(Relation::Nodes) as f64
             }
             Kind::Path(_) if formula.free.intersects(bound) => REACH,
+            Kind::Foreign(_) => REACH,
             Kind::Path(_) => UNANCHORED_PATH * sizes.rows(Relation::Nodes) as f64,
             Kind::And(..) | Kind::Or(_) | Kind::Call(..) => {
                 let key = (formula.id, formula.free.intersection(bound));
@@ -199,11 +204,11 @@ impl<'a> Estimator<'a> {
         rule.parameters.iter().all(|&parameter| binds.contains(parameter))
     }
 
-    /// Whether a formula has a path condition, in itself or in a rule that it calls.
+    /// Whether a formula has a path condition or a foreign atom, in itself or in a rule that it calls.
     pub fn walks(&mut self, formula: &Formula) -> bool {
         match &formula.kind {
             _ if !formula.costly => false,
-            Kind::Path(_) => true,
+            Kind::Path(_) | Kind::Foreign(_) => true,
             Kind::Call(rule, _) => self.walking_rules.get(rule).copied().unwrap_or_else(|| {
                 let walks = self.walks(&self.rules[rule.index()].body);
                 *self.walking_rules.entry(*rule).or_insert(walks)

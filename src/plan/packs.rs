@@ -43,8 +43,10 @@ pub const PACKS: &[Pack] = &[
     pack!("deadstore"),
     pack!("flow"),
     pack!("invariant"),
+    pack!("library"),
     pack!("opt"),
     pack!("uninit"),
+    pack!("values"),
 ];
 
 impl Pack {

@@ -6,7 +6,7 @@
 
 use super::formula::*;
 use super::scope::{close_locals, exists};
-use super::{Names, Sources, Variable};
+use super::{Names, Sources, Variable, runs};
 use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::{Id, IdVec};
@@ -119,7 +119,9 @@ impl<'a> Resolver<'a> {
             },
             ConditionKind::Matches(subject, regex) => Kind::Matches(self.term(subject), self.regex(regex)),
             ConditionKind::Path(quantifier, branches, source) => {
-                self.names.has_paths = true;
+                let is_run = branches.iter().any(|branch| branch.is_run);
+                self.names.has_runs |= is_run;
+                self.names.has_paths |= !is_run;
                 let source = self.path_end(source, false);
                 self.branches(*quantifier, branches, source, span)
             }
@@ -141,6 +143,12 @@ impl<'a> Resolver<'a> {
 
     fn atom(&mut self, atom: &Atom) -> Kind {
         let arguments: Vec<_> = atom.arguments.iter().map(|argument| self.term(argument)).collect();
+        if self.sources.is_in_pack(atom.span, runs::VALUES)
+            && let Some(primitive) = runs::primitive(&atom.name, &arguments, atom.span, self.names)
+        {
+            self.names.has_runs = true;
+            return primitive;
+        }
         let built_in = BUILT_IN.iter().find(|&&built_in| built_in == (&atom.name, arguments.len()));
         self.names.built_in.extend(built_in.map(|&built_in| (built_in, atom.span)));
         let relation = match (built_in.map(|&(name, _)| name), &arguments[..]) {
@@ -171,6 +179,7 @@ impl<'a> Resolver<'a> {
         let empty_path = branches.is_empty().then(|| Branch {
             pattern: PathExpr::Sequence(Vec::new()),
             target: Target::Node(Expr { kind: ExprKind::Wildcard, span }),
+            is_run: false,
         });
         for branch in branches.iter().chain(&empty_path) {
             let mut guards = IdVec::default();
@@ -185,7 +194,8 @@ impl<'a> Resolver<'a> {
                 Target::Nested(_) => End::Var(self.fresh_variable("_", span)),
             };
             let (node, edge) = (self.fresh_variable("", span), self.fresh_variable("", span));
-            parts.push(Kind::Path(Path { quantifier, source, target, pattern, guards, node, edge }));
+            let is_run = branch.is_run;
+            parts.push(Kind::Path(Path { quantifier, is_run, source, target, pattern, guards, node, edge }));
             if let Target::Nested(inner) = &branch.target {
                 parts.push(self.branches(quantifier, inner, target, span));
             }

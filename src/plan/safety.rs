@@ -116,6 +116,10 @@ impl Checker<'_> {
                     format!("the rule `{name}` relies on its caller to bind this argument"),
                 ));
             }
+            Kind::Foreign(_) => "a run here only tests it: bind it with a positive atom",
+            Kind::Path(path) if path.is_run && path.quantifier == Quantifier::SomeNot => {
+                "`some run not` binds only its ends: bind it with a positive atom"
+            }
             Kind::Path(path) if path.quantifier == Quantifier::SomeNot => {
                 "`some not` binds only its ends: bind it with a positive atom"
             }

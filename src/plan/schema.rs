@@ -69,7 +69,9 @@ impl Schema {
 
     fn level(&self, formula: &Formula, levels: &[Level]) -> Level {
         match &formula.kind {
-            Kind::Atom(Relation::Predicate(predicate), _) => levels[predicate.index()],
+            Kind::Atom(Relation::Predicate(predicate) | Relation::Input(predicate), _) => {
+                levels[predicate.index()]
+            }
             Kind::Call(predicate, _) => levels[predicate.index()],
             Kind::Atom(Relation::Prev, _) => Level::Edge,
             Kind::Atom(Relation::Label, _) if self.has_labels => Level::Edge,

@@ -73,6 +73,19 @@ impl Sources {
         self.file(span).module
     }
 
+    pub(super) fn is_in_pack(&self, span: Span, pack: &str) -> bool {
+        let module = &self.modules[self.module(span)];
+        module.is_built_in && module.name == pack
+    }
+
+    /// Where the text of a built-in pack of one file begins, if it is loaded.
+    pub(super) fn start_of_pack(&self, pack: &str) -> Option<Span> {
+        self.files
+            .iter()
+            .map(|file| Span::new(file.start, file.start))
+            .find(|&span| self.is_in_pack(span, pack))
+    }
+
     /// The whole text of the file that `span` is in.
     pub(super) fn file_text(&self, span: Span) -> &str {
         &self.file(span).source.text

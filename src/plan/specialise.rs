@@ -89,13 +89,7 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     let levels = schema.levels(program);
     let mut specialiser =
         Specialiser { program, schema, tuning, levels, sizes, rules, rule_ids, recursive, names: Vec::new() };
-    let query = |query: &&Query| {
-        let (position, parameters, mut renaming) =
-            specialiser.declare_parameters(&query.rule, &query.variables, Level::Graph);
-        let body = specialiser.formula(&query.rule.body, position, &mut renaming);
-        Rule { parameters, body, names: std::mem::take(&mut specialiser.names) }
-    };
-    let queries = queries.iter().map(query).collect();
+    let queries = queries.iter().map(|query| specialiser.query(query)).collect();
     let mut derived = Vec::new();
     while let Some(&(predicate, level)) = specialiser.recursive.get(derived.len()) {
         let group = program.names.predicates[predicate.index()].recursion.expect("only recursion is derived");
@@ -181,6 +175,28 @@ impl Specialiser<'_> {
         let parameters =
             rule.parameters.iter().map(|&var| self.rename_variable(var, &mut renaming)).collect();
         (position, parameters, renaming)
+    }
+
+    /// A query that is asked at a step selects first as much of that position as it depends on.
+    fn query(&mut self, query: &Query) -> Rule {
+        let (position, parameters, mut renaming) =
+            self.declare_parameters(&query.rule, &query.variables, query.level);
+        let (body, span) = (self.formula(&query.rule.body, position, &mut renaming), query.rule.body.span);
+        let (level, body) = if body.free.contains(position.edge) {
+            (
+                Level::Edge,
+                and(Vars::default(), [body, Formula::is_step(position.edge, position.node, span)], span),
+            )
+        } else if body.free.contains(position.node) {
+            (Level::Node, and(Vars::default(), [body, Formula::is_node(position.node, span)], span))
+        } else {
+            (Level::Graph, body)
+        };
+        Rule {
+            parameters: [position.vars(level), parameters].concat(),
+            body,
+            names: std::mem::take(&mut self.names),
+        }
     }
 
     /// A predicate as a rule with variables of its own. With `binds_node`, it binds its node itself.
@@ -272,6 +288,7 @@ impl Specialiser<'_> {
             {
                 self.stored(predicate, &arguments, position, span)
             }
+            Relation::Input(predicate) => self.stored(predicate, &arguments, position, span),
             Relation::Predicate(predicate) => {
                 let level = position.level.min(self.levels[predicate.index()]);
                 Formula::atom(self.derived(predicate, level), prepend(position.vars(level), arguments), span)

@@ -72,7 +72,10 @@ impl Known {
         let in_any_graph = from_readers.chain(BUILT_IN).chain(from_rules);
         let in_inputs = self.0.iter().map(|(name, arity)| (name.as_str(), *arity));
         let known: Vec<_> = in_any_graph.map(|(name, arity)| (name, Some(arity))).chain(in_inputs).collect();
-        let faults = undefined.into_iter().filter_map(|predicate| never_holds(predicate, &known));
+        let faults = undefined
+            .into_iter()
+            .filter(|predicate| !predicate.is_implicit)
+            .filter_map(|predicate| never_holds(predicate, &known));
         faults.map(|fault| program.sources.diagnose(fault).into_warning()).collect()
     }
 }

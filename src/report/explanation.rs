@@ -4,9 +4,9 @@ use super::TextTable;
 use super::rows::json;
 use super::steps::remarks;
 use crate::api::explanation::Explanation;
-use crate::base::diagnostic::printable;
-use crate::graph::{Graph, Listing};
-use crate::solve::{Reason, Witness};
+use crate::base::diagnostic::{printable, quoted};
+use crate::graph::{Graph, Listing, demangled};
+use crate::solve::{Reason, RunStep, Witness};
 use crate::term::Term;
 use std::io::{self, Write};
 
@@ -41,15 +41,46 @@ pub fn write_explanation(
         }
         reason.remark.iter().try_for_each(|remark| writeln!(out, "{indent}  {}", printable(remark)))?;
         if let Some(path) = reason.witness() {
+            let kind = if path.run().is_empty() { "shortest path" } else { "run" };
             writeln!(
                 out,
-                "{indent}  a shortest path that {}:",
+                "{indent}  a {kind} that {}:",
                 if path.matches() { "matches" } else { "does not match" }
             )?;
             path_table(graph, &listing, path).write(out, &format!("{indent}    "), |_| true)?;
+            if path.run().iter().any(|step| step.depth() != 0) {
+                writeln!(out, "{indent}  across its calls:")?;
+                calls_table(path.run()).write(out, &format!("{indent}    "), |_| true)?;
+            }
         }
     }
     Ok(())
+}
+
+/// A row for each step of a run that enters or leaves a function, or takes the match further.
+fn calls_table(run: &[RunStep]) -> TextTable {
+    let mut table = String::new();
+    for (at, step) in run.iter().enumerate() {
+        let arrival = match at.checked_sub(1).map(|before| step.depth() - run[before].depth()) {
+            None => Some("starts"),
+            Some(1..) => Some("is called"),
+            Some(..0) => Some("is returned to"),
+            Some(0) => (at + 1 == run.len()).then_some("ends"),
+        };
+        let matches = step.progress.as_ref().map(|guard| format!("matches {}", quoted(guard)));
+        let remarks: Vec<_> = arrival.map(String::from).into_iter().chain(matches).collect();
+        if !remarks.is_empty() {
+            let line = step.line().map(|line| format!(", line {line}")).unwrap_or_default();
+            let place = format!("{}, node {}{line}", demangled(step.graph()), step.node());
+            table += &format!(
+                "depth {}\t{}\t{}\n",
+                step.depth(),
+                printable(&place),
+                printable(&remarks.join("; "))
+            );
+        }
+    }
+    TextTable(table)
 }
 
 /// A row for each node of the path: its text, and the remarks on it.
@@ -97,8 +128,16 @@ pub fn explanation_json(name: &str, explanation: &Explanation) -> String {
         let failed_at = path.failed_at().map_or("null".into(), |step| (step + 1).to_string());
         let (nodes, guards) =
             (json(&Term::List(path.nodes().to_vec())), json(&Term::list(path.failed_guards().to_vec())));
+        let step = |step: &RunStep| {
+            let (file, graph, node, depth) =
+                (text(step.file()), text(step.graph()), json(step.node()), step.depth());
+            let line = step.line().map_or("null".into(), |line| line.to_string());
+            format!("{{\"file\":{file},\"graph\":{graph},\"node\":{node},\"line\":{line},\"depth\":{depth}}}")
+        };
+        let steps: Vec<_> = path.run().iter().map(step).collect();
+        let run = if steps.is_empty() { String::new() } else { format!(",\"run\":[{}]", steps.join(",")) };
         format!(
-            "{{\"path\":{nodes},\"matches\":{},\"failed_at\":{failed_at},\"failed_guards\":{guards}}}",
+            "{{\"path\":{nodes},\"matches\":{},\"failed_at\":{failed_at},\"failed_guards\":{guards}{run}}}",
             path.matches()
         )
     };

@@ -27,6 +27,7 @@ pub fn write_stats(
         write_times(out, trace.times.iter().map(|(phase, &time)| (phase_name(phase), time)))?;
         write_conditions(out, trace, condition)?;
         write_walks(out, trace, condition)?;
+        write_runs(out, trace)?;
     }
     Ok(())
 }
@@ -85,6 +86,18 @@ fn write_walks(out: &mut dyn Write, trace: &Trace, condition: impl Fn(Span) -> S
             "    {} walks, {} substitutions in {} blocks, up to {} states, {} chains visited, {} matches",
             walks.runs, walks.substitutions, walks.blocks, walks.states, walks.chains_visited, walks.matches
         )?;
+    }
+    Ok(())
+}
+
+/// How much the searches for runs did, and where they ran out of their budgets.
+fn write_runs(out: &mut dyn Write, trace: &Trace) -> io::Result<()> {
+    let runs = &trace.runs;
+    if runs.steps > 0 {
+        writeln!(out, "  runs: {} steps, {} summaries", runs.steps, runs.summaries)?;
+    }
+    for (file, function) in &runs.forgetful {
+        writeln!(out, "    conditions were forgotten in {} of {}", quoted(function), printable(file))?;
     }
     Ok(())
 }

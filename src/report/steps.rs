@@ -41,7 +41,7 @@ pub fn remarks(graph: &Graph, listing: &Listing, path: &Witness) -> Vec<(usize, 
     remarks
 }
 
-fn branch_remark(graph: &Graph, listing: &Listing, edge: EdgeId) -> String {
+pub fn branch_remark(graph: &Graph, listing: &Listing, edge: EdgeId) -> String {
     match &listing.assumptions(edge)[..] {
         [(condition, truth)] => format!("when {} is {truth}", quoted(&graph.in_source_terms(condition))),
         [_, ..] => "when no case matches".into(),

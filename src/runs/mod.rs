@@ -5,4 +5,4 @@ mod search;
 mod values;
 
 pub use question::*;
-pub use search::{Effort, QuestionId, Searcher};
+pub use search::{QuestionId, Searcher};

@@ -149,8 +149,6 @@ pub struct Outcome {
 pub struct RunPath {
     /// The first is the start node. Callees in which the pattern reads nothing of note may be left out.
     pub steps: Vec<RunStep>,
-    /// Whether all its conditions have been found to hold together.
-    pub is_exact: bool,
 }
 
 #[derive(Clone, Debug)]

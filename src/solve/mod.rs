@@ -1,17 +1,21 @@
 //! Runs a plan on a graph, by putting the evaluator and the path engines together.
 //!
 //! [`solve`] answers queries once. A [`Session`] answers many between edits of one graph. An
-//! [`Explainer`] gives the reasons for an answer, or for its absence.
+//! [`Explainer`] gives the reasons for an answer, or for its absence. A [`WholeSolver`] does both on all
+//! the graphs of a program together.
 
 #[cfg(test)]
 pub mod properties;
 mod reasons;
 mod session;
+mod whole;
 
 pub use crate::eval::{Phase, Trace};
+pub use crate::paths::run_step::RunStep;
 pub use crate::paths::witness::Witness;
 pub use reasons::{Explainer, Reason};
 pub use session::{Prepared, Session};
+pub use whole::{PlacedRow, WholeSolver};
 
 use crate::base::diagnostic::Result;
 use crate::eval::{Evaluator, PathEngine, PathEngines, Solved, Table, intern_constants};

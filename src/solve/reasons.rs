@@ -11,7 +11,9 @@ use crate::base::limits;
 use crate::eval::{Evaluator, PathCondition, Solved, Table, Trace};
 use crate::graph::Graph;
 use crate::paths::witness::{self, Witness};
-use crate::plan::formula::{Formula, Kind, Path, Quantifier, Relation, Rule, Template, Var, Vars};
+use crate::plan::formula::{
+    Foreign, ForeignId, Formula, Kind, Path, Quantifier, Relation, Rule, Template, Var, Vars,
+};
 use crate::plan::{Choice, Compiled, Plan};
 use crate::term::Term;
 
@@ -49,9 +51,23 @@ impl Reason {
     }
 }
 
+/// Finds the runs that show why foreign atoms hold or fail.
+pub trait RunWitnesses {
+    /// A run for these inputs that agrees with the outputs that are given, if there is one to show.
+    fn witness(
+        &self,
+        id: ForeignId,
+        inputs: &[Term],
+        outputs: &[Option<Term>],
+        holds: bool,
+    ) -> Result<Option<Witness>>;
+}
+
 /// Explains any number of bindings on one graph. Its plan is made with `Tuning::EXPLAINING`.
 pub struct Explainer<'a> {
     pub(super) evaluator: Evaluator<'a, 'a>,
+    /// Only on a whole program.
+    pub(super) runs: Option<&'a dyn RunWitnesses>,
     reasons: Vec<Reason>,
     /// Whether only the path of a finding is wanted.
     only_paths: bool,
@@ -75,7 +91,7 @@ impl<'a> Explainer<'a> {
     }
 
     pub(super) fn on(evaluator: Evaluator<'a, 'a>) -> Self {
-        Self { evaluator, reasons: Vec::new(), only_paths: false }
+        Self { evaluator, runs: None, reasons: Vec::new(), only_paths: false }
     }
 
     /// The first answer that agrees with `given` (column, value) if there is one, and the reasons.
@@ -167,15 +183,19 @@ impl<'a> Explainer<'a> {
                 }
             }
             Kind::Path(path) => self.add_path_reason(formula, path, row, true, scope)?,
+            Kind::Foreign(foreign) => self.add_foreign_reason(formula, foreign, row, true, scope)?,
             Kind::Not(body) => {
                 if let Kind::Not(inner) = &body.kind {
                     return self.support(inner, row, scope);
                 }
                 self.add_reason(formula, row, true, scope);
                 // Of the negations, only a failed `all` has a path to show.
-                if body.contains(
-                    &|inner| matches!(&inner.kind, Kind::Path(path) if path.quantifier == Quantifier::All),
-                ) {
+                let whole = &self.evaluator.program.whole;
+                if body.contains(&|inner| match &inner.kind {
+                    Kind::Path(path) => path.quantifier == Quantifier::All,
+                    Kind::Foreign(foreign) => whole.quantifier(foreign.id) == Some(Quantifier::All),
+                    _ => false,
+                }) {
                     self.refute(body, row.project(&body.free)?, Scope { depth: scope.depth + 1, ..scope })?;
                 }
             }
@@ -213,6 +233,9 @@ impl<'a> Explainer<'a> {
             _ => {}
         }
         let row = self.least(table.project(&formula.free)?);
+        if let Kind::Foreign(foreign) = &formula.kind {
+            return self.add_foreign_reason(formula, foreign, &row, false, scope);
+        }
         self.add_reason(formula, &row, false, scope);
         match (&formula.kind, self.callee(formula, &row, scope)) {
             (Kind::Not(body), _) if self.evaluator.estimator.walks(body) => {
@@ -303,6 +326,35 @@ impl<'a> Explainer<'a> {
             }
         }
         self.evaluator.conjunction(vec![guard, &step], &keep, table.clone())
+    }
+
+    /// Adds the reason for a foreign atom. That for a run has a witness or a counterexample.
+    fn add_foreign_reason(
+        &mut self,
+        formula: &Formula,
+        foreign: &Foreign,
+        row: &Table,
+        holds: bool,
+        scope: Scope,
+    ) -> Solved<()> {
+        let mut value = |template: &Template| {
+            let value = template.is_known(&row.bound()).then(|| self.evaluator.build(template, row))??;
+            Some(self.evaluator.terms.term(value))
+        };
+        let inputs: Option<Vec<_>> = foreign.inputs.iter().map(&mut value).collect();
+        let outputs: Vec<_> = foreign.outputs.iter().map(value).collect();
+        let witness =
+            self.runs.zip(inputs).map(|(runs, inputs)| runs.witness(foreign.id, &inputs, &outputs, holds));
+        let witness = self.evaluator.stop_at_error(witness.transpose())?.flatten();
+        let remark = match self.evaluator.program.whole.quantifier(foreign.id).filter(|_| !holds) {
+            Some(Quantifier::Some) => Some("no run matches"),
+            Some(Quantifier::SomeNot) => Some("every run matches, or none leads from its start to its end"),
+            Some(Quantifier::All) if witness.is_none() => Some("no run leads from its start to its end"),
+            _ => None,
+        };
+        let reason = self.add_reason(formula, row, holds, scope);
+        (reason.witness, reason.remark) = (witness, remark.map(Into::into));
+        Ok(())
     }
 
     /// Adds the reason for a path condition, with a witness or a counterexample.

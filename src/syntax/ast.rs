@@ -78,7 +78,7 @@ impl Comparison {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Quantifier {
     All,
     Some,
@@ -89,6 +89,17 @@ pub enum Quantifier {
 pub struct Condition {
     pub kind: ConditionKind,
     pub span: Span,
+}
+
+impl Condition {
+    pub fn has_run(&self) -> bool {
+        match &self.kind {
+            ConditionKind::At(body, _) | ConditionKind::Not(body) => body.has_run(),
+            ConditionKind::And(parts) | ConditionKind::Or(parts) => parts.iter().any(Self::has_run),
+            ConditionKind::Path(_, branches, _) => branches.iter().any(Branch::has_run),
+            ConditionKind::Atom(_) | ConditionKind::Compare(..) | ConditionKind::Matches(..) => false,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -110,6 +121,22 @@ pub enum ConditionKind {
 pub struct Branch {
     pub pattern: PathExpr,
     pub target: Target,
+    /// Whether it is about runs, and not about the walks of one graph. It is then the only branch.
+    pub is_run: bool,
+}
+
+impl Branch {
+    fn has_run(&self) -> bool {
+        fn in_guards(pattern: &PathExpr) -> bool {
+            match pattern {
+                PathExpr::Guard(guard) => guard.has_run(),
+                PathExpr::Sequence(parts) | PathExpr::Choice(parts) => parts.iter().any(in_guards),
+                PathExpr::Repeat { body, .. } => in_guards(body),
+            }
+        }
+        let is_in_nested = matches!(&self.target, Target::Nested(inner) if inner.iter().any(Self::has_run));
+        self.is_run || in_guards(&self.pattern) || is_in_nested
+    }
 }
 
 #[derive(Clone, Debug)]

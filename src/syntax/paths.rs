@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! path_condition = ["all" | "some" | "some" "not"] branches "in" source
+//!                | ("all" "runs" | "some" "run" ["not"]) "{" branch "}" "in" source
 //! branches       = "{" [branch ("," branch)*] "}"
 //! branch         = pattern [":" (target | branches | pattern)]
 //! pattern        = sequence ("|" sequence)*
@@ -18,18 +19,20 @@ use super::lexer::Kind;
 use crate::base::diagnostic::Fault;
 
 const FORM: &str = "a path condition is `all { pattern : $n } in $entry`";
+const RUN_FORMS: &str = "a run condition begins with `all runs`, `some run` or `some run not`";
 
 impl Parser<'_> {
     pub(super) fn path_condition(&mut self) -> Parsed<ConditionKind> {
         let start = self.span();
-        let quantifier = if self.eat("all") {
-            Quantifier::All
-        } else if self.eat("some") && self.eat("not") {
-            Quantifier::SomeNot
-        } else {
-            Quantifier::Some
-        };
-        let branches = self.branches(quantifier)?;
+        let (quantifier, is_run) = self.quantifier()?;
+        let mut branches = self.branches(quantifier)?;
+        if is_run {
+            let [branch @ Branch { target: Target::Node(_), .. }] = &mut branches[..] else {
+                let fault = Fault::new(self.since(start), "a run has one pattern");
+                return Err(fault.hint("write `some run { pattern : $n } in $entry`"));
+            };
+            branch.is_run = true;
+        }
         if quantifier != Quantifier::Some && !matches!(branches[..], [Branch { target: Target::Node(_), .. }])
         {
             return Err(Fault::new(
@@ -47,6 +50,26 @@ impl Parser<'_> {
         Ok(ConditionKind::Path(quantifier, branches, self.term()?))
     }
 
+    /// The words before the brace, and whether they ask for runs.
+    fn quantifier(&mut self) -> Parsed<(Quantifier, bool)> {
+        let start = self.span();
+        let (quantifier, is_run) = if self.eat("all") {
+            (Quantifier::All, self.eat("runs"))
+        } else if self.eat("some") {
+            let is_run = self.eat("run");
+            (if self.eat("not") { Quantifier::SomeNot } else { Quantifier::Some }, is_run)
+        } else {
+            (Quantifier::Some, false)
+        };
+        if self.sees("run") || self.sees("runs") {
+            return Err(self.expected("`{`", RUN_FORMS));
+        } else if is_run && self.embedded.is_some() {
+            let fault = Fault::new(self.since(start), "a view cannot ask about runs");
+            return Err(fault.hint("a view is of one graph, and a run needs the whole program: use a walk"));
+        }
+        Ok((quantifier, is_run))
+    }
+
     fn branches(&mut self, quantifier: Quantifier) -> Parsed<Vec<Branch>> {
         self.expect("{", FORM)?;
         if self.eat("}") {
@@ -61,7 +84,7 @@ impl Parser<'_> {
         let pattern = self.pattern()?;
         let anywhere = Target::Node(Expr { kind: ExprKind::Wildcard, span: self.span() });
         if quantifier == Quantifier::Some && (self.sees("}") || self.sees(",")) {
-            return Ok(Branch { pattern, target: anywhere });
+            return Ok(Branch { pattern, target: anywhere, is_run: false });
         }
         self.expect(":", "steps have `.` between them, and `: target` after them")?;
         let target = match self.peek() {
@@ -75,6 +98,7 @@ impl Parser<'_> {
                 return Ok(Branch {
                     pattern: PathExpr::Sequence(vec![pattern, self.pattern()?]),
                     target: anywhere,
+                    is_run: false,
                 });
             }
             _ => {
@@ -83,7 +107,7 @@ impl Parser<'_> {
                 );
             }
         };
-        Ok(Branch { pattern, target })
+        Ok(Branch { pattern, target, is_run: false })
     }
 
     pub(super) fn pattern(&mut self) -> Parsed<PathExpr> {

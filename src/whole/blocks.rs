@@ -159,10 +159,11 @@ impl Blocks {
         let mut defined_in = vec![NONE; code.variables.len()];
         let uses: Vec<_> = code.ops.iter().map(|op| self.uses(code, op)).collect();
         let mut scan = |block: u32, ops: &std::ops::Range<u32>| {
-            for op in ops.start as usize..ops.end as usize {
-                let upward = uses[op].iter().filter(|used| defined_in[used.index()] != block);
+            let ops = ops.start as usize..ops.end as usize;
+            for (op, uses) in code.ops[ops.clone()].iter().zip(&uses[ops]) {
+                let upward = uses.iter().filter(|used| defined_in[used.index()] != block);
                 exposed.extend(upward.map(|used| (used.index() as u32, block)));
-                if let Some(variable) = code.ops[op].defined() {
+                if let Some(variable) = op.defined() {
                     defined_in[variable.index()] = block;
                     defined.push((variable.index() as u32, block));
                 }

@@ -102,9 +102,9 @@ fn propagate(flows: &[(Source, Place)]) -> FxHashMap<Place, Vec<GlobalId>> {
             let functions = held.entry(place).or_default();
             if functions.len() < MANY_FUNCTIONS && !functions.contains(&global) {
                 functions.push(global);
-                waiting.extend(
-                    ((place as usize) < count).then(|| copies.get(place as usize)).unwrap_or_default(),
-                );
+                if (place as usize) < count {
+                    waiting.extend(copies.get(place as usize));
+                }
             }
         }
     }

@@ -11,7 +11,7 @@ mod link;
 mod translate;
 
 pub use blocks::{BlockId, Blocks};
-pub use footprint::{Footprint, ParameterSet};
+pub use footprint::Footprint;
 pub use translate::{Scope, is_expression, translate};
 
 use crate::base::diagnostic::Diagnostic;

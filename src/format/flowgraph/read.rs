@@ -16,7 +16,7 @@ use crate::term::{Number, Term, TermId};
 
 type Read<T> = std::result::Result<T, Fault>;
 
-const GRAPH_KEYS: [&str; 7] = ["name", "entry", "exits", "nodes", "edges", "facts", "branches"];
+const GRAPH_KEYS: [&str; 8] = ["name", "params", "entry", "exits", "nodes", "edges", "facts", "branches"];
 /// A file with none of these is a document.
 pub const IDENTIFYING_KEYS: [&str; 3] = ["nodes", "edges", "graphs"];
 
@@ -70,7 +70,8 @@ struct Reader {
 
 impl Reader {
     fn graph(&mut self, root: &Node, default_name: &str) -> Read<()> {
-        let [name, entry, exits, nodes, edges, facts, branches] = fields(root, GRAPH_KEYS, "a graph")?;
+        let [name, params, entry, exits, nodes, edges, facts, branches] =
+            fields(root, GRAPH_KEYS, "a graph")?;
         self.builder = GraphBuilder::new(name.map_or(Ok(default_name), |name| scalar(name, "a name"))?);
         if let Some(kind) = branches {
             let unknown = || Fault::new(kind.span, "expected set, list, bag or probability");
@@ -81,6 +82,11 @@ impl Reader {
         }
         self.is_closed = nodes.is_some();
         self.each(items(edges, "edges")?, Self::edge);
+        self.each(items(params, "params")?, |reader, name| {
+            let name = scalar(name, "the name of a parameter")?;
+            reader.builder.graph_fact(Term::compound("param", [name]));
+            Ok(())
+        });
         self.each(items(facts, "facts")?, |reader, item| {
             fact(item).map(|fact| reader.builder.graph_fact(fact))
         });

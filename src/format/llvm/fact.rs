@@ -29,6 +29,7 @@ facts! {
     Return = "return",
     Read = "read",
     Write = "write",
+    AtomicAccess = "atomic_access",
     Op = "op",
     Block = "block",
     Param = "param",
@@ -59,13 +60,14 @@ impl Fact {
     ];
 
     /// The facts whose arguments are expanded expressions.
-    pub const WITH_EXPANSIONS: [Self; 9] = [
+    pub const WITH_EXPANSIONS: [Self; 10] = [
         Self::Call,
         Self::Branch,
         Self::Assume,
         Self::Return,
         Self::Read,
         Self::Write,
+        Self::AtomicAccess,
         Self::SlotValue,
         Self::PhiValue,
         Self::CallArgument,
@@ -96,6 +98,9 @@ impl FactWriter {
                     builder.facts.get_mut(symbol, arity, level);
                 }
             }
+        }
+        if symbols[Fact::AtomicAccess as usize].is_some() {
+            builder.facts.new_names.push(Fact::AtomicAccess.name().into());
         }
         Self { builder, symbols, wants_statements }
     }

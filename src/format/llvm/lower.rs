@@ -268,6 +268,7 @@ impl Lowering<'_> {
     }
 
     /// Adds the facts about where values go: into a slot, a `phi` or an argument, or a new stack object.
+    /// An atomic update, which is neither a `read` nor a `write`, gets its address here.
     fn value_flows(&mut self, node: NodeId, instruction: &Instruction, defined: Option<Name>) {
         match (&instruction.form, defined) {
             (Form::Store { value, .. }, Some(slot)) if self.out.wants(Fact::SlotValue) => {
@@ -284,6 +285,18 @@ impl Lowering<'_> {
                 for value in self.function.incoming(instruction) {
                     let arguments = [self.variable(name), self.expanded(value)];
                     self.out.on_node(node, Fact::PhiValue, &arguments);
+                }
+            }
+            (Form::Other, _)
+                if self.out.wants(Fact::AtomicAccess)
+                    && matches!(instruction.opcode, "atomicrmw" | "cmpxchg") =>
+            {
+                let tokens = &self.function.tokens;
+                if let Some(address) =
+                    tokens.pieces(instruction.operand_tokens()).next().and_then(|piece| tokens.value(piece))
+                {
+                    let address = self.expanded(address);
+                    self.out.on_node(node, Fact::AtomicAccess, &[address]);
                 }
             }
             (Form::Alloca { .. }, Some(name)) => self.variable_fact(node, Fact::StackObject, name),

@@ -33,6 +33,8 @@ pre i { display: inline-block; width: 4em; padding-right: 1em; text-align: right
 
 /// Lines of source around each line of the path.
 const CONTEXT: u32 = 2;
+/// A step in a callee is indented by its depth, up to this many levels.
+const DEEPEST_INDENT: i32 = 8;
 
 pub fn write_html(all: &[Located], is_complete: bool) -> String {
     let mut out = format!("{HEAD}<h1>allpaths: {}</h1>\n", tally(all.iter()));
@@ -72,7 +74,11 @@ fn write_section(out: &mut String, located: &Located, number: usize) {
     *out += "<ol>\n";
     for step in steps {
         let place = if step.place.line > 0 { step.place.name() } else { format!("node {}", step.node) };
-        _ = writeln!(out, "<li>{}: {}</li>", escaped(&place), escaped(&step.remark));
+        let indent = match located.nesting(step).min(DEEPEST_INDENT) {
+            0 => String::new(),
+            levels => format!(" style=\"margin-left: {}em\"", 2 * levels),
+        };
+        _ = writeln!(out, "<li{indent}>{}: {}</li>", escaped(&place), escaped(&step.remark));
     }
     _ = writeln!(
         out,

@@ -1,8 +1,9 @@
 //! Findings as JSON lines, and as SARIF 2.1.0.
 
-use super::{Located, Place};
+use super::{Located, Place, Step};
 use crate::graph::demangled;
 use crate::report::rows::json;
+use crate::solve::RunStep;
 use crate::term::Term;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -13,18 +14,42 @@ pub fn write_jsonl(located: &Located) -> String {
     let bindings: Vec<_> =
         finding.bindings.iter().map(|(name, value)| format!("\"{name}\":{}", json(value))).collect();
     let path = finding.witness().map_or(std::slice::from_ref(finding.node()), |path| path.nodes());
-    let fields = [
+    let mut fields = vec![
         ("check", text(finding.check())),
         ("severity", text(&finding.severity().to_string())),
         ("message", text(finding.message())),
         ("file", text(&place.file)),
         ("graph", text(&located.graph)),
         ("node", json(finding.node())),
-        ("line", if place.line == 0 { "null".into() } else { place.line.to_string() }),
+        ("line", line(place)),
         ("bindings", format!("{{{}}}", bindings.join(","))),
         ("path", json(&Term::List(path.to_vec()))),
     ];
-    format!("{{{}}}\n", fields.map(|(key, value)| format!("\"{key}\":{value}")).join(","))
+    if let Some(run) = finding.witness().map(|path| path.run()).filter(|run| !run.is_empty()) {
+        let step = |(step, place): (&RunStep, &Place)| {
+            let (file, graph, node) = (text(&place.file), text(step.graph()), json(step.node()));
+            let depth = step.depth().to_string();
+            object(&[
+                ("file", file),
+                ("graph", graph),
+                ("node", node),
+                ("line", line(place)),
+                ("depth", depth),
+            ])
+        };
+        let steps: Vec<_> = run.iter().zip(&located.run).map(step).collect();
+        fields.push(("run", format!("[{}]", steps.join(","))));
+    }
+    object(&fields) + "\n"
+}
+
+fn object(fields: &[(&str, String)]) -> String {
+    let fields: Vec<_> = fields.iter().map(|(key, value)| format!("\"{key}\":{value}")).collect();
+    format!("{{{}}}", fields.join(","))
+}
+
+fn line(place: &Place) -> String {
+    if place.line == 0 { "null".into() } else { place.line.to_string() }
 }
 
 fn uri(file: &str) -> String {
@@ -64,8 +89,14 @@ pub fn write_sarif(all: &[Located], checks: &BTreeSet<&str>, is_complete: bool) 
             step["message"] = message(text);
             json!({"location": step})
         };
-        let mut steps: Vec<_> =
-            located.steps.iter().map(|step| flow_location(&step.place, &step.remark)).collect();
+        let nested_location = |step: &Step| {
+            let mut location = flow_location(&step.place, &step.remark);
+            if !located.run.is_empty() {
+                location["nestingLevel"] = located.nesting(step).into();
+            }
+            location
+        };
+        let mut steps: Vec<_> = located.steps.iter().map(nested_location).collect();
         steps.extend(steps.is_empty().then(|| flow_location(&located.place, finding.message())));
         json!({
             "ruleId": finding.check(),

@@ -4,10 +4,12 @@
 
 mod html;
 mod json;
+mod run;
 mod text;
 
 pub use html::write_html;
 pub use json::{write_jsonl, write_sarif};
+pub use run::{GivenAt, ShownGraphs};
 pub use text::write_text;
 
 use super::picture::{Detail, draw_flow, write_svg};
@@ -57,6 +59,8 @@ pub struct Step {
     pub node: String,
     pub place: Place,
     pub remark: String,
+    /// How many calls it lies below the finding's function.
+    pub depth: i32,
 }
 
 /// A finding with its place, and the steps of its path that have a remark.
@@ -68,9 +72,16 @@ pub struct Located {
     /// The lines of the finding's file that the path goes through, sorted.
     pub lines_on_path: Vec<u32>,
     pub picture: Option<String>,
+    /// The place of each step of the finding's run, if it has one.
+    pub run: Vec<Place>,
 }
 
 impl Located {
+    /// How many calls a step lies below the outermost function of the path.
+    pub fn nesting(&self, step: &Step) -> i32 {
+        step.depth - self.steps.iter().map(|other| other.depth).min().unwrap_or(0).min(0)
+    }
+
     pub fn new(
         mut finding: Finding,
         graph: &Graph,
@@ -91,6 +102,7 @@ impl Located {
                 node: graph.bare_name(nodes[at]),
                 place: placed(nodes[at - usize::from(is_compiled_branch)]),
                 remark,
+                depth: 0,
             }
         };
         let on_path = nodes.iter().map(|&node| place_of(node)).filter(|other| other.file == place.file);
@@ -98,7 +110,15 @@ impl Located {
         lines_on_path.sort_unstable();
         lines_on_path.dedup();
         let steps = remarks.into_iter().map(step).collect();
-        Self { finding, graph: graph.name().into(), place, steps, lines_on_path, picture: None }
+        Self {
+            finding,
+            graph: graph.name().into(),
+            place,
+            steps,
+            lines_on_path,
+            picture: None,
+            run: Vec::new(),
+        }
     }
 
     /// Draws the graph with the path, in source lines where there are any.

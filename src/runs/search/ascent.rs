@@ -42,8 +42,11 @@ struct Segment {
 /// The segments in each caller that go on from one exit, as far as they have been needed.
 type Onward = Rc<std::cell::RefCell<Vec<Option<Rc<Segment>>>>>;
 
+/// An exit of a function: the automaton's state, whether it is by an exception, and the abstract state.
+type ExitKey = (FunctionId, Option<Progress>, bool, State);
+
 #[derive(Default)]
-pub struct Continuations(FxHashMap<(GoalId, Pass, FunctionId, Option<Progress>, bool, State), Onward>);
+pub struct Continuations(FxHashMap<(GoalId, Pass, ExitKey), Onward>);
 
 /// Where an outcome stands. Two runs with the same place are the same finding.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -123,7 +126,7 @@ impl Found {
             );
         }
         let Place { function, start, is_at_home, target, is_blameless } = self.place.clone();
-        let path = RunPath { steps, is_exact: !self.has_forgotten };
+        let path = RunPath { steps };
         Outcome { function, start, is_at_home, target, is_blameless, spellings: self.spellings.clone(), path }
     }
 }
@@ -433,7 +436,7 @@ impl Ascent<'_, '_> {
     /// The segment that goes on from an exit of `callee` in its caller with this number.
     fn onward(&mut self, callee: FunctionId, exit: &Run, index: usize) -> Result<Rc<Segment>> {
         let callers = &self.searcher.linked.function(callee).callers;
-        let key = (self.goal, self.pass, callee, exit.progress(), exit.is_unwinding, exit.state.clone());
+        let key = (self.goal, self.pass, (callee, exit.progress(), exit.is_unwinding, exit.state.clone()));
         let known = self
             .searcher
             .continuations
@@ -506,7 +509,8 @@ fn spell(explorer: &mut Explorer, run: &mut Run, site: NodeId, spellings: &mut [
                 terms.term(code.spellings[argument.value.index()]),
             ));
         }
-        for result in call.result.filter(|&result| name(result) != TermId::NONE && !run.is_unwinding) {
+        if let Some(result) = call.result.filter(|&result| name(result) != TermId::NONE && !run.is_unwinding)
+        {
             operands.push((run.state.get(result), Term::compound("var", [terms.term(name(result))])));
         }
         let same = operands

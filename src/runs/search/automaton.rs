@@ -52,12 +52,8 @@ impl<T> Test<T> {
     /// Its truth in Kleene's logic, where `None` is unknown.
     pub(super) fn truth(&self, of_atom: &impl Fn(&Atom<T>) -> Option<bool>) -> Option<bool> {
         let combine = |parts: &[Self], decisive: bool| {
-            let truths = parts.iter().map(|part| part.truth(of_atom));
-            truths.fold(Some(!decisive), |so_far, truth| match (so_far, truth) {
-                _ if so_far == Some(decisive) || truth == Some(decisive) => Some(decisive),
-                (Some(_), Some(_)) => so_far,
-                _ => None,
-            })
+            let has = |truth| parts.iter().any(|part| part.truth(of_atom) == truth);
+            if has(Some(decisive)) { Some(decisive) } else { (!has(None)).then_some(!decisive) }
         };
         match self {
             Self::Atom(Atom::Exact | Atom::First | Atom::Outputs(_)) => Some(true),

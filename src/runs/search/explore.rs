@@ -70,6 +70,9 @@ pub struct Floating {
 /// A run at the start of a block, with the edge that it has come by.
 type Arrived = (Run, Option<EdgeId>);
 
+/// By block: the runs that have gone on from its start.
+type Arrivals = Vec<Vec<Run>>;
+
 pub struct Explorer<'s, 'p> {
     pub searcher: &'s mut Searcher<'p>,
     pub id: FunctionId,
@@ -88,7 +91,7 @@ pub struct Explorer<'s, 'p> {
     pending: BTreeMap<BlockId, Vec<Arrived>>,
     loop_heads: FxHashMap<BlockId, Fixpoint<Option<EdgeId>>>,
     /// Where the runs at each block are wanted afterwards.
-    arrivals: Option<Vec<Vec<Run>>>,
+    arrivals: Option<Arrivals>,
 }
 
 impl<'s, 'p> Explorer<'s, 'p> {
@@ -401,7 +404,7 @@ pub fn hit_kind(
 /// the function, and every return into it, begins with them.
 #[derive(Default)]
 pub struct Prefixes {
-    known: FxHashMap<(FunctionId, Pass, Vec<VariableId>), Rc<Vec<Vec<Run>>>>,
+    known: FxHashMap<(FunctionId, Pass, Vec<VariableId>), Rc<Arrivals>>,
     bytes: usize,
 }
 

@@ -463,7 +463,8 @@ impl Entering<'_, '_> {
             for cell in &cells {
                 let is_pinned = owners.includes(self.symbols, cell.value);
                 let is_exact = cell.address.symbol == base;
-                if !is_exact && !(is_pinned && self.symbols.object(cell.address.symbol) == base) {
+                let is_element = is_pinned && self.symbols.object(cell.address.symbol) == base;
+                if !is_exact && !is_element {
                     continue;
                 }
                 let address = name.plus(cell.address.offset);

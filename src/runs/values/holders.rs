@@ -92,9 +92,8 @@ impl State {
     }
 
     pub(super) fn record_initial(&mut self, symbols: &mut Symbols, initial: Symbol) {
-        let (Origin::Initial(address), access) = (symbols.origin(initial), symbols.access(initial)) else {
-            return;
-        };
+        let Origin::Initial(address) = symbols.origin(initial) else { return };
+        let access = symbols.access(initial);
         if let Some(value) = self.pristine(symbols, address, access) {
             self.cells.push(Cell { address, access, value, status: Status::Read });
         }

@@ -320,9 +320,8 @@ impl Join<'_, '_> {
 
     fn aliases(&mut self) {
         let symbols = &*self.symbols;
-        let sides: [(&State, fn(&Pairing) -> Symbol); 2] =
-            [(self.left, |it| it.left), (self.right, |it| it.right.symbol)];
-        for (state, symbol_of) in sides {
+        for (state, is_left) in [(self.left, true), (self.right, false)] {
+            let symbol_of = |pairing: &Pairing| if is_left { pairing.left } else { pairing.right.symbol };
             for &(a, b) in
                 state.aliases.iter().filter(|(a, b)| !symbols.has_locals(*a) && !symbols.has_locals(*b))
             {

@@ -111,7 +111,7 @@ impl Mentions {
     }
 
     fn add_branches(&mut self, branches: &[Branch]) {
-        for Branch { pattern, target } in branches {
+        for Branch { pattern, target, .. } in branches {
             self.add_pattern(pattern);
             match target {
                 Target::Node(node) => self.add_term(node, Sort::Graph),

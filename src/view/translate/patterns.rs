@@ -15,7 +15,7 @@ use crate::syntax::view::View;
 impl<'a> Translator<'a> {
     /// Whether recursions can match these branches. Takes the variables that they bind out of `unbound`.
     pub fn are_structural(&self, branches: &[Branch], is_input: bool, unbound: &mut Vec<String>) -> bool {
-        branches.iter().all(|Branch { pattern, target }| {
+        branches.iter().all(|Branch { pattern, target, .. }| {
             if !guards(pattern).into_iter().all(|guard| self.is_on_labels(guard, is_input))
                 || !binds_in_single_steps(pattern, unbound)
             {
@@ -34,7 +34,7 @@ impl<'a> Translator<'a> {
 
     /// The union of `then` over the matches of all branches from the variable `source`.
     pub fn branches(&mut self, branches: &[Branch], source: &str, then: Then<'_, 'a>) -> Translated {
-        let Some((Branch { pattern, target }, rest)) = branches.split_first() else { return then(self) };
+        let Some((Branch { pattern, target, .. }, rest)) = branches.split_first() else { return then(self) };
         let end = match target {
             Target::Node(Expr { kind: ExprKind::Variable(name), .. }) => name.clone(),
             _ => self.fresh("g"),
