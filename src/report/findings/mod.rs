@@ -5,11 +5,13 @@
 mod html;
 mod json;
 mod run;
+mod sarif;
 mod text;
 
 pub use html::write_html;
-pub use json::{write_jsonl, write_sarif};
+pub use json::write_jsonl;
 pub use run::{GivenAt, ShownGraphs};
+pub use sarif::write_sarif;
 pub use text::write_text;
 
 use super::picture::{Detail, draw_flow, write_svg};
