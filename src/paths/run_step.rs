@@ -18,6 +18,17 @@ pub struct RunStep {
     pub(crate) edge: Option<EdgeId>,
     /// The text of the guard that took the match further here.
     pub(crate) progress: Option<String>,
+    /// The text of the guard for want of which an attempt at a match died here.
+    pub(crate) mismatch: Option<String>,
+    pub(crate) assumption: Option<Assumption>,
+}
+
+/// What a run takes for granted of a call, where the program does not decide it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Assumption {
+    Fails,
+    /// The pattern asks that nothing shows the result to be other than null or 0.
+    ReturnsNull,
 }
 
 impl RunStep {

@@ -160,6 +160,24 @@ pub struct RunStep {
     pub depth: i32,
     /// The guard by which the pattern's automaton changed its state here.
     pub progress: Option<GuardId>,
+    /// The guard for want of which an attempt at a match died here.
+    pub mismatch: Option<GuardId>,
+    /// It calls a function that may fail, and on this run it does.
+    pub call_fails: bool,
+}
+
+impl RunStep {
+    pub fn new(function: FunctionId, node: NodeId, arrival: Arrival, depth: i32) -> Self {
+        Self { function, node, arrival, depth, progress: None, mismatch: None, call_fails: false }
+    }
+}
+
+/// What a trace records of a step, for those who read the path. Each is a field of [`RunStep`].
+#[derive(Clone, Copy, Debug)]
+pub enum Note {
+    Progress(GuardId),
+    Mismatch(GuardId),
+    CallFails,
 }
 
 /// How a run came to a node.

@@ -34,7 +34,7 @@ pub struct Outlook {
     pub hopes_away_from_home: bool,
 }
 
-/// The next states, each with the guard that has changed the state.
+/// The next states, each with the guard that has changed the state, by holding or else by failing.
 pub type Moves = SmallVec<[(Progress, Option<GuardId>); 2]>;
 
 pub struct Automaton {
@@ -167,8 +167,15 @@ impl Automaton {
         let progress = |&(_, guard, to): &(StateId, GuardId, StateId)| {
             (!states.contains(to) && is_telling(guard)).then_some(guard)
         };
+        // With no progress to tell of, a guard that does not hold says where an attempt at a match died.
+        let is_stuck = |state| taken.iter().all(|&(from, ..)| from != state);
+        let missed =
+            || self.transitions(states).find(|&(from, ..)| is_stuck(from)).map(|(_, guard, _)| guard);
         let next: Vec<(StateSet, _)> = match self.is_negated {
-            true => vec![(taken.iter().map(|&(.., to)| to).collect(), taken.iter().find_map(progress))],
+            true => vec![(
+                taken.iter().map(|&(.., to)| to).collect(),
+                taken.iter().find_map(progress).or_else(missed),
+            )],
             false => taken.iter().map(|step| (StateSet::from_iter([step.2]), progress(step))).collect(),
         };
         let mut moves: Moves = next.into_iter().map(|(states, guard)| (self.intern(states), guard)).collect();

@@ -17,7 +17,7 @@ use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::graph::NodeId;
 use crate::graph::code::{Call, FieldId, GlobalId};
-use crate::runs::question::{Model, Target, Until};
+use crate::runs::question::{Model, Note, Target, Until};
 use crate::runs::values::{Detail, Entry, Given, Origin, State, Truth, Value};
 use crate::whole::FunctionId;
 use smallvec::{SmallVec, smallvec};
@@ -131,6 +131,7 @@ impl<'p> Explorer<'_, 'p> {
             let arguments = self.arguments(&mut run, node);
             if let Some(moved) = model.moves.and_then(|position| arguments.get(position)) {
                 let mut failed = run.clone();
+                self.record(&mut failed, Event::Note(node, Note::CallFails));
                 self.set_result(&mut failed.state, node, Value::constant(0));
                 self.finish_step(Reading { run: failed, truths: truths.clone() }, node, spelled, out)?;
                 run.state.escape_contents(&self.searcher.symbols, moved.value);

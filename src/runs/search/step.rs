@@ -15,7 +15,7 @@ use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::graph::code::{Expr, Op};
 use crate::graph::{EdgeId, NodeId};
-use crate::runs::question::{Target, Until};
+use crate::runs::question::{Note, Target, Until};
 use crate::runs::values::{Fate, Origin, Truth, Value};
 use smallvec::{SmallVec, smallvec};
 
@@ -378,8 +378,9 @@ impl Explorer<'_, '_> {
                 run.reading = Some((to, trace));
                 let mut outputs = Vec::new();
                 // A guard that leads somewhere else says by which values it holds; a loop only if nothing else does.
+                let progress = guard.filter(|&guard| holding.contains(guard));
                 let reasons =
-                    holding.iter().filter(|&other| guard.map_or(moves.len() == 1, |guard| guard == other));
+                    holding.iter().filter(|&other| progress.map_or(moves.len() == 1, |guard| guard == other));
                 for reason in reasons {
                     tests[reason].visit_reasons(&truths, &mut |logic| match logic {
                         Logic::Outputs(terms) => outputs.push(terms),
@@ -387,7 +388,10 @@ impl Explorer<'_, '_> {
                         _ => {}
                     });
                 }
-                guard.iter().for_each(|&guard| self.record(&mut run, Event::Progress(node, guard)));
+                if let Some(guard) = guard {
+                    let note = if progress.is_some() { Note::Progress } else { Note::Mismatch };
+                    self.record(&mut run, Event::Note(node, note(guard)));
+                }
                 if self.may_go_on(&run, node, &outputs) {
                     out.push(run);
                 }

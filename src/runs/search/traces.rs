@@ -3,10 +3,9 @@
 //! A trace records only the edges between blocks, the callees and the automaton's progress. The
 //! nodes between them follow from the blocks.
 
-use crate::automaton::GuardId;
 use crate::base::ids::{IdVec, id_type};
 use crate::graph::{EdgeId, NodeId};
-use crate::runs::question::{Arrival, RunStep};
+use crate::runs::question::{Arrival, Note, RunStep};
 use crate::whole::{FunctionId, Linked};
 
 id_type! {
@@ -31,7 +30,7 @@ pub struct Leg {
 pub enum Event {
     Begin(NodeId),
     Edge(EdgeId),
-    Progress(NodeId, GuardId),
+    Note(NodeId, Note),
     /// The call at this node, whose callee has returned.
     Call(NodeId, Leg),
     /// The call at this node, in whose callee the run ends.
@@ -71,7 +70,7 @@ impl Traces {
     pub fn extend(&mut self, trace: TraceId, event: Event) -> TraceId {
         let has_progress = self.links[trace].has_progress
             || match event {
-                Event::Progress(..) => true,
+                Event::Note(..) => true,
                 Event::Call(_, leg) | Event::EndsIn(_, leg) => self.links[leg.trace].has_progress,
                 Event::Begin(_) | Event::Edge(_) => false,
             };
@@ -104,12 +103,12 @@ impl Traces {
         with_callees: bool,
     ) {
         let mut frames = vec![self.frame(leg)];
-        steps.push(RunStep { function: leg.function, node: frames[0].at, arrival, depth, progress: None });
+        steps.push(RunStep::new(leg.function, frames[0].at, arrival, depth));
         loop {
             let depth = depth + frames.len() as i32 - 1;
             let Some(frame) = frames.last_mut() else { return };
             let (id, function) = (frame.leg.function, linked.function(frame.leg.function));
-            let step = |node, arrival| RunStep { function: id, node, arrival, depth, progress: None };
+            let step = |node, arrival| RunStep::new(id, node, arrival, depth);
             if std::mem::take(&mut frame.is_resuming) {
                 steps.push(step(frame.at, Arrival::Return));
             }
@@ -117,10 +116,7 @@ impl Traces {
             let anchor = match event {
                 Some(Event::Edge(edge)) => function.graph.edge(edge).source,
                 Some(
-                    Event::Progress(node, _)
-                    | Event::Call(node, _)
-                    | Event::EndsIn(node, _)
-                    | Event::Begin(node),
+                    Event::Note(node, _) | Event::Call(node, _) | Event::EndsIn(node, _) | Event::Begin(node),
                 ) => node,
                 None => frame.leg.end,
             };
@@ -138,8 +134,13 @@ impl Traces {
                     frame.at = function.graph.edge(edge).target;
                     steps.push(step(frame.at, Arrival::Edge(edge)));
                 }
-                Some(Event::Progress(_, guard)) => {
-                    steps.last_mut().expect("there is a start").progress = Some(guard)
+                Some(Event::Note(_, note)) => {
+                    let step = steps.last_mut().expect("there is a start");
+                    match note {
+                        Note::Progress(guard) => step.progress = Some(guard),
+                        Note::Mismatch(guard) => step.mismatch = Some(guard),
+                        Note::CallFails => step.call_fails = true,
+                    }
                 }
                 Some(Event::Call(_, callee) | Event::EndsIn(_, callee)) if with_callees => {
                     let returns = matches!(event, Some(Event::Call(..)));
@@ -151,14 +152,7 @@ impl Traces {
                     if !returns || steps.len() < limit {
                         frame.is_resuming = returns;
                         let inner = self.frame(callee);
-                        let (function, node) = (callee.function, inner.at);
-                        steps.push(RunStep {
-                            function,
-                            node,
-                            arrival: Arrival::Call,
-                            depth: depth + 1,
-                            progress: None,
-                        });
+                        steps.push(RunStep::new(callee.function, inner.at, Arrival::Call, depth + 1));
                         frames.push(inner);
                     }
                 }

@@ -69,7 +69,13 @@ impl HomeService<'_, '_> {
         }
         if is_check {
             let condition = &self.solver.program.whole.conditions[run.condition];
-            row.witness = Some(self.solver.witness(condition, condition.quantifier, outcome, row.function));
+            row.witness = Some(self.solver.witness(
+                condition,
+                condition.quantifier,
+                &found.asked,
+                outcome,
+                row.function,
+            ));
             row.descent = descent(outcome).filter(|_| run.starts_at_entry && placing.moves);
         }
         Some(row)
