@@ -44,7 +44,8 @@ impl Input {
             derive_callee_facts(&mut module, wanted)?;
             return Ok(Self::Module(module.into()));
         }
-        let graphs = read_whole(&source, format, wanted)?;
+        let mut graphs = read_whole(&source, format, wanted)?;
+        graphs.iter_mut().for_each(|graph| wanted.source.add_places(graph, &source.name));
         Ok(Self::Graphs(graphs, Some(source).filter(|_| matches!(format, Format::Tac | Format::Bril))))
     }
 

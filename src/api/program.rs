@@ -143,10 +143,11 @@ impl Program {
     }
 
     /// A warning for each predicate that no rule defines, no reader produces and none of `graphs`
-    /// contains. Such a predicate never holds, and is most often a misspelling.
+    /// contains. Such a predicate never holds, and is most often a misspelling. There is also one for
+    /// each function that the rules name and the graphs lack, and for each term that cannot fit its predicate.
     pub fn warnings<'g>(&self, graphs: impl IntoIterator<Item = &'g Graph>) -> Vec<Diagnostic> {
         let mut known = Known::default();
-        graphs.into_iter().for_each(|graph| known.add(graph));
+        graphs.into_iter().for_each(|graph| known.add(graph, &self.compiled));
         known.warnings(&self.compiled)
     }
 }

@@ -5,7 +5,7 @@ use crate::api::program::Program;
 use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdSet};
-use crate::format::{Format, Wanted, decode};
+use crate::format::{Format, Wanted, WantedSource, decode};
 use crate::graph::{Branches, Graph};
 use crate::plan::Compiled;
 use crate::plan::DeclarationId;
@@ -23,10 +23,16 @@ use std::path::Path;
 /// assert_eq!((graphs[0].name(), graphs[0].node_count()), ("twice", 3));
 /// # Ok::<(), allpaths::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Reader {
     pub(crate) format: Option<Format>,
     pub(crate) wanted: Wanted,
+}
+
+impl Default for Reader {
+    fn default() -> Self {
+        Self { format: None, wanted: Wanted { source: WantedSource::all(), ..Wanted::default() } }
+    }
 }
 
 impl Reader {
@@ -84,6 +90,13 @@ impl Reader {
         let arities = from_input().map(|predicate| (predicate.name.clone(), predicate.arity)).collect();
         let layout = names.has_paths;
         Self { wanted: Wanted { predicates, arities, origins: false, layout, code, ..self.wanted }, ..self }
+            .with_source_for(program)
+    }
+
+    /// Gives those facts of `std:source` that `program` uses, and no others.
+    pub(crate) fn with_source_for(mut self, program: &Program) -> Self {
+        self.wanted.source = program.compiled.names.usage.source.clone();
+        self
     }
 
     /// Reads a file or a fact directory.

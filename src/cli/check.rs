@@ -71,7 +71,7 @@ impl Work for Checker<'_> {
 
     fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done> {
         let (mut known, mut trace) = (Known::default(), Trace::new(self.stats));
-        known.add(graph);
+        known.add(graph, &self.program.compiled);
         let findings = self.program.run_checks(&self.checks, graph, self.tuning, &mut trace)?;
         if findings.is_empty() {
             return Ok((Vec::new(), known, trace));
@@ -108,7 +108,11 @@ impl Checker<'_> {
             }
             is_reported(&located, &loaded.inputs[at.0]).then_some(located)
         };
-        Ok((map_in_parallel(&findings, locate).into_iter().flatten().collect(), loaded.known(), trace))
+        Ok((
+            map_in_parallel(&findings, locate).into_iter().flatten().collect(),
+            loaded.known(self.program),
+            trace,
+        ))
     }
 }
 
@@ -170,7 +174,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
         FindingFormat::Html => output.text(&write_html(&all, !totals.failed))?,
         FindingFormat::Text | FindingFormat::Jsonl => {}
     }
-    totals.warn(&known, &program);
+    totals.warn(known, &program);
     let status =
         output.finish(totals.status().max(if all.is_empty() { Status::Done } else { Status::Negative }));
     if format == FindingFormat::Text && !all.is_empty() {

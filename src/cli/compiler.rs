@@ -3,7 +3,7 @@
 //! The tools are run without a shell, and write only to their standard output.
 
 use crate::base::diagnostic::{Error, Result, Source};
-use crate::format::decode;
+use crate::format::{SourceFact, WantedSource, decode};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -31,6 +31,21 @@ const FLAGS: [&str; 11] = [
     "-o",
     "-",
 ];
+
+/// The further flags that the facts of `std:source` need, if a program asks for them.
+pub fn flags_for(source: &WantedSource) -> Vec<OsString> {
+    use SourceFact::{Call, Constant, Field, Name};
+    let needs: [(&[_], &[_]); 3] = [
+        // Even at -O0, a pass inlines the `always_inline` functions.
+        (&[Call], &["-Xclang", "-disable-llvm-passes"]),
+        // The macros also tell a function that is renamed from a macro that calls another.
+        (&[Constant, Call], &["-fdebug-macro"]),
+        // An enumeration may be unused, and a structure only the type of an `extern` variable.
+        (&[Constant, Field, Name], &["-fno-eliminate-unused-debug-types"]),
+    ];
+    let needed = needs.into_iter().filter(|(facts, _)| facts.iter().any(|&fact| source.asks_for(fact)));
+    needed.flat_map(|(_, flags)| flags).map(OsString::from).collect()
+}
 
 fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()

@@ -3,6 +3,7 @@
 use super::inputs::Inputs;
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
+use super::totals::Totals;
 use super::{Status, StrategyName};
 use crate::api::explanation::Explanation;
 use crate::api::program::Query;
@@ -74,17 +75,20 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let bindings: Vec<_> =
         arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
     let (inputs, paths) = (&arguments.inputs, arguments.patterns.inputs());
+    let reader = crate::Reader::new().with_source_for(&program);
     if !queries.iter().any(|query| query.declaration().needs_whole) {
-        let graph = inputs.one_graph(paths, crate::Reader::new())?.0;
-        program.warnings([&graph]).iter().for_each(|warning| super::output::report(warning));
+        let graph = inputs.one_graph(paths, reader)?.0;
+        let mut known = crate::plan::Known::default();
+        known.add(&graph, &program.compiled);
+        Totals { graphs: 1, is_filtered: inputs.names_a_graph(), ..Totals::default() }.warn(known, &program);
         let all = explain_each(&queries, |query| Ok((&graph, query.explain(&graph, &bindings)?)))?;
         return write(&arguments, name, &all);
     }
-    let loaded = inputs.load(paths, &crate::Reader::new(), true);
+    let loaded = inputs.load(paths, &reader, true);
     if loaded.totals.failed && loaded.totals.graphs == 0 {
         return Ok(Status::Failed);
     }
-    loaded.totals.warn(&loaded.known(), &program);
+    loaded.totals.warn(loaded.known(&program), &program);
     let function = match inputs.one_function(&loaded) {
         // A `--graph` that names nothing has been reported.
         Err(_) if inputs.names_a_graph() && loaded.totals.failed => return Ok(Status::Failed),

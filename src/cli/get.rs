@@ -6,6 +6,7 @@ use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, report};
 use super::patterns::Patterns;
 use crate::base::diagnostic::{Result, printable};
+use crate::format::WantedSource;
 use crate::graph::{Branches, Graph};
 use crate::{Stage, View};
 
@@ -68,10 +69,12 @@ impl Work for Getter<'_> {
 pub fn run(arguments: Arguments) -> Result<Status> {
     let (view, paths) = (arguments.view.view()?, arguments.view.inputs());
     let (mut output, mut graphs) = (Output::new(arguments.out.output.as_deref())?, Vec::new());
+    let mut reader = arguments.branches.reader();
+    if view.file.sources.start_of_pack("std:source").is_some() {
+        reader.wanted.source = WantedSource { is_asked: true, ..WantedSource::all() };
+    }
     if let Some(stage) = arguments.emit {
-        let graph = (!paths.is_empty())
-            .then(|| arguments.inputs.one_graph(paths, arguments.branches.reader()))
-            .transpose()?;
+        let graph = (!paths.is_empty()).then(|| arguments.inputs.one_graph(paths, reader)).transpose()?;
         let stage = if let StageName::Uncal = stage { Stage::Uncal } else { Stage::Funcal };
         output.text(&view.emit(stage, graph.as_ref().map(|(graph, _)| graph))?)?;
         return output.finish(Status::Done);
@@ -79,7 +82,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     arguments.view.expect_inputs()?;
     let totals = arguments.inputs.for_each(
         paths,
-        arguments.branches.reader(),
+        reader,
         &Getter { arguments: &arguments, view },
         |(text, notes)| {
             notes.iter().for_each(|note| report(&printable(note)));

@@ -116,7 +116,9 @@ impl BranchesOption {
     }
 
     pub fn reader(&self) -> crate::Reader {
-        self.given().into_iter().fold(crate::Reader::new(), crate::Reader::branches)
+        // Graphs that are written out have none of the facts of `std:source`.
+        let plain = crate::Reader { format: None, wanted: Default::default() };
+        self.given().into_iter().fold(plain, crate::Reader::branches)
     }
 
     /// The kind that the option gives, or else that of the graph.

@@ -4,7 +4,7 @@
 //! function. Units and graphs are taken in batches, which bounds the memory. Results are passed on in
 //! the order of the inputs, so the output does not depend on the number of threads.
 
-use super::compiler::{Unit, is_bitcode, is_source};
+use super::compiler::{Unit, flags_for, is_bitcode, is_source};
 use super::totals::Totals;
 use super::units::{InputFormat, find};
 use crate::api::input::Input;
@@ -118,6 +118,7 @@ impl Inputs {
 
     /// The units of all `paths`. A path that gives none is reported to `totals`.
     pub fn find_all(&self, paths: &[PathBuf], totals: &mut Totals) -> Vec<Unit> {
+        totals.is_filtered = self.graph.is_some();
         let mut units = Vec::new();
         for path in paths {
             let before = units.len();
@@ -139,6 +140,17 @@ impl Inputs {
         } else {
             Ok(units)
         }
+    }
+
+    /// Whether the unit is a file of C or C++.
+    fn is_source_file(&self, Unit { path, .. }: &Unit) -> bool {
+        let by_name = is_source(path) && !path.is_dir();
+        path != Path::new("-")
+            && self.from.map_or(by_name, |from| matches!(from, InputFormat::C | InputFormat::Cpp))
+    }
+
+    pub fn are_source_files(&self, paths: &[PathBuf]) -> bool {
+        self.units(paths).is_ok_and(|units| units.iter().all(|unit| self.is_source_file(unit)))
     }
 
     /// The text of a file that is to be written back, and the format that `--from` gives it.
@@ -222,22 +234,26 @@ impl Inputs {
     pub fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
         let (path, format) = (&unit.path, self.from.map(InputFormat::format));
         let reader = if self.links { &reader.clone().links() } else { reader };
+        let flags = [&self.flags[..], &flags_for(&reader.wanted.source)].concat();
         let compiled = match self.from {
-            Some(InputFormat::C) => Some(unit.compile(Some("c"), &self.flags, every_function)?),
-            Some(InputFormat::Cpp) => Some(unit.compile(Some("c++"), &self.flags, every_function)?),
+            Some(InputFormat::C) => Some(unit.compile(Some("c"), &flags, every_function)?),
+            Some(InputFormat::Cpp) => Some(unit.compile(Some("c++"), &flags, every_function)?),
             Some(InputFormat::Bc) => Some(unit.disassemble()?),
-            None if is_source(path) && !path.is_dir() => {
-                Some(unit.compile(None, &self.flags, every_function)?)
-            }
+            None if is_source(path) && !path.is_dir() => Some(unit.compile(None, &flags, every_function)?),
             None if is_bitcode(path) => Some(unit.disassemble()?),
             _ => None,
         };
         let is_compiled = compiled.is_some();
-        let input = match compiled {
+        let mut input = match compiled {
             Some(source) => Input::parse(source, Some(Format::Llvm), &reader.wanted)?,
             None if path == Path::new("-") => Input::parse(standard_input()?, format, &reader.wanted)?,
             None => Input::open(path, format, &reader.wanted)?,
         };
+        if let Input::Module(module) = &mut input
+            && self.is_source_file(unit)
+        {
+            module.use_source_files();
+        }
         Ok(Opened { unit: unit.clone(), input, is_compiled })
     }
 }

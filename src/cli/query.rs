@@ -78,7 +78,7 @@ impl Runner<'_> {
             }
             Ok(all)
         };
-        Ok((self.queries.iter().map(run).collect::<Result<_>>()?, loaded.known()))
+        Ok((self.queries.iter().map(run).collect::<Result<_>>()?, loaded.known(self.queries[0].program)))
     }
 }
 
@@ -92,7 +92,7 @@ impl Work for Runner<'_> {
             Ok(self.result(query, &answers, &input.name(), trace))
         };
         let mut known = Known::default();
-        known.add(graph);
+        known.add(graph, &self.queries[0].program.compiled);
         Ok((self.queries.iter().map(run).collect::<Result<_>>()?, known))
     }
 }
@@ -132,7 +132,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     } else {
         arguments.inputs.for_each(paths, reader, &runner, take)?
     };
-    totals.warn(&known, &program);
+    totals.warn(known, &program);
     let (status, time) =
         timed(|| printer.finish(&runner.queries, totals.files, totals.graphs)?.finish(totals.status()));
     if arguments.solving.stats {

@@ -46,7 +46,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let is_chosen = |graph: &Graph| {
         let is_chosen = arguments.inputs.is_chosen(graph.name());
         let (known, chosen) = &mut *seen.lock().unwrap_or_else(PoisonError::into_inner);
-        known.add(graph);
+        known.add(graph, &program.compiled);
         *chosen += usize::from(is_chosen);
         is_chosen
     };

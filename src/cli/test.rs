@@ -15,9 +15,11 @@ use crate::api::program::{Program, Query};
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable, quoted};
 use crate::graph::Graph;
-use crate::plan::{DeclarationId, Tuning};
+use crate::plan::{DeclarationId, Known, Tuning};
 use crate::report::findings::Located;
 use crate::syntax::ast::Purpose;
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::{Path, PathBuf};
 
 #[derive(clap::Args)]
@@ -57,6 +59,9 @@ struct Verdict {
     expectations_met: usize,
 }
 
+/// By the name of some patterns: their program, and what their samples have between them.
+type Tested = BTreeMap<PathBuf, (Program, Known)>;
+
 struct Tester<'p> {
     checker: Checker<'p>,
     /// The queries and rewrites, whose rows are the outcomes.
@@ -64,15 +69,16 @@ struct Tester<'p> {
 }
 
 impl Work for Tester<'_> {
-    type Done = Vec<Outcome>;
+    type Done = (Vec<Outcome>, Known);
     const EVERY_FUNCTION: bool = true;
 
     fn on_graph(&self, input: &Opened, index: usize, graph: &Graph) -> Result<Self::Done> {
-        let mut found = of_findings(&self.checker.on_graph(input, index, graph)?.0, input);
+        let (findings, known, _) = self.checker.on_graph(input, index, graph)?;
+        let mut found = of_findings(&findings, input);
         for query in self.queries() {
             found.extend(self.of_rows(&query, &query.run(graph)?, input));
         }
-        Ok(found)
+        Ok((found, known))
     }
 }
 
@@ -121,13 +127,23 @@ fn of_findings(findings: &[Located], input: &Opened) -> Vec<Outcome> {
 }
 
 /// What a sample is for: the patterns that a comment in it names, or else the `.apq` with its stem.
-fn patterns_of(sample: &Path, lines: &[String]) -> Option<Result<Program>> {
-    let beside = sample.with_extension("apq");
+fn patterns_of(sample: &Path, lines: &[String]) -> Option<PathBuf> {
     match lines.iter().find_map(|line| directive(line, "test")) {
-        Some(pack) if pack.starts_with("std:") => Some(Program::builtin(pack)),
-        Some(file) => Some(Program::open(sample.with_file_name(file))),
-        None => beside.is_file().then(|| Program::open(beside)),
+        Some(pack) if pack.starts_with("std:") => Some(pack.into()),
+        Some(file) => Some(sample.with_file_name(file)),
+        None => Some(sample.with_extension("apq")).filter(|beside| beside.is_file()),
     }
+}
+
+/// Patterns are compiled once for all their samples.
+fn compiled(patterns: PathBuf, tested: &mut Tested) -> Result<&mut (Program, Known)> {
+    let pack = patterns.to_str().filter(|name| name.starts_with("std:") && !patterns.exists());
+    Ok(match tested.entry(patterns.canonicalize().unwrap_or_else(|_| patterns.clone())) {
+        Entry::Occupied(entry) => entry.into_mut(),
+        Entry::Vacant(entry) => {
+            entry.insert((pack.map_or_else(|| Program::open(&patterns), Program::builtin)?, Known::default()))
+        }
+    })
 }
 
 /// Each `allpaths-expect: NAME [TEXT]; …`.
@@ -140,7 +156,13 @@ fn expectations(lines: &[String]) -> Vec<Outcome> {
     marks.flat_map(|(number, marks)| marks.split(';').map(move |mark| parse(number, mark))).collect()
 }
 
-fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &Program) -> Result<Verdict> {
+fn try_sample(
+    arguments: &Arguments,
+    sample: &Path,
+    lines: &[String],
+    program: &Program,
+    known: &mut Known,
+) -> Result<Verdict> {
     let is_chosen = |name: &str| arguments.name.as_deref().is_none_or(|wanted| wanted == name);
     let declarations = &program.compiled.queries;
     let chosen = program.declarations(|_| true).into_iter().filter(|&id| is_chosen(&declarations[id].name));
@@ -156,16 +178,22 @@ fn try_sample(arguments: &Arguments, sample: &Path, lines: &[String], program: &
     };
     let needs_whole = program.needs_whole(&checker.checks) || program.needs_whole(&others);
     let (tester, inputs, mut found) = (Tester { checker, others }, &arguments.inputs, Vec::new());
+    let reader = Reader::new().with_source_for(program);
     let totals = if needs_whole {
-        let loaded = inputs.load(&[sample.into()], &Reader::new(), Tester::EVERY_FUNCTION);
+        let loaded = inputs.load(&[sample.into()], &reader, Tester::EVERY_FUNCTION);
         found = tester.on_whole(&loaded, inputs)?;
+        known.merge(loaded.known(program));
         loaded.totals
     } else {
-        inputs.for_each(&[sample.into()], Reader::new(), &tester, |more| {
+        inputs.for_each(&[sample.into()], reader, &tester, |(more, in_graph)| {
+            known.merge(in_graph);
             found.extend(more);
             Ok(())
         })?
     };
+    if totals.failed || totals.is_filtered {
+        known.mark_partial();
+    }
     if totals.failed {
         return Err(Error::input(format!("{} was not tested", sample.display())));
     }
@@ -201,10 +229,18 @@ fn compare(
 }
 
 /// Tests `file`, or gives `None` if it is no sample. One that the user named must be a sample.
-fn try_candidate(arguments: &Arguments, file: &Path, is_named: bool) -> Option<Result<Verdict>> {
+fn try_candidate(
+    arguments: &Arguments,
+    file: &Path,
+    is_named: bool,
+    tested: &mut Tested,
+) -> Option<Result<Verdict>> {
     let lines = read_lines(file).unwrap_or_default();
     match patterns_of(file, &lines) {
-        Some(program) => Some(program.and_then(|program| try_sample(arguments, file, &lines, &program))),
+        Some(patterns) => Some(
+            compiled(patterns, tested)
+                .and_then(|(program, known)| try_sample(arguments, file, &lines, program, known)),
+        ),
         None if is_named || !expectations(&lines).is_empty() => {
             let message =
                 format!("{} is unreadable, or does not say which patterns it tests", file.display());
@@ -235,10 +271,11 @@ fn candidates(path: &Path) -> Result<(Vec<PathBuf>, bool)> {
 pub fn run(arguments: Arguments) -> Result<Status> {
     let (mut output, mut status) = (Output::new(None)?, Status::Done);
     let (mut samples, mut met, mut wrong) = (0, 0, 0);
+    let mut tested = Tested::new();
     for path in &arguments.paths {
         let ((files, is_named), before) = (candidates(path)?, samples);
         for sample in files {
-            let Some(verdict) = try_candidate(&arguments, &sample, is_named) else { continue };
+            let Some(verdict) = try_candidate(&arguments, &sample, is_named, &mut tested) else { continue };
             samples += 1;
             match verdict {
                 Ok(Verdict { complaints, expectations_met }) => {
@@ -260,6 +297,9 @@ pub fn run(arguments: Arguments) -> Result<Status> {
                 "a sample has a comment `allpaths-test: PATTERNS`, or the stem of a pattern file beside it";
             return Err(Error::input(format!("there are no samples for {}", path.display())).hint(hint));
         }
+    }
+    for (program, known) in tested.values() {
+        known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
     }
     output.text(&format!(
         "{samples} sample{}: {met} as expected, {wrong} wrong\n",

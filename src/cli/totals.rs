@@ -17,6 +17,8 @@ pub struct Totals {
     pub edges: usize,
     pub reading: Duration,
     pub failed: bool,
+    /// Whether `--graph` has left graphs out.
+    pub is_filtered: bool,
 }
 
 impl Totals {
@@ -37,8 +39,11 @@ impl Totals {
         self.failed = true;
     }
 
-    /// Warns of the predicates that no input had.
-    pub fn warn(&self, known: &Known, program: &Program) {
+    /// Warns of the predicates and functions that no input had.
+    pub fn warn(&self, mut known: Known, program: &Program) {
+        if self.failed || self.is_filtered {
+            known.mark_partial();
+        }
         if self.graphs > 0 {
             known.warnings(&program.compiled).iter().for_each(|warning| report(warning));
         }

@@ -6,6 +6,7 @@
 use super::inputs::{Inputs, MOST_NAMES_SHOWN, Opened, map_in_parallel, timed};
 use super::output::{Progress, report};
 use super::totals::Totals;
+use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::api::whole_program::WholeProgram;
 use crate::base::diagnostic::{Error, Result, quoted};
@@ -96,9 +97,9 @@ fn graphs_of(opened: &Opened, wanted: &Wanted) -> Result<Vec<Graph>> {
 }
 
 impl Loaded {
-    pub fn known(&self) -> Known {
+    pub fn known(&self, program: &Program) -> Known {
         let mut known = Known::default();
-        self.whole.graphs().for_each(|(_, graph)| known.add(graph));
+        self.whole.graphs().for_each(|(_, graph)| known.add(graph, &program.compiled));
         known
     }
 

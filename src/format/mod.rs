@@ -15,6 +15,7 @@ mod label;
 mod llvm;
 mod program;
 mod revision;
+mod source;
 mod splice;
 mod statement;
 mod tac;
@@ -26,9 +27,10 @@ mod yaml;
 pub use dot::escaped as dot_escaped;
 pub use facts::{is_fact_directory, read as read_facts};
 pub use flowgraph::join_graphs;
-pub use llvm::Module;
+pub use llvm::{Module, source_name};
 pub use program::{JumpTarget, ProgramFormat, Spelling, functor_and_arguments};
 pub use revision::{Instruction, RevisedNode, Revision, Successor, targets};
+pub use source::{SOURCE_VOCABULARY, SourceFact, WantedSource};
 pub use text::{decode, encode, read_source};
 pub use writing::{convert, write_changes, write_graph, write_revisions};
 pub use yaml::check_json;
@@ -120,6 +122,8 @@ pub struct Wanted {
     pub layout: bool,
     /// Whether the functions of a module get the code that runs execute.
     pub code: bool,
+    /// The facts of `std:source`, which `predicates` has no say in.
+    pub source: WantedSource,
     /// Whether a document's `idref`s lead to the parts with those `id`s.
     pub links: bool,
     /// The kind of branch that UnCAL is evaluated under, if not the one that its text suggests.
@@ -140,6 +144,7 @@ impl Default for Wanted {
             origins: true,
             layout: false,
             code: true,
+            source: WantedSource::default(),
             links: false,
             branches: None,
         }

@@ -38,7 +38,7 @@ pub use reach::Reach;
 pub use rooted::{Branch, Rooted};
 pub use rows::Rows;
 pub use weight::Weight;
-pub use wording::demangled;
+pub use wording::{CASTS, UNWRITTEN, Wording, as_operand, demangled};
 
 use crate::base::ids::{Id, id_type};
 use crate::term::{Arithmetic, Term, TermId, Terms};
@@ -95,7 +95,7 @@ pub struct Graph {
     pub(crate) facts: Facts,
     /// By node. It may be shorter than the nodes.
     origins: Vec<Origin>,
-    /// What the source program calls a variable `V`, the address `var(V)`, or `member(Type, const(I))`.
+    /// What the source program calls a variable `V`, and how it writes an expression.
     pub(crate) source_names: FxHashMap<Term, String>,
     layout: OnceLock<Layout>,
     adjacency: OnceLock<Adjacency>,

@@ -5,6 +5,7 @@
 
 use super::formula::{Formula, Kind, PredicateId, Relation, Rule, RuleId, Var};
 use super::resolve::Resolver;
+use super::usage::Usage;
 use super::{BUILT_IN, Clause, Compiled, Names, Predicate, Query, Sources, runs, safety, strata};
 use crate::base::diagnostic::{Fault, Result, Source};
 use crate::base::ids::{Id, IdSet};
@@ -41,6 +42,8 @@ pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Comp
     for query in &mut queries {
         query.mentions = mentioned_predicates(&query.rule.body, predicates);
     }
+    names.usage = Usage::new(&names, &queries, &sources);
+    let predicates = &mut names.predicates;
     mark_calls(predicates, &mut queries);
     let mut rules: Vec<_> = predicates.iter().map(as_one_rule).collect();
     safety::check(predicates, &rules, &queries, &mut faults);

@@ -28,6 +28,7 @@ mod sources;
 mod specialise;
 mod strata;
 mod tuning;
+mod usage;
 mod vocabulary;
 
 pub use binding::Binder;

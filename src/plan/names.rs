@@ -2,6 +2,7 @@
 
 use super::formula::{ConstantId, PredicateId};
 use super::modules::{ModuleId, Namespace, Signature};
+use super::usage::Usage;
 use super::vocabulary::{is_reader_fact, is_released_fact};
 use super::{Predicate, Sources, Variable};
 use crate::base::diagnostic::{Fault, Span, quoted};
@@ -24,6 +25,7 @@ pub struct Names {
     pub has_paths: bool,
     /// Whether it has a run, or a primitive of `std:values`.
     pub has_runs: bool,
+    pub usage: Usage,
     /// What each module means by a signature, and where it first mentions it.
     mentions: FxHashMap<(ModuleId, Signature), (PredicateId, Span)>,
     predicate_ids: FxHashMap<(Namespace, Signature), PredicateId>,

@@ -79,7 +79,7 @@ impl Sources {
     }
 
     /// Where the text of a built-in pack of one file begins, if it is loaded.
-    pub(super) fn start_of_pack(&self, pack: &str) -> Option<Span> {
+    pub fn start_of_pack(&self, pack: &str) -> Option<Span> {
         self.files
             .iter()
             .map(|file| Span::new(file.start, file.start))
@@ -89,6 +89,10 @@ impl Sources {
     /// The whole text of the file that `span` is in.
     pub(super) fn file_text(&self, span: Span) -> &str {
         &self.file(span).source.text
+    }
+
+    pub(super) fn is_built_in(&self, span: Span) -> bool {
+        self.modules[self.module(span)].is_built_in
     }
 
     /// `file:line`.

@@ -6,9 +6,10 @@
 //! the answers of a program that already had a rule of that name. A reader declares its new facts
 //! in [`Facts::new_names`](crate::graph::Facts::new_names). Facts that a user wrote are never new.
 
+use super::usage::Seen;
 use super::{BUILT_IN, Compiled, Predicate};
 use crate::base::diagnostic::{Diagnostic, Fault, Result, nearest, quoted};
-use crate::format::VOCABULARY;
+use crate::format::{SOURCE_VOCABULARY, VOCABULARY};
 use crate::graph::{Graph, Level, Rows};
 use crate::term::Shape;
 use std::collections::BTreeSet;
@@ -30,7 +31,7 @@ pub fn is_released_fact(name: &str, arity: usize) -> bool {
 
 /// Whether some reader of programs produces this fact, be it released or new.
 pub fn is_reader_fact(name: &str, arity: usize) -> bool {
-    VOCABULARY.iter().any(|fact| (fact.0, fact.1) == (name, arity))
+    VOCABULARY.iter().chain(&SOURCE_VOCABULARY).any(|fact| (fact.0, fact.1) == (name, arity))
 }
 
 impl Predicate {
@@ -44,38 +45,50 @@ impl Predicate {
     }
 }
 
-/// The predicates that inputs have beyond the readers' vocabulary, each with its arity if that is known.
+/// What the inputs have, for the warnings about conditions that can never hold.
 #[derive(Clone, Debug, Default)]
-pub struct Known(BTreeSet<(String, Option<usize>)>);
+pub struct Known {
+    /// Those beyond the readers' vocabulary, each with its arity if that is known.
+    predicates: BTreeSet<(String, Option<usize>)>,
+    seen: Seen,
+}
 
 impl Known {
-    pub fn add(&mut self, graph: &Graph) {
+    pub fn add(&mut self, graph: &Graph, program: &Compiled) {
+        self.seen.add(graph, &program.names.usage);
         for relation in graph.facts.relations() {
             let (name, arity) = (graph.terms.name(relation.name), relation.arity());
             if !is_reader_fact(name, arity) {
-                self.0.insert((name.to_owned(), Some(arity)));
+                self.predicates.insert((name.to_owned(), Some(arity)));
             }
         }
-        self.0.extend(graph.facts.unread.iter().map(|name| (name.clone(), None)));
+        self.predicates.extend(graph.facts.unread.iter().map(|name| (name.clone(), None)));
     }
 
     pub fn merge(&mut self, other: Self) {
-        self.0.extend(other.0);
+        self.predicates.extend(other.predicates);
+        self.seen.merge(other.seen);
     }
 
-    /// One warning for each predicate of the program that can never hold.
+    /// Says that some graphs were not added, so that a function is not missed for certain.
+    pub fn mark_partial(&mut self) {
+        self.seen.is_partial = true;
+    }
+
+    /// One warning for each predicate of the program that can never hold, and those of `usage`.
     pub fn warnings(&self, program: &Compiled) -> Vec<Diagnostic> {
         let (defined, undefined): (Vec<_>, Vec<_>) =
             program.names.predicates.iter().partition(|predicate| !predicate.clauses.is_empty());
-        let from_readers = VOCABULARY.iter().map(|fact| (fact.0, fact.1));
+        let from_readers = VOCABULARY.iter().chain(&SOURCE_VOCABULARY).map(|fact| (fact.0, fact.1));
         let from_rules = defined.iter().filter(|rule| rule.reads_input).map(|rule| (&*rule.name, rule.arity));
         let in_any_graph = from_readers.chain(BUILT_IN).chain(from_rules);
-        let in_inputs = self.0.iter().map(|(name, arity)| (name.as_str(), *arity));
+        let in_inputs = self.predicates.iter().map(|(name, arity)| (name.as_str(), *arity));
         let known: Vec<_> = in_any_graph.map(|(name, arity)| (name, Some(arity))).chain(in_inputs).collect();
         let faults = undefined
             .into_iter()
             .filter(|predicate| !predicate.is_implicit)
             .filter_map(|predicate| never_holds(predicate, &known));
+        let faults = faults.chain(program.names.usage.complaints(&self.seen));
         faults.map(|fault| program.sources.diagnose(fault).into_warning()).collect()
     }
 }

@@ -21,5 +21,7 @@ mod readers;
 mod rewrite;
 mod sandbox;
 mod saved;
+mod source;
 mod toolchains;
 mod views;
+mod warnings;

@@ -1,9 +1,10 @@
-//! A module's metadata: source locations, the names of variables and members, and branch weights.
+//! A module's metadata: source locations, declarations, and branch weights.
 //!
 //! A *node* here is a numbered metadata node, `!7 = …`. One pass over the module finds the text of each,
 //! and its fields are parsed only when they are asked for. Every `text` is that of the whole module.
 //! Missing or malformed metadata gives no information, and is never an error.
 
+use super::code::types::Types;
 use super::lexer::unescaped;
 use crate::base::diagnostic::Span;
 use crate::format::text::lines;
@@ -36,10 +37,13 @@ impl LazyMetadata {
 pub struct Metadata {
     /// The numbered nodes, each as the span of its text.
     nodes: FxHashMap<MetadataId, Span>,
-    /// By the name of a structure or of its `typedef`: its node.
-    structures: FxHashMap<String, MetadataId>,
-    /// By the name of a structure's type in the IR: how many fields it has there.
-    field_counts: FxHashMap<String, usize>,
+    /// The nodes other than locations, in the order of the text.
+    declarations: Vec<MetadataId>,
+    /// The lines that define a global variable.
+    globals: Vec<Span>,
+    /// The name and the body of each named type of the IR.
+    type_definitions: Vec<(Span, Span)>,
+    data_layout: Option<Span>,
     /// The offset of each line of the IR.
     line_starts: Vec<u32>,
 }
@@ -54,34 +58,56 @@ pub struct Location<'a> {
 impl Metadata {
     fn new(text: &str) -> Self {
         let mut metadata = Self::default();
-        let mut type_nodes = Vec::new();
         for line in lines(text) {
             metadata.line_starts.push(Span::of(line, text).start);
-            if !line.starts_with(['!', '%']) {
+            if !line.starts_with(['!', '%', '@', 't']) {
                 continue;
             }
             let Some((name, value)) = line.split_once(" = ") else { continue };
-            if let Some(fields) = value.strip_prefix("type ") {
-                metadata.field_counts.insert(name.into(), field_count(fields));
-            } else if let Ok(node) = name[1..].parse().map(MetadataId) {
+            if let Some(node) = MetadataId::parse(name) {
                 metadata.nodes.insert(node, Span::of(value, text));
-                if value.contains("DW_TAG_structure_type") || value.contains("DW_TAG_typedef") {
-                    type_nodes.push(node);
+                if !value.starts_with("!DILocation(") {
+                    metadata.declarations.push(node);
                 }
+            } else if name.starts_with('@') {
+                metadata.globals.push(Span::of(line, text));
+            } else if name == "target datalayout" {
+                metadata.data_layout = Some(Span::of(value.trim_matches('"'), text));
+            } else if let Some(body) = value.strip_prefix("type ") {
+                metadata.type_definitions.push((Span::of(name, text), Span::of(body, text)));
             }
         }
-        type_nodes.into_iter().for_each(|node| metadata.add_structure(text, node));
         metadata
     }
 
-    /// Files a structure under the name of `node`, which is the structure or a `typedef` of it.
-    fn add_structure(&mut self, text: &str, node: MetadataId) {
-        let structure = self.follow(text, node, "baseType").unwrap_or(node);
-        if let Some(name) = self.name(text, node)
-            && self.field(text, structure, "elements").is_some()
-        {
-            self.structures.entry(name.into()).or_insert(structure);
-        }
+    /// The layouts of the IR's own types.
+    pub fn layouts(&self, text: &str) -> Types {
+        let definitions: Vec<_> = self
+            .type_definitions
+            .iter()
+            .map(|(name, body)| (&text[name.range()], &text[body.range()]))
+            .collect();
+        Types::new(self.data_layout.map(|layout| &text[layout.range()]), &definitions)
+    }
+
+    pub fn global_lines<'a>(&self, text: &'a str) -> impl Iterator<Item = &'a str> {
+        self.globals.iter().map(|line| &text[line.range()])
+    }
+
+    /// The nodes `!kind(…)`, in the order of the text.
+    pub fn nodes_of_kind(&self, text: &str, kind: &str) -> impl Iterator<Item = MetadataId> {
+        self.declarations.iter().copied().filter(move |node| {
+            let written =
+                text[self.nodes[node].range()].trim_start_matches("distinct ").trim_start_matches('!');
+            written.strip_prefix(kind).is_some_and(|rest| rest.starts_with('('))
+        })
+    }
+
+    /// The items of `!{…}`, with `None` for one that is no numbered node.
+    pub fn list(&self, text: &str, node: MetadataId) -> Vec<Option<MetadataId>> {
+        let items =
+            self.nodes.get(&node).and_then(|span| text[span.range()].strip_prefix("!{")?.strip_suffix('}'));
+        items.unwrap_or_default().split_terminator(", ").map(MetadataId::parse).collect()
     }
 
     /// The line of the IR's own text that an offset is in.
@@ -107,15 +133,6 @@ impl Metadata {
         self.field(text, node, "name").map(unescaped)
     }
 
-    /// The name of a field of `%struct.name`, unless padding or bit-fields make its number unsure.
-    pub fn member<'a>(&self, text: &'a str, ty: &str, index: usize) -> Option<Cow<'a, str>> {
-        let structure = *self.structures.get(ty.strip_prefix("%struct.")?)?;
-        let list = &text[self.nodes.get(&self.follow(text, structure, "elements")?)?.range()];
-        let members: Vec<_> = list.trim_matches(['!', '{', '}']).split(", !").collect();
-        let member = members.get(index).filter(|_| self.field_counts.get(ty) == Some(&members.len()))?;
-        self.name(text, MetadataId(member.parse().ok()?))
-    }
-
     /// The weights of a `!prof` node, in the order of a terminator's labels.
     pub fn branch_weights(&self, text: &str, node: MetadataId) -> Vec<u32> {
         let list =
@@ -129,12 +146,12 @@ impl Metadata {
     }
 
     /// The node that the field `key` refers to.
-    fn follow(&self, text: &str, node: MetadataId, key: &str) -> Option<MetadataId> {
+    pub fn follow(&self, text: &str, node: MetadataId, key: &str) -> Option<MetadataId> {
         MetadataId::parse(self.field(text, node, key)?)
     }
 
     /// The value of `key` in `!DIThing(key: value, …)`.
-    fn field<'a>(&self, text: &'a str, node: MetadataId, key: &str) -> Option<&'a str> {
+    pub fn field<'a>(&self, text: &'a str, node: MetadataId, key: &str) -> Option<&'a str> {
         let (_, fields) = text[self.nodes.get(&node)?.range()].split_once('(')?;
         let mut in_string = false;
         let mut pairs = fields.split(move |c| {
@@ -143,18 +160,4 @@ impl Metadata {
         });
         pairs.find_map(|pair| pair.trim_start().strip_prefix(key)?.strip_prefix(": "))
     }
-}
-
-/// How many fields the type `{ a, b, … }` has.
-fn field_count(fields: &str) -> usize {
-    let (mut depth, mut count) = (0, 1);
-    for c in fields.chars() {
-        match c {
-            '(' | '{' | '[' => depth += 1,
-            ')' | '}' | ']' => depth -= 1,
-            ',' if depth == 1 => count += 1,
-            _ => {}
-        }
-    }
-    count
 }

@@ -72,7 +72,8 @@ impl<'a> Expressions<'a> {
         self.variables[name.index()].symbol
     }
 
-    fn var(&mut self, name: Name, terms: &mut Terms) -> TermId {
+    /// `var("%name")`.
+    pub fn var(&mut self, name: Name, terms: &mut Terms) -> TermId {
         if self.variables[name.index()].var == TermId::NONE {
             let variable = self.variable(name, terms);
             self.variables[name.index()].var = terms.add(Shape::Compound(self.var, &[variable]));
@@ -104,6 +105,11 @@ impl<'a> Expressions<'a> {
         self.value(value, Some(0), terms).0
     }
 
+    /// The same for a local name.
+    pub fn expanded_name(&mut self, name: Name, terms: &mut Terms) -> TermId {
+        self.local(name, Some(0), terms).0
+    }
+
     /// What is called: a function's name, or the expression of a pointer to one.
     pub fn callee(&mut self, callee: Option<Value>, terms: &mut Terms) -> TermId {
         let Some(callee) = callee else { return terms.symbol("asm") };
@@ -121,14 +127,21 @@ impl<'a> Expressions<'a> {
 
     /// With a `depth`, which is that of the recursion so far, registers are expanded.
     fn value(&mut self, value: Value, depth: Option<usize>, terms: &mut Terms) -> SizedTerm {
-        match (value.local(&self.function.tokens), depth) {
-            (Some(name), _) if self.slots.contains(name) => {
+        match value.local(&self.function.tokens) {
+            Some(name) => self.local(name, depth, terms),
+            None => self.constant(value, depth.unwrap_or(0), terms),
+        }
+    }
+
+    #[inline]
+    fn local(&mut self, name: Name, depth: Option<usize>, terms: &mut Terms) -> SizedTerm {
+        match depth {
+            _ if self.slots.contains(name) => {
                 let slot = self.variable(name, terms);
                 (terms.compound("address", &[slot]), 1)
             }
-            (Some(name), Some(depth)) => self.expansion(name, depth, terms),
-            (Some(name), None) => (self.var(name, terms), 1),
-            (None, _) => self.constant(value, depth.unwrap_or(0), terms),
+            Some(depth) => self.expansion(name, depth, terms),
+            None => (self.var(name, terms), 1),
         }
     }
 
@@ -192,7 +205,7 @@ impl<'a> Expressions<'a> {
     }
 
     /// The form of a constant that is written `opcode (operands)`, with no local among its operands.
-    fn constant_expression(&self, value: Value) -> Option<Form<'a>> {
+    pub fn constant_expression(&self, value: Value) -> Option<Form<'a>> {
         let (tokens, range) = (&self.function.tokens, value.range());
         let last = range.end - 1;
         if range.len() == 1 || tokens.kind(range.start) != Kind::Word || tokens.first_byte(last) != b')' {

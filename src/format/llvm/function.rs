@@ -67,8 +67,17 @@ pub struct Function<'a> {
     pub blocks: Vec<Block<'a>>,
     /// By [`Name`].
     pub definitions: Vec<Definition>,
-    /// Names, each with the source variable that debug info says it holds.
-    pub debug_variables: Vec<(Name, MetadataId)>,
+    pub debug_variables: Vec<DebugVariable>,
+}
+
+/// A source variable, and where debug info says it is.
+pub struct DebugVariable {
+    pub node: MetadataId,
+    pub holder: Name,
+    /// Whether the holder is the variable's address, and not its value.
+    pub is_address: bool,
+    /// Where it is declared or gets this value.
+    pub location: Option<MetadataId>,
 }
 
 impl Instruction<'_> {

@@ -5,6 +5,7 @@
 
 use super::lexer::{Kind, Name, Tokens};
 use crate::base::diagnostic::Fault;
+use crate::graph::CASTS;
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -99,22 +100,6 @@ pub const TERMINATORS: [&str; 11] = [
     "catchswitch",
     "catchret",
     "cleanupret",
-];
-const CASTS: [&str; 14] = [
-    "zext",
-    "sext",
-    "trunc",
-    "bitcast",
-    "ptrtoint",
-    "inttoptr",
-    "fptrunc",
-    "fpext",
-    "fptoui",
-    "fptosi",
-    "uitofp",
-    "sitofp",
-    "addrspacecast",
-    "ptrtoaddr",
 ];
 /// The words that may stand between an opcode and the type that a form needs.
 const FLAGS: [&str; 9] =

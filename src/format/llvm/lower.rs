@@ -13,6 +13,7 @@ use super::function::{Block, Function, Instruction};
 use super::instruction::{Form, Value};
 use super::lexer::{Name, unescaped};
 use super::origins;
+use super::source::ModuleSource;
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::format::Wanted;
@@ -38,11 +39,14 @@ pub fn lower(
     context: &Context,
     metadata: &LazyMetadata,
     module_code: Option<&ModuleCode>,
+    module_source: &ModuleSource,
     wanted: &Wanted,
 ) -> Result<Graph> {
     let mut out = FactWriter::new(empty_graph(name, function), wanted);
     let mut expressions = Expressions::new(function, out.terms());
-    if module_code.is_some() || Fact::WITH_EXPANSIONS.iter().any(|&fact| out.wants(fact)) {
+    let has_locations = || function.instructions.iter().any(|instruction| instruction.location.is_some());
+    let needs_source = !wanted.source.facts.is_empty() || (wanted.origins && has_locations());
+    if needs_source || module_code.is_some() || Fact::WITH_EXPANSIONS.iter().any(|&fact| out.wants(fact)) {
         expressions.expand_all(out.terms());
     }
     let mut lowering = Lowering { function, metadata, expressions, out };
@@ -54,6 +58,15 @@ pub fn lower(
     out.builder.exits(function.blocks.iter().filter(leaves).map(|block| node_of(block.instructions.end - 1)));
     if wanted.origins {
         origins::add(&mut out.builder, function, &expressions.slots, metadata.get(function.tokens.text));
+    }
+    if needs_source {
+        module_source.add(
+            &mut out.builder,
+            function,
+            &mut expressions,
+            metadata.get(function.tokens.text),
+            wanted,
+        );
     }
     context.write_facts(function, &mut out);
     out.builder.code =

@@ -5,7 +5,7 @@
 //!
 //! Opening a [`Module`] only finds its functions (`scan`). Each then becomes a graph by itself, on any
 //! thread: `lexer` makes tokens, `parse` makes a `Function` of them, and `lower` makes nodes and facts.
-//! If it is wanted, `code` adds what the instructions compute.
+//! If it is wanted, `code` adds what the instructions compute, and `source` what the source program says.
 //!
 //! - A *name* is a local name, `%x`: that of a parameter, a register, a block or a type.
 //! - A *register* is the result of an instruction.
@@ -30,6 +30,9 @@ mod outline;
 mod parse;
 mod scan;
 mod slots;
+mod source;
+
+pub use source::source_name;
 
 use super::Wanted;
 use crate::base::budget;
@@ -42,6 +45,7 @@ use debug::LazyMetadata;
 use fact::Fact;
 use lexer::Detail;
 use scan::FunctionText;
+use source::ModuleSource;
 use std::sync::OnceLock;
 
 /// A module whose functions have been found but not yet parsed.
@@ -53,6 +57,7 @@ pub struct Module {
     metadata: LazyMetadata,
     /// Read when the first function's code is wanted.
     code: OnceLock<ModuleCode>,
+    in_source: ModuleSource,
 }
 
 impl Module {
@@ -63,7 +68,13 @@ impl Module {
         } else {
             Context::default()
         };
-        Ok(Self { source, functions, context, metadata: LazyMetadata::default(), code: OnceLock::new() })
+        let (metadata, code, in_source) = Default::default();
+        Ok(Self { source, functions, context, metadata, code, in_source })
+    }
+
+    /// Says that the module was compiled just now, so that the files which its debug info names may be read.
+    pub fn use_source_files(&mut self) {
+        self.in_source.use_source_files();
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -89,12 +100,13 @@ impl Module {
     pub fn graph(&self, index: usize, wanted: &Wanted) -> Result<Graph> {
         budget::check()?;
         let FunctionText { name, span } = &self.functions[index];
-        let detail = if wanted.origins { Detail::Everything } else { Detail::FactsOnly };
+        let needs_debug_info = wanted.origins || !wanted.source.facts.is_empty();
+        let detail = if needs_debug_info { Detail::Everything } else { Detail::FactsOnly };
         let function =
             parse::function(&self.source.text, *span, detail).map_err(|fault| self.source.error([fault]))?;
         let code = wanted
             .code
             .then(|| self.code.get_or_init(|| ModuleCode::new(&self.source.text, &self.functions)));
-        lower::lower(name, &function, &self.context, &self.metadata, code, wanted)
+        lower::lower(name, &function, &self.context, &self.metadata, code, &self.in_source, wanted)
     }
 }

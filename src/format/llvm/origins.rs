@@ -1,15 +1,14 @@
-//! Records where each node of a function came from, and what its source program calls things.
+//! Records where each node of a function came from, and what its source program calls its variables.
 //!
 //! Both are only shown to people; no query sees them. Without debug info, a node's line is that of
 //! the IR itself.
 
 use super::debug::{Metadata, MetadataId};
-use super::function::{Function, Instruction};
-use super::instruction::Form;
+use super::function::{DebugVariable, Function, Instruction};
 use super::lexer::{Name, unescaped};
 use super::lower::node_of;
 use super::slots::Slots;
-use crate::graph::{GraphBuilder, Origin, demangled};
+use crate::graph::{GraphBuilder, Origin};
 use crate::term::Term;
 
 pub fn add(builder: &mut GraphBuilder, function: &Function, slots: &Slots, metadata: &Metadata) {
@@ -18,8 +17,6 @@ pub fn add(builder: &mut GraphBuilder, function: &Function, slots: &Slots, metad
     for (index, instruction) in function.instructions.iter().enumerate() {
         let origin = writer.origin(instruction);
         writer.builder.set_origin(node_of(index), origin);
-        writer.name_member(instruction);
-        writer.name_call_result(instruction);
     }
     writer.name_variables(slots);
 }
@@ -55,37 +52,13 @@ impl OriginWriter<'_> {
             return instruction.location;
         }
         let mut variables = self.function.debug_variables.iter();
-        variables.find(|&&(name, _)| Some(name) == instruction.result).map(|&(_, variable)| variable)
-    }
-
-    /// Names the member of a structure that a `getelementptr` selects.
-    fn name_member(&mut self, instruction: &Instruction) {
-        let tokens = &self.function.tokens;
-        if let Form::Pure { operator: "gep", operands, ty: Some(structure) } = &instruction.form
-            && let [_, _, index] = operands[..]
-            && let Ok(index) = tokens.slice(index.range()).parse::<usize>()
-            && let Some(name) = self.metadata.member(tokens.text, structure, index)
-        {
-            let member = Term::compound("member", [(*structure).into(), Term::compound("const", [index])]);
-            self.builder.source_names.insert(member, name.into());
-        }
-    }
-
-    /// Names the result of a direct call `f()`.
-    fn name_call_result(&mut self, instruction: &Instruction) {
-        if self.has_locations
-            && let Some(result) = instruction.result
-            && let Some(callee) = self.function.direct_callee(instruction)
-        {
-            let signature = demangled(&callee);
-            let name = signature.split('(').next().unwrap_or_default();
-            self.builder.source_names.insert(self.variable(result), format!("{name}()"));
-        }
+        variables.find(|variable| Some(variable.holder) == instruction.result).map(|variable| variable.node)
     }
 
     /// Goes backwards, so that a register that holds several source variables is named after the first.
     fn name_variables(&mut self, slots: &Slots) {
-        for &(name, variable) in self.function.debug_variables.iter().rev() {
+        for &DebugVariable { holder: name, node: variable, .. } in self.function.debug_variables.iter().rev()
+        {
             let Some(source_name) = self.metadata.name(self.function.tokens.text, variable) else { continue };
             let is_alloca = self.function.defining(name).is_some_and(|defining| defining.opcode == "alloca");
             if is_alloca && !slots.contains(name) {

@@ -4,7 +4,9 @@
 //! the first two out of the text. The parser counts along, so that `%3` finds its block.
 
 use super::debug::MetadataId;
-use super::function::{Block, BlockId, Definition, Function, Instruction, InstructionId, Parameter};
+use super::function::{
+    Block, BlockId, DebugVariable, Definition, Function, Instruction, InstructionId, Parameter,
+};
 use super::instruction::{Form, TERMINATORS};
 use super::lexer::{Detail, Kind, Name, Tokens};
 use crate::base::diagnostic::{Fault, Span, quoted};
@@ -138,7 +140,7 @@ impl<'a> Parser<'a> {
         }
         let (opcode, first_operand) = (tokens.word(at), at + 1);
         if opcode.starts_with("#dbg_") {
-            self.debug_variable(first_operand..range.end);
+            self.debug_variable(opcode, first_operand..range.end, None);
             return Ok(None);
         }
         if !opcode.starts_with(|c: char| c.is_ascii_lowercase()) {
@@ -151,7 +153,7 @@ impl<'a> Parser<'a> {
         if let Form::Call { callee: Some(callee), .. } = form
             && tokens.word(callee.range().start).starts_with("@llvm.dbg.")
         {
-            self.debug_variable(callee.range().end..end);
+            self.debug_variable(tokens.word(callee.range().start), callee.range().end..end, location);
             return Ok(None);
         }
         let definition = Definition::Instruction(InstructionId::new(self.function.instructions.len()));
@@ -160,17 +162,20 @@ impl<'a> Parser<'a> {
         Ok(Some(Instruction { result, opcode, form, tokens, first_operand, location, profile }))
     }
 
-    /// Records what the arguments `(value, !variable, …)` of a debug record or call say.
-    fn debug_variable(&mut self, arguments: Range<usize>) {
+    /// Records what the arguments `(value, !variable, …)` of a debug record or call say. A record has its
+    /// location as its last argument.
+    fn debug_variable(&mut self, kind: &str, arguments: Range<usize>, location: Option<MetadataId>) {
         let tokens = &self.function.tokens;
         if arguments.is_empty() || tokens.kind(arguments.start) != Kind::Open {
             return;
         }
         let mut values = tokens.pieces(tokens.inside(arguments.start)).map(|piece| tokens.value(piece));
         let name = values.next().flatten().and_then(|value| value.local(tokens));
-        let variable =
-            values.next().flatten().and_then(|value| MetadataId::parse(tokens.slice(value.range())));
-        self.function.debug_variables.extend(name.zip(variable));
+        let mut nodes = values.map(|value| MetadataId::parse(tokens.slice(value?.range())));
+        if let Some((holder, node)) = name.zip(nodes.next().flatten()) {
+            let (is_address, location) = (kind.ends_with("declare"), location.or(nodes.last().flatten()));
+            self.function.debug_variables.push(DebugVariable { node, holder, is_address, location });
+        }
     }
 
     /// Defines the name of the token at `at`.

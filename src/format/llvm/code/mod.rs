@@ -18,7 +18,7 @@ mod operands;
 mod places;
 #[cfg(test)]
 mod tests;
-mod types;
+pub(super) mod types;
 
 pub use globals::ModuleCode;
 
