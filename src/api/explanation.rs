@@ -102,9 +102,13 @@ impl Query<'_> {
 
     /// The variable called `$name`. A local one, such as `$_x`, has no single value to bind.
     fn variable(&self, name: &str) -> Result<Var> {
-        let variables = self.declaration().variables.iter();
-        let names =
-            variables.map(|variable| variable.name.strip_prefix('$').filter(|name| !name.starts_with('_')));
+        let query = self.declaration();
+        let names = query.variables.iter().enumerate().map(|(index, variable)| {
+            variable
+                .name
+                .strip_prefix('$')
+                .filter(|name| !name.starts_with('_') && query.can_select(Var::new(index)))
+        });
         if let Some(index) = names.clone().position(|other| other == Some(name)) {
             return Ok(Var::new(index));
         }

@@ -25,6 +25,8 @@ pub const PRODUCT_STATES: usize = 2_000_000;
 pub const PRODUCT_STATES_PER_PLACE: usize = 8;
 /// Levels of a term that a rule builds. Code that recurses on a term this deep fits a stack of 2 MiB.
 pub const TERM_DEPTH: usize = 1_000;
+/// Digits of a number that arithmetic takes or gives.
+pub const DIGITS: usize = 2_000;
 /// Parts of one term of an answer, when it is written out.
 pub const TERM_SIZE: usize = 1_000_000;
 /// Values (rows times columns) in one intermediate or final table.

@@ -59,8 +59,11 @@ impl<'a> Evaluator<'a, '_> {
                 let condition = PathCondition { formula, path };
                 this.run_with_fuel(UNLIMITED_FUEL, |this| this.path(condition, table, pending))
             }),
+            Kind::Foreign(foreign) if foreign.is_look_up => self.look_up(foreign, table),
             Kind::Foreign(foreign) => self.foreign(foreign, table),
-            Kind::At(..) => unreachable!("specialising removes `at`"),
+            Kind::Calculate(calculation) => self.calculate(calculation, table),
+            Kind::Aggregate(aggregate) => self.aggregate(aggregate, table),
+            Kind::At(..) | Kind::InFunction(..) => unreachable!("planning removes `at` and `within`"),
             _ => self.on_terms(formula, table),
         }
     }

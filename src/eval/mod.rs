@@ -16,6 +16,7 @@ mod engine;
 mod foreign;
 mod index;
 mod matcher;
+mod numbers;
 mod relations;
 mod rules;
 mod sorting;
@@ -25,7 +26,7 @@ mod terms;
 mod trace;
 
 pub use engine::{PathCondition, PathEngine, PathEngines};
-pub use foreign::{ForeignService, Tuple};
+pub use foreign::{ForeignService, LookUp, Tuple};
 pub use index::{RowSet, pick};
 pub use relations::KeptIndexes;
 pub use stop::{Cause, Solved, Stop, check_size};

@@ -4,6 +4,7 @@ use super::Table;
 use crate::base::budget::{self, Exceeded};
 use crate::base::diagnostic::{ErrorKind, Fault, Span, quoted};
 use crate::base::limits;
+use crate::term::TooManyDigits;
 
 /// The outcome of a step of evaluation.
 pub type Solved<T = Table> = Result<T, Stop>;
@@ -26,6 +27,8 @@ pub enum Cause {
     TermDepth,
     /// The terms of a result are too large to write out.
     TermSize,
+    /// Arithmetic took or gave a number with more than [`limits::DIGITS`] digits.
+    Digits,
     Budget(Exceeded),
     /// The service of a foreign atom has failed, and the evaluator keeps its error.
     Service,
@@ -42,6 +45,12 @@ impl From<Exceeded> for Cause {
 impl From<Cause> for Stop {
     fn from(cause: Cause) -> Self {
         Self { cause, span: None }
+    }
+}
+
+impl From<TooManyDigits> for Stop {
+    fn from(_: TooManyDigits) -> Self {
+        Cause::Digits.into()
     }
 }
 
@@ -96,6 +105,10 @@ impl Stop {
                 limits::TABLE_VALUES
             ))
             .hint("a term that holds another twice is twice as large; select only the parts that you need"),
+            Cause::Digits => {
+                limit(format!("this calculates with a number of more than {} digits", limits::DIGITS))
+                    .hint("look for rules that multiply each other's results")
+            }
             Cause::Budget(Exceeded::Memory { max_bytes }) => {
                 limit(format!("this needs more memory than its budget of {max_bytes} bytes"))
                     .hint(format!("raise the budget, or {UNRELATED}"))

@@ -4,7 +4,9 @@
 //! A condition may bind some of its variables before it can be decided: `p($x), not q($y)` yields
 //! a superset of the values of `$x` while `$y` is still unknown.
 
-use super::formula::{Formula, FormulaId, Kind, Path, Quantifier, Rule, Template, Vars};
+use super::formula::{
+    Aggregate, Comparison, Formula, FormulaId, Kind, Path, Quantifier, Reduction, Rule, Template, Vars,
+};
 use crate::automaton::Pattern;
 use crate::base::ids::Id;
 use rustc_hash::FxHashMap;
@@ -40,6 +42,15 @@ impl<'a> Binder<'a> {
             Kind::Atom(..) => all_if(true),
             Kind::Compare(..) | Kind::Matches(..) | Kind::Not(_) | Kind::Dynamic(..) => all_if(false),
             Kind::Foreign(foreign) => all_if(foreign.inputs.iter().all(|input| input.is_known(bound))),
+            Kind::Calculate(calculation) => all_if(
+                calculation.comparison == Comparison::Equal
+                    && calculation.operands.iter().all(|operand| {
+                        if self.may_build { operand.is_known(bound) } else { operand.vars().is_empty() }
+                    }),
+            ),
+            Kind::Aggregate(aggregate) => all_if(
+                aggregate.group().is_subset(bound) && (self.may_build || self.has_few_results(aggregate)),
+            ),
             Kind::Unify(a, b) => all_if(self.is_known(a, bound) || self.is_known(b, bound)),
             Kind::Within(_, whole, _) => all_if(self.is_known(whole, bound)),
             _ => {
@@ -102,6 +113,10 @@ impl<'a> Binder<'a> {
                 bound.insert(*node);
                 self.binds(body, &bound).union(&bound)
             }
+            Kind::InFunction(function, body) => {
+                bound.add_all(&function.vars());
+                self.binds(body, &bound).union(&bound)
+            }
             Kind::Call(rule, arguments) => saturate(bound, |bound| {
                 let rule = &self.rules[rule.index()];
                 let given = self.given(rule, arguments, bound);
@@ -115,6 +130,12 @@ impl<'a> Binder<'a> {
             Kind::Path(path) => self.on_every_route(path, &path.pattern, bound.union(&path.ends())),
             _ => unreachable!("simple conditions are answered without the cache"),
         }
+    }
+
+    /// Whether the facts bound its results, whatever the outer variables are.
+    fn has_few_results(&mut self, Aggregate { reduction, tuple, body, .. }: &Aggregate) -> bool {
+        let finite = self.binds(body, &Vars::default());
+        *reduction == Reduction::Count || finite.contains(tuple[0])
     }
 
     fn is_known(&self, template: &Template, bound: &Vars) -> bool {

@@ -36,7 +36,7 @@ pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Comp
     let Declared { mut names, mut queries, mut faults, .. } = declared;
 
     let predicates = &mut names.predicates;
-    let order = strata::stratify(predicates, &mut faults);
+    let mut order = strata::stratify(predicates, &mut faults);
     // The later stages recurse through the rules, so they must not see a program that is too deep.
     strata::check_depth(predicates, &order).map_err(|fault| sources.error(vec![fault]))?;
     for query in &mut queries {
@@ -48,8 +48,8 @@ pub fn assemble(sources: Sources, declarations: Vec<Declaration>) -> Result<Comp
     let mut rules: Vec<_> = predicates.iter().map(as_one_rule).collect();
     safety::check(predicates, &rules, &queries, &mut faults);
     let mut whole = runs::WholePlan::default();
-    if faults.is_empty() && names.has_runs {
-        whole = runs::lower_program(&mut names, &mut rules, &order, &mut queries, &mut faults);
+    if faults.is_empty() && (names.has_runs || names.has_within) {
+        whole = runs::lower_program(&mut names, &mut rules, &mut order, &mut queries, &mut faults);
     }
     let models = queries.split_off(queries.len() - tables.len());
     whole.models = tables.into_iter().zip(models).collect();

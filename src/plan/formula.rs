@@ -8,7 +8,8 @@ use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::Span;
 use crate::base::ids::{IdSet, IdVec, id_type};
 use crate::graph::Level;
-pub use crate::syntax::ast::{Comparison, Quantifier};
+pub use crate::syntax::ast::{Comparison, Quantifier, Reduction};
+use crate::term::Operator;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -162,6 +163,35 @@ pub struct Foreign {
     /// These must be known before it is asked.
     pub inputs: Vec<Template>,
     pub outputs: Vec<Template>,
+    /// Whether it reads a table that all functions share, in which any output that is known is a key.
+    pub is_look_up: bool,
+}
+
+/// `expression comparison other`. Under `=` it binds `other`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Calculation {
+    /// The expression in postfix order. Each `None` stands for the next operand.
+    pub steps: Vec<Option<Operator>>,
+    pub operands: Vec<Template>,
+    pub comparison: Comparison,
+    pub other: Template,
+}
+
+/// `result = reduction { tuple : body }`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Aggregate {
+    pub reduction: Reduction,
+    /// These are local to it.
+    pub tuple: Vec<Var>,
+    pub body: Formula,
+    pub result: Template,
+}
+
+impl Aggregate {
+    /// The outer variables. Each choice of values for them has its own result.
+    pub fn group(&self) -> Vars {
+        self.body.free.difference(&self.tuple.iter().copied().collect())
+    }
 }
 
 /// A test of a run's state. Rules can name the first six, and splitting a guard makes the others.
@@ -251,6 +281,10 @@ pub enum Kind {
     Not(Formula),
     At(Var, Formula),
     Path(Path),
+    Calculate(Calculation),
+    Aggregate(Aggregate),
+    /// `within`, with the function's name. Compiling replaces it by a foreign atom.
+    InFunction(Template, Formula),
     Foreign(Foreign),
     /// Only in the guards of runs, and in the rules that those call.
     Dynamic(Dynamic, Vec<Template>),
@@ -265,7 +299,7 @@ pub struct FormulaData {
     pub id: FormulaId,
     /// How many conditions it is made of.
     pub size: usize,
-    /// Whether it holds a path condition or a call, which cost more than a look-up.
+    /// Whether it holds a path condition, an aggregate or a call, which cost more than a look-up.
     pub costly: bool,
     /// Whether it holds a run or a foreign atom, which need the whole program.
     pub is_foreign: bool,
@@ -299,7 +333,10 @@ impl Kind {
     pub fn children(&self) -> &[Formula] {
         match self {
             Self::And(_, parts) | Self::Or(parts) => parts,
-            Self::Not(body) | Self::At(_, body) => std::slice::from_ref(body),
+            Self::Not(body)
+            | Self::At(_, body)
+            | Self::InFunction(_, body)
+            | Self::Aggregate(Aggregate { body, .. }) => std::slice::from_ref(body),
             Self::Path(path) => &path.guards,
             _ => &[],
         }
@@ -313,7 +350,10 @@ impl Kind {
                 (arguments, &[])
             }
             Self::Unify(a, b) | Self::Compare(_, a, b) | Self::Within(_, a, b) => (one(a), one(b)),
-            Self::Matches(subject, _) => (one(subject), &[]),
+            Self::Matches(subject, _)
+            | Self::InFunction(subject, _)
+            | Self::Aggregate(Aggregate { result: subject, .. }) => (one(subject), &[]),
+            Self::Calculate(Calculation { operands, other, .. }) => (operands, one(other)),
             Self::Foreign(foreign) => (&foreign.inputs, &foreign.outputs),
             Self::And(..) | Self::Or(_) | Self::Not(_) | Self::At(..) | Self::Path(_) => (&[], &[]),
         };
@@ -328,6 +368,10 @@ impl Kind {
             Self::Or(_) => Self::Or(children),
             Self::Not(_) => Self::Not(children.remove(0)),
             Self::At(node, _) => Self::At(*node, children.remove(0)),
+            Self::InFunction(function, _) => Self::InFunction(function.clone(), children.remove(0)),
+            Self::Aggregate(aggregate) => {
+                Self::Aggregate(Aggregate { body: children.remove(0), ..aggregate.clone() })
+            }
             Self::Path(path) => Self::Path(Path { guards: children.into(), ..path.clone() }),
             _ => self.clone(),
         }
@@ -343,13 +387,18 @@ impl Formula {
             Kind::Or(_) | Kind::Not(_) => inner,
             Kind::At(node, _) => inner.union(&Vars::from_iter([*node])),
             Kind::Path(path) => inner.difference(&path.position()).union(&path.ends()),
+            Kind::InFunction(function, _) => inner.union(&function.vars()),
+            Kind::Aggregate(aggregate) => aggregate.group().union(&aggregate.result.vars()),
             simple => vars_of(simple.templates()),
         };
         let size = 1 + kind.children().iter().map(|child| child.size).sum::<usize>();
-        let is_foreign = matches!(kind, Kind::Foreign(_) | Kind::Path(Path { is_run: true, .. }))
-            || kind.children().iter().any(|child| child.is_foreign);
-        let costly = matches!(kind, Kind::Path(_) | Kind::Call(..) | Kind::Foreign(_))
-            || kind.children().iter().any(|c| c.costly);
+        let is_foreign =
+            matches!(kind, Kind::Foreign(_) | Kind::InFunction(..) | Kind::Path(Path { is_run: true, .. }))
+                || kind.children().iter().any(|child| child.is_foreign);
+        let costly = matches!(
+            kind,
+            Kind::Path(_) | Kind::Call(..) | Kind::Foreign(_) | Kind::Aggregate(_) | Kind::InFunction(..)
+        ) || kind.children().iter().any(|c| c.costly);
         let id = FormulaId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
         Self(Arc::new(FormulaData { kind, free, span, id, size, costly, is_foreign }))
     }
@@ -430,7 +479,10 @@ impl Kind {
                 (arguments, &mut [])
             }
             Self::Unify(a, b) | Self::Compare(_, a, b) | Self::Within(_, a, b) => (one(a), one(b)),
-            Self::Matches(subject, _) => (one(subject), &mut []),
+            Self::Matches(subject, _)
+            | Self::InFunction(subject, _)
+            | Self::Aggregate(Aggregate { result: subject, .. }) => (one(subject), &mut []),
+            Self::Calculate(Calculation { operands, other, .. }) => (operands, one(other)),
             Self::Foreign(foreign) => (&mut foreign.inputs, &mut foreign.outputs),
             Self::And(..) | Self::Or(_) | Self::Not(_) | Self::At(..) | Self::Path(_) => (&mut [], &mut []),
         };

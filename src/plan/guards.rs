@@ -172,7 +172,7 @@ impl Splitter<'_> {
 }
 
 /// Groups the parts that local variables tie together.
-fn clusters_of(parts: &[Formula], locals: &Vars) -> Vec<Vec<Formula>> {
+pub(super) fn clusters_of(parts: &[Formula], locals: &Vars) -> Vec<Vec<Formula>> {
     let mut clusters: Vec<Vec<Formula>> = Vec::new();
     for part in parts {
         let ties = part.free.intersection(locals);

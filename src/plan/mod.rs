@@ -150,6 +150,18 @@ impl Query {
         self.selecting(&vars.intersection(locals).iter().collect::<Vec<_>>())
     }
 
+    /// Whether [`selecting`](Self::selecting) can take `var`, which it cannot from inside an aggregate or `within`.
+    pub fn can_select(&self, var: Var) -> bool {
+        fn is_local(formula: &Formula, var: Var) -> bool {
+            match &formula.kind {
+                Kind::And(locals, _) if locals.contains(var) => true,
+                Kind::Aggregate(_) => false,
+                other => other.children().iter().any(|child| is_local(child, var)),
+            }
+        }
+        self.rule.parameters.contains(&var) || is_local(&self.rule.body, var)
+    }
+
     /// The same query with more of its variables selected, so that values can be given for them.
     pub fn selecting(&self, more: &[Var]) -> Self {
         let mut query = self.clone();

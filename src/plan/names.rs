@@ -26,6 +26,7 @@ pub struct Names {
     /// Whether it has a run, or a primitive of `std:values`.
     pub has_runs: bool,
     pub usage: Usage,
+    pub has_within: bool,
     /// What each module means by a signature, and where it first mentions it.
     mentions: FxHashMap<(ModuleId, Signature), (PredicateId, Span)>,
     predicate_ids: FxHashMap<(Namespace, Signature), PredicateId>,
@@ -55,6 +56,19 @@ impl Names {
                 .push(Predicate { is_implicit: true, ..new_predicate(name, arity, span, Namespace::Input) });
             PredicateId::new(self.predicates.len() - 1)
         })
+    }
+
+    /// A recursive predicate that the planner derives from `original`, with more arguments.
+    pub(super) fn widened(&mut self, original: PredicateId, more_arguments: usize) -> PredicateId {
+        let Predicate { name, arity, span, recursion, .. } = &self.predicates[original.index()];
+        let plain = new_predicate(name, arity + more_arguments, *span, Namespace::Input);
+        self.predicates.push(Predicate {
+            is_implicit: true,
+            reads_input: false,
+            recursion: *recursion,
+            ..plain
+        });
+        PredicateId::new(self.predicates.len() - 1)
     }
 
     pub(super) fn constant(&mut self, term: Term) -> ConstantId {

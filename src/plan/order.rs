@@ -53,6 +53,8 @@ const UNIFY: f64 = 0.5;
 const PARTS_OF_A_TERM: f64 = 3.0;
 /// A rule whose answers can all be tabled is looked up like a relation.
 const LOOK_UP: f64 = 8.0;
+/// A table about the whole program is taken to be larger than any of one graph.
+const SHARED_TABLE: f64 = 1e9;
 /// How many values of a variable a path is taken to reach from a bound one.
 const REACH: f64 = 32.0;
 /// Ranging over all nodes is the last resort: anything else that binds a node says more.
@@ -116,8 +118,13 @@ impl<'a> Estimator<'a> {
             ready.retain(says_more);
         }
         // A foreign atom may search the whole program for each row, so all that can drop rows goes first.
-        if ready.iter().any(|&index| !parts[index].is_foreign) {
-            ready.retain(|&index| !parts[index].is_foreign);
+        let is_near = |&index: &usize| {
+            !parts[index].is_foreign
+                || !parts[index]
+                    .contains(&|part| matches!(&part.kind, Kind::Foreign(foreign) if !foreign.is_look_up))
+        };
+        if ready.iter().any(is_near) {
+            ready.retain(is_near);
         }
         // What relates two bound variables most often drops rows, so it goes before a test that walks.
         let is_test = |part: &Formula| part.free.is_subset(bound);
@@ -164,6 +171,14 @@ impl<'a> Estimator<'a> {
                 EACH_NODE_A_LANE * sizes.rows(Relation::Nodes) as f64
             }
             Kind::Path(_) if formula.free.intersects(bound) => REACH,
+            Kind::Foreign(foreign) if foreign.is_look_up => {
+                if formula.free.intersects(bound) {
+                    LOOK_UP
+                } else {
+                    SHARED_TABLE
+                }
+            }
+            Kind::Aggregate(_) => COSTLY_TEST,
             Kind::Foreign(_) => REACH,
             Kind::Path(_) => UNANCHORED_PATH * sizes.rows(Relation::Nodes) as f64,
             Kind::And(..) | Kind::Or(_) | Kind::Call(..) => {
@@ -204,11 +219,12 @@ impl<'a> Estimator<'a> {
         rule.parameters.iter().all(|&parameter| binds.contains(parameter))
     }
 
-    /// Whether a formula has a path condition or a foreign atom, in itself or in a rule that it calls.
+    /// Whether a formula has a path condition or a foreign atom that searches, in itself or in a rule that it calls.
     pub fn walks(&mut self, formula: &Formula) -> bool {
         match &formula.kind {
             _ if !formula.costly => false,
-            Kind::Path(_) | Kind::Foreign(_) => true,
+            Kind::Path(_) => true,
+            Kind::Foreign(foreign) => !foreign.is_look_up,
             Kind::Call(rule, _) => self.walking_rules.get(rule).copied().unwrap_or_else(|| {
                 let walks = self.walks(&self.rules[rule.index()].body);
                 *self.walking_rules.entry(*rule).or_insert(walks)

@@ -5,13 +5,16 @@
 //! parameter gets a quantifier (see `scope`). After a fault, resolution goes on with a placeholder.
 
 use super::formula::*;
-use super::scope::{close_locals, exists};
+use super::scope::{close_aggregates, close_locals, exists};
 use super::{Names, Sources, Variable, runs};
 use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::{Id, IdVec};
 use crate::base::limits;
-use crate::syntax::ast::{Atom, Branch, Condition, ConditionKind, Expr, ExprKind, Name, PathExpr, Target};
+use crate::syntax::ast::{
+    self, Atom, Branch, Condition, ConditionKind, Expr, ExprKind, Name, PathExpr, Postfix, Target,
+};
+use crate::term::Operator;
 use regex_automata::meta::Regex;
 use rustc_hash::FxHashMap;
 
@@ -88,11 +91,16 @@ impl<'a> Resolver<'a> {
     }
 
     /// Quantifies all free variables but the parameters: each `$_x` in its guard or `not`, the others
-    /// in the body.
+    /// in their aggregate or in the body.
     fn quantify(&self, body: &Formula, parameters: &[Var]) -> Formula {
-        let inner = body.free.difference(&parameters.iter().copied().collect());
-        let locals = inner.iter().filter(|var| self.variables[var.index()].name.starts_with("$_")).collect();
-        exists(&inner, &close_locals(body, &locals))
+        let all_but = |body: &Formula, kept: &Vars| {
+            let inner = body.free.difference(kept);
+            let locals =
+                inner.iter().filter(|var| self.variables[var.index()].name.starts_with("$_")).collect();
+            exists(&inner, &close_locals(body, &locals))
+        };
+        let parameters = parameters.iter().copied().collect();
+        all_but(&close_aggregates(body, &parameters, &all_but), &parameters)
     }
 
     /// Each `_` is existential in the one condition that it stands in.
@@ -117,6 +125,19 @@ impl<'a> Resolver<'a> {
                 (Comparison::Different, a, b) => Kind::Not(Formula::new(Kind::Unify(a, b), span)),
                 (order, a, b) => Kind::Compare(*order, a, b),
             },
+            ConditionKind::Within(body, function) => {
+                self.names.has_within = true;
+                let body = self.condition(body);
+                let name = self.term(function);
+                if !matches!(name, Template::Var(_) | Template::Constant(_)) {
+                    let fault = Fault::new(function.span, "`within` takes the name of a function");
+                    self.faults.push(fault.hint("write a symbol, a variable or `_`"));
+                }
+                Kind::InFunction(name, body)
+            }
+            ConditionKind::Arithmetic(comparison, left, right) => {
+                self.arithmetic(*comparison, left, right, span)
+            }
             ConditionKind::Matches(subject, regex) => Kind::Matches(self.term(subject), self.regex(regex)),
             ConditionKind::Path(quantifier, branches, source) => {
                 let is_run = branches.iter().any(|branch| branch.is_run);
@@ -127,6 +148,63 @@ impl<'a> Resolver<'a> {
             }
         };
         self.close_wildcards(Formula::new(kind, span))
+    }
+
+    /// One calculation that is compared with a term, after the aggregates that are among its operands.
+    fn arithmetic(
+        &mut self,
+        comparison: Comparison,
+        left: &[Postfix],
+        right: &[Postfix],
+        span: Span,
+    ) -> Kind {
+        let (expression, comparison, other) = match (left, right) {
+            (_, [Postfix::Term(term)]) => (left.iter().collect::<Vec<_>>(), comparison, self.term(term)),
+            ([Postfix::Term(term)], _) => (right.iter().collect(), comparison.flipped(), self.term(term)),
+            _ => {
+                let difference = left.iter().chain(right).chain([&Postfix::Apply(Operator::Subtract)]);
+                (difference.collect(), comparison, Template::Constant(self.names.constant(0.into())))
+            }
+        };
+        if let ([Postfix::Aggregate(aggregate)], Comparison::Equal) = (&expression[..], comparison) {
+            return self.aggregate(aggregate, other);
+        }
+        let (mut steps, mut operands, mut parts) = (Vec::new(), Vec::new(), Vec::new());
+        for part in expression {
+            steps.push(if let Postfix::Apply(operator) = part { Some(*operator) } else { None });
+            match part {
+                Postfix::Term(term) => operands.push(self.term(term)),
+                Postfix::Aggregate(aggregate) => {
+                    let result = Template::Var(self.fresh_variable("_", aggregate.span));
+                    operands.push(result.clone());
+                    parts.push(Formula::new(self.aggregate(aggregate, result), aggregate.span));
+                }
+                Postfix::Apply(_) => {}
+            }
+        }
+        parts.push(Formula::new(Kind::Calculate(Calculation { steps, operands, comparison, other }), span));
+        Kind::And(Vars::default(), parts)
+    }
+
+    /// The variables that it lists are new ones, which hide those of the same names.
+    fn aggregate(&mut self, aggregate: &ast::Aggregate, result: Template) -> Kind {
+        let (mut tuple, mut hidden) = (Vec::new(), Vec::<(&String, _)>::new());
+        for Name { text, span } in &aggregate.tuple {
+            if is_predefined(text) {
+                let fault = Fault::new(*span, format!("an aggregate cannot list `${text}`"));
+                self.faults.push(fault.hint("list a variable of your own"));
+            } else if hidden.iter().any(|(name, _)| *name == text) {
+                self.faults.push(Fault::new(*span, format!("`${text}` is listed twice")));
+            }
+            hidden.push((text, self.by_name.remove(text)));
+            tuple.push(self.variable(text, *span));
+        }
+        let body = self.condition(&aggregate.body);
+        for (name, outer) in hidden.into_iter().rev() {
+            self.by_name.remove(name);
+            self.by_name.extend(outer.map(|var| (name.clone(), var)));
+        }
+        Kind::Aggregate(Aggregate { reduction: aggregate.reduction, tuple, body, result })
     }
 
     /// Applies `use_node` to a variable that holds the node called `name`.

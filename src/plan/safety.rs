@@ -52,6 +52,11 @@ impl Checker<'_> {
             let bound = self.binder.closure(parts, outer.clone());
             locals.difference(&bound).iter().for_each(|var| self.report_unbound(var, formula));
             outer.add_all(locals);
+        } else if let Kind::Aggregate(aggregate) = &formula.kind {
+            let bound = self.binder.binds(&aggregate.body, &outer);
+            for &var in aggregate.tuple.iter().filter(|&&var| !bound.contains(var)) {
+                self.report_unbound(var, &aggregate.body);
+            }
         }
         formula.kind.children().iter().for_each(|child| self.check_locals(child, &outer));
     }
@@ -72,8 +77,14 @@ impl Checker<'_> {
                     "a recursive rule cannot rely on its caller: bind it with a positive atom in the body";
                 self.faults.push(Fault::new(argument.span, message).hint(hint));
             } else if recurs && !bound_to_old_terms.contains(Var::new(parameter)) {
-                let message = format!("the recursive rule `{name}` builds new terms, so it might never end");
-                let hint = "a recursive rule may only pass on terms that facts hold, or parts of them";
+                let calculates =
+                    |part: &Formula| matches!(part.kind, Kind::Calculate(_) | Kind::Aggregate(_));
+                let (what, hint) = if clause.body.contains(&calculates) {
+                    ("numbers", "bind the result with a positive atom too, such as `member($k, [1, 2, 3])`")
+                } else {
+                    ("terms", "a recursive rule may only pass on terms that facts hold, or parts of them")
+                };
+                let message = format!("the recursive rule `{name}` builds new {what}, so it might never end");
                 self.faults.push(Fault::new(argument.span, message).hint(hint));
             }
         }
@@ -105,6 +116,13 @@ impl Checker<'_> {
             Kind::Compare(..) | Kind::Matches(..) => {
                 "a comparison only tests values: bind it with a positive atom"
             }
+            Kind::Calculate(_) => {
+                "arithmetic needs its operands bound, and binds only a variable alone on one side of `=`"
+            }
+            Kind::Aggregate(aggregate) if aggregate.group().contains(var) => {
+                "it stands outside the braces too, so the aggregate is grouped by it: bind it there with a positive atom"
+            }
+            Kind::Aggregate(_) => "the aggregate waits for the variables that it is grouped by",
             Kind::Unify(..) => "`=` needs one side bound",
             Kind::Within(..) => {
                 "`subterm`, `member`, `fold` and `substitute` need the terms that they work on bound"
@@ -115,6 +133,9 @@ impl Checker<'_> {
                     scope.span,
                     format!("the rule `{name}` relies on its caller to bind this argument"),
                 ));
+            }
+            Kind::Foreign(foreign) if foreign.is_look_up => {
+                "`within` here only tests it: bind it with a positive atom"
             }
             Kind::Foreign(_) => "a run here only tests it: bind it with a positive atom",
             Kind::Path(path) if path.is_run && path.quantifier == Quantifier::SomeNot => {

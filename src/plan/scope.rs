@@ -3,7 +3,7 @@
 //! The text has no quantifier for variables. A formula has one: `Kind::And(locals, parts)` holds if
 //! some values of `locals` make all parts hold. These functions put such quantifiers in and take them out.
 
-use super::formula::{Formula, Kind, Path, Vars};
+use super::formula::{Formula, Kind, Path, Vars, vars_of};
 use crate::automaton::{GuardId, Pattern};
 
 /// Makes each of `vars` existential in the innermost guard or `not` that holds all its occurrences.
@@ -16,7 +16,7 @@ pub fn close_locals(formula: &Formula, vars: &Vars) -> Formula {
     let used_here = match &formula.kind {
         Kind::At(node, _) => Vars::from_iter([*node]),
         Kind::Path(path) => path.ends(),
-        _ => Vars::default(),
+        other => vars_of(other.templates()),
     };
     let inward = vars.difference(&used_here).difference(&shared_among(formula.kind.children()));
     let is_scope = matches!(formula.kind, Kind::Not(_) | Kind::Path(_));
@@ -36,6 +36,7 @@ pub fn exists(vars: &Vars, formula: &Formula) -> Formula {
         Kind::Or(_) => vars.clone(),
         Kind::And(_, parts) => vars.difference(&shared_among(parts)),
         Kind::At(node, _) => vars.difference(&Vars::from_iter([*node])),
+        Kind::InFunction(function, _) => vars.difference(&function.vars()),
         _ => Vars::default(),
     };
     let inner = Formula::new(formula.kind.with_children(|child| exists(&inward, child)), formula.span);
@@ -43,6 +44,39 @@ pub fn exists(vars: &Vars, formula: &Formula) -> Formula {
         none if none.is_empty() => inner,
         here => Formula::new(Kind::And(here, vec![inner]), formula.span),
     }
+}
+
+/// Makes local to each aggregate those variables that stand only in aggregates, and are not among `outer`.
+/// `quantify` closes them in its body.
+pub fn close_aggregates(
+    formula: &Formula,
+    outer: &Vars,
+    quantify: &impl Fn(&Formula, &Vars) -> Formula,
+) -> Formula {
+    fn outside_aggregates(formula: &Formula) -> Vars {
+        match &formula.kind {
+            Kind::Aggregate(aggregate) => aggregate.result.vars(),
+            Kind::At(node, body) => outside_aggregates(body).union(&Vars::from_iter([*node])),
+            other => {
+                let own = if let Kind::Path(path) = other { path.ends() } else { vars_of(other.templates()) };
+                other.children().iter().fold(own, |all, child| all.union(&outside_aggregates(child)))
+            }
+        }
+    }
+    fn close(formula: &Formula, outer: &Vars, quantify: &impl Fn(&Formula, &Vars) -> Formula) -> Formula {
+        let kind = formula.kind.with_children(|child| match &formula.kind {
+            Kind::Aggregate(aggregate) => {
+                let kept = outer.union(&aggregate.tuple.iter().copied().collect());
+                quantify(&close_aggregates(child, &kept, quantify), &kept)
+            }
+            _ => close(child, outer, quantify),
+        });
+        Formula::new(kind, formula.span)
+    }
+    if !formula.contains(&|part| matches!(part.kind, Kind::Aggregate(_))) {
+        return formula.clone();
+    }
+    close(formula, &outer.union(&outside_aggregates(formula)), quantify)
 }
 
 /// The variables that are free in two or more of the formulas.

@@ -3,7 +3,7 @@
 //! None of them makes a variable harder to bind, so a formula that passed the binding check still
 //! can be evaluated afterwards.
 
-use super::formula::{Formula, Kind, Path, Quantifier, Template, Var, Vars, free_in, map_all};
+use super::formula::{Foreign, Formula, Kind, Path, Quantifier, Template, Var, Vars, free_in};
 use crate::automaton::{GuardId, Pattern};
 use crate::base::diagnostic::Span;
 use crate::base::ids::{Id, IdVec};
@@ -41,7 +41,7 @@ fn alias(index: usize, part: &Formula, locals: &Vars) -> Option<(usize, Var, Var
     [(index, a, b), (index, b, a)].into_iter().find(|&(_, from, _)| locals.contains(from))
 }
 
-/// A local variable that stands once, in an atom, need not be bound index all.
+/// A local variable that stands once, in an atom, need not be bound at all.
 fn with_wildcards(parts: Vec<Formula>, locals: &Vars) -> Vec<Formula> {
     let Some(last) = locals.last() else { return parts };
     let mut uses = vec![0usize; last.index() + 1];
@@ -50,15 +50,20 @@ fn with_wildcards(parts: Vec<Formula>, locals: &Vars) -> Vec<Formula> {
     for part in &parts {
         match &part.kind {
             Kind::Atom(_, arguments) => arguments.iter().for_each(|a| a.visit_vars(&mut |var| count(var, 1))),
+            Kind::Foreign(Foreign { inputs, outputs, is_look_up: true, .. }) => {
+                inputs.iter().for_each(|input| input.visit_vars(&mut |var| count(var, 2)));
+                outputs.iter().for_each(|output| output.visit_vars(&mut |var| count(var, 1)));
+            }
             _ => part.free.iter().for_each(|var| count(var, 2)),
         }
     }
     let single: Vars = locals.iter().filter(|var| uses[var.index()] == 1).collect();
     let mut replace = |var| if single.contains(var) { Template::Any } else { Template::Var(var) };
     let rewrite = |part: Formula| match &part.kind {
-        Kind::Atom(relation, arguments) if part.free.intersects(&single) => {
-            Formula::atom(*relation, map_all(arguments, &mut replace), part.span)
-        }
+        Kind::Atom(..) | Kind::Foreign(_) if part.free.intersects(&single) => Formula::new(
+            part.kind.clone().map_templates(&mut |template| template.map(&mut replace)),
+            part.span,
+        ),
         _ => part,
     };
     parts.into_iter().map(rewrite).collect()

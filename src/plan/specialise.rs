@@ -262,6 +262,15 @@ impl Specialiser<'_> {
                 let simple = simplify::path(path, span);
                 self.with_late_variables(&simple).unwrap_or(simple)
             }
+            Kind::Aggregate(aggregate) => {
+                let result = aggregate.result.map(&mut |var| Template::Var(renaming.new_vars[&var]));
+                let tuple = aggregate.tuple.iter().map(|&var| self.rename_variable(var, renaming)).collect();
+                let body = self.formula(&aggregate.body, position, renaming);
+                Formula::new(
+                    Kind::Aggregate(Aggregate { reduction: aggregate.reduction, tuple, body, result }),
+                    span,
+                )
+            }
             simple => match simple.clone().map_vars(&mut |var| renaming.new_vars[&var]) {
                 Kind::Atom(relation, arguments) => self.atom(relation, arguments, position, span),
                 Kind::Call(predicate, arguments) => {
@@ -284,7 +293,7 @@ impl Specialiser<'_> {
         let (has_node, has_edge) = (position.level >= Level::Node, position.level == Level::Edge);
         match relation {
             Relation::Predicate(predicate)
-                if self.program.names.predicates[predicate.index()].clauses.is_empty() =>
+                if !self.program.names.predicates[predicate.index()].is_recursive() =>
             {
                 self.stored(predicate, &arguments, position, span)
             }

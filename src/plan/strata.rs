@@ -2,9 +2,9 @@
 //!
 //! Predicates that depend on each other form a *component*, and are solved together as a least
 //! fixpoint. That has a meaning only if no dependency inside the component goes through a *barrier*,
-//! which is a `not` or a guard of a path pattern.
+//! which is a `not`, an aggregate or a guard of a path pattern.
 
-use super::formula::{Formula, Kind, PredicateId, Relation};
+use super::formula::{Formula, Kind, PredicateId, Reduction, Relation};
 use super::{Clause, Predicate};
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::{Groups, Id, IdSet, NONE};
@@ -71,6 +71,12 @@ fn collect_dependencies(
         }
         Kind::Not(_) => barrier.or(Some("`not`")),
         Kind::Path(_) => barrier.or(Some("a guard")),
+        Kind::Aggregate(aggregate) => barrier.or(Some(match aggregate.reduction {
+            Reduction::Count => "`count`",
+            Reduction::Sum => "`sum`",
+            Reduction::Min => "`min`",
+            Reduction::Max => "`max`",
+        })),
         _ => barrier,
     };
     formula.kind.children().iter().for_each(|child| collect_dependencies(child, caller, barrier, found));
@@ -82,7 +88,7 @@ fn unstratified(mut cycle: Vec<&str>, barrier: &str, span: Span) -> Fault {
         cycle.splice(half..=cycle.len() - half, ["…"]);
     }
     Fault::new(span, format!("`{}` depends on itself through {barrier}: {}", cycle[0], cycle.join(" -> ")))
-        .hint("a rule must be complete before `not` or a guard can ask about it")
+        .hint("a rule must be complete before `not`, an aggregate or a guard can ask about it")
 }
 
 /// A shortest cycle that begins with the edge `first`. Its first predicate is also its last.

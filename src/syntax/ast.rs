@@ -5,7 +5,7 @@
 
 pub use crate::base::diagnostic::Severity;
 use crate::base::diagnostic::Span;
-use crate::term::Number;
+use crate::term::{Number, Operator};
 
 #[derive(Clone, Debug)]
 pub struct Name {
@@ -76,6 +76,42 @@ impl Comparison {
             Self::AtLeast => order.is_ge(),
         }
     }
+
+    /// The comparison that says the same with its sides exchanged.
+    pub fn flipped(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::AtMost => Self::AtLeast,
+            Self::Greater => Self::Less,
+            Self::AtLeast => Self::AtMost,
+            Self::Equal | Self::Different => self,
+        }
+    }
+}
+
+/// A part of an arithmetic expression, which lists them in postfix order.
+#[derive(Clone, Debug)]
+pub enum Postfix {
+    Term(Expr),
+    Aggregate(Aggregate),
+    Apply(Operator),
+}
+
+/// `reduction { tuple : body }`.
+#[derive(Clone, Debug)]
+pub struct Aggregate {
+    pub reduction: Reduction,
+    pub tuple: Vec<Name>,
+    pub body: Condition,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reduction {
+    Count,
+    Sum,
+    Min,
+    Max,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -94,7 +130,11 @@ pub struct Condition {
 impl Condition {
     pub fn has_run(&self) -> bool {
         match &self.kind {
-            ConditionKind::At(body, _) | ConditionKind::Not(body) => body.has_run(),
+            ConditionKind::At(body, _) | ConditionKind::Within(body, _) | ConditionKind::Not(body) => {
+                body.has_run()
+            }
+            ConditionKind::Arithmetic(_, left, right) => (left.iter().chain(right))
+                .any(|part| matches!(part, Postfix::Aggregate(aggregate) if aggregate.body.has_run())),
             ConditionKind::And(parts) | ConditionKind::Or(parts) => parts.iter().any(Self::has_run),
             ConditionKind::Path(_, branches, _) => branches.iter().any(Branch::has_run),
             ConditionKind::Atom(_) | ConditionKind::Compare(..) | ConditionKind::Matches(..) => false,
@@ -106,10 +146,14 @@ impl Condition {
 pub enum ConditionKind {
     Atom(Atom),
     At(Box<Condition>, Expr),
+    /// A condition and the name of a function.
+    Within(Box<Condition>, Expr),
     And(Vec<Condition>),
     Or(Vec<Condition>),
     Not(Box<Condition>),
     Compare(Comparison, Expr, Expr),
+    /// A comparison in which at least one side is more than a term.
+    Arithmetic(Comparison, Vec<Postfix>, Vec<Postfix>),
     /// A term and a regular expression.
     Matches(Expr, Name),
     /// `quantifier { branches } in source`.

@@ -3,11 +3,12 @@
 //! ```text
 //! conditions  = conjunction ("or" conjunction)*
 //! conjunction = negation ("," negation)*
-//! negation    = "not" negation | (atom | "(" conditions ")") ["at" term]
-//!             | path_condition | term comparison term | term "=~" regex
+//! negation    = "not" negation | simple ["within" term]
+//! simple      = (atom | "(" conditions ")") ["at" term]
+//!             | path_condition | arithmetic comparison arithmetic | term "=~" regex
 //! ```
 
-use super::ast::{Atom, Comparison, Condition, ConditionKind, ExprKind, Name};
+use super::ast::{Atom, Comparison, Condition, ConditionKind, Expr, ExprKind, Name, Postfix};
 use super::cursor::{Parsed, Parser};
 use super::lexer::Kind;
 use crate::base::diagnostic::{Fault, Span};
@@ -50,7 +51,22 @@ impl Parser<'_> {
             let body = self.nested(Self::negation)?;
             return Ok(Condition { kind: ConditionKind::Not(Box::new(body)), span: self.since(start) });
         }
-        let (condition, takes_at) = if self.eat("(") {
+        let condition = self.simple_condition()?;
+        if !self.sees("within") {
+            return Ok(condition);
+        } else if self.embedded.is_some() {
+            let fault = Fault::new(self.span(), "a view cannot use `within`");
+            return Err(fault.hint("a view is of one graph, and `within` needs the whole program"));
+        }
+        self.advance();
+        let function = self.term()?;
+        Ok(Condition { kind: ConditionKind::Within(Box::new(condition), function), span: self.since(start) })
+    }
+
+    fn simple_condition(&mut self) -> Parsed<Condition> {
+        let start = self.span();
+        let (condition, takes_at) = if self.sees("(") && !self.opens_arithmetic() {
+            self.advance();
             let inner = self.nested(Self::conditions)?;
             self.expect(")", "conditions have `,` or `or` between them")?;
             (inner, true)
@@ -82,7 +98,7 @@ impl Parser<'_> {
             let atom = Atom { name: "isempty".into(), arguments: vec![tested], span: self.since(start) };
             return Ok(ConditionKind::Atom(atom));
         }
-        let left = self.term()?;
+        let mut left = self.arithmetic()?;
         let comparison = match self.peek() {
             Kind::Mark("=") => Comparison::Equal,
             Kind::Mark("!=") => Comparison::Different,
@@ -90,26 +106,37 @@ impl Parser<'_> {
             Kind::Mark("<=") => Comparison::AtMost,
             Kind::Mark(">") => Comparison::Greater,
             Kind::Mark(">=") => Comparison::AtLeast,
-            Kind::Mark("=~") => {
-                self.advance();
-                let &Kind::Regex(text) = self.peek() else {
-                    return Err(
-                        self.expected("a regular expression", "write it between slashes: `$f =~ /^str/`")
-                    );
-                };
-                return Ok(ConditionKind::Matches(left, Name { text: text.into(), span: self.advance() }));
-            }
             _ => {
-                return left.into_atom().map(ConditionKind::Atom).map_err(|term| {
-                    let hint = match term.kind {
-                        ExprKind::List(..) => "a guard `[…]` stands only inside a path pattern `{ … }`",
-                        _ => "a variable or a number alone is not a condition",
-                    };
-                    self.expected("`=`, `!=`, `<`, `<=`, `>`, `>=` or `=~`", hint)
-                });
+                let Some(Postfix::Term(term)) = left.pop() else {
+                    let hint = "arithmetic needs a comparison; conditions have `,` or `or` between them";
+                    return Err(self.expected("`=`, `!=`, `<`, `<=`, `>` or `>=`", hint));
+                };
+                return self.atom_or_match(term);
             }
         };
         self.advance();
-        Ok(ConditionKind::Compare(comparison, left, self.term()?))
+        let right = self.arithmetic()?;
+        Ok(match (&left[..], &right[..]) {
+            ([Postfix::Term(a)], [Postfix::Term(b)]) => {
+                ConditionKind::Compare(comparison, a.clone(), b.clone())
+            }
+            _ => ConditionKind::Arithmetic(comparison, left, right),
+        })
+    }
+
+    fn atom_or_match(&mut self, term: Expr) -> Parsed<ConditionKind> {
+        if self.eat("=~") {
+            let &Kind::Regex(text) = self.peek() else {
+                return Err(self.expected("a regular expression", "write it between slashes: `$f =~ /^str/`"));
+            };
+            return Ok(ConditionKind::Matches(term, Name { text: text.into(), span: self.advance() }));
+        }
+        term.into_atom().map(ConditionKind::Atom).map_err(|term| {
+            let hint = match term.kind {
+                ExprKind::List(..) => "a guard `[…]` stands only inside a path pattern `{ … }`",
+                _ => "a variable or a number alone is not a condition",
+            };
+            self.expected("`=`, `!=`, `<`, `<=`, `>`, `>=` or `=~`", hint)
+        })
     }
 }

@@ -51,6 +51,13 @@ impl<'a> Parser<'a> {
         span
     }
 
+    /// Takes the first byte of the next token, and leaves `rest` in its place.
+    pub fn split(&mut self, rest: Kind<'a>) {
+        let token = &mut self.tokens[self.at];
+        token.span.start += 1;
+        token.kind = rest;
+    }
+
     /// Whether this mark or word comes next.
     pub fn sees(&self, text: &str) -> bool {
         matches!(*self.peek(), Kind::Mark(next) | Kind::Word(next) if next == text)

@@ -34,16 +34,23 @@ pub struct Token<'a> {
 }
 
 impl Token<'_> {
+    /// What is wrong with it, where the grammar has no place for it.
     pub fn fault(&self) -> Option<Fault> {
-        let Kind::Invalid(message, hint) = &self.kind else { return None };
-        Some(Fault::new(self.span, message).hint(*hint))
+        match &self.kind {
+            Kind::Invalid(message, hint) => Some(Fault::new(self.span, message).hint(*hint)),
+            // Outside arithmetic, these are most likely part of a symbol that lacks its quotes.
+            Kind::Mark(mark @ ("-" | "/" | "%")) => {
+                Self { kind: unexpected_character(mark.chars().next()?).0, ..self.clone() }.fault()
+            }
+            _ => None,
+        }
     }
 }
 
 /// Longer marks stand before their prefixes.
-const MARKS: [&str; 25] = [
+const MARKS: [&str; 28] = [
     ":=", "->", "@", "\\", ":-", "!=", "<=", ">=", "=~", "(", ")", "[", "]", "{", "}", ",", ".", ":", "|",
-    "*", "+", "?", "=", "<", ">",
+    "*", "+", "?", "=", "<", ">", "-", "/", "%",
 ];
 
 /// The tokens of `text`, ending with [`Kind::End`]. Spans are moved up by `base`.

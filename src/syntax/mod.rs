@@ -4,6 +4,7 @@
 //! recursive-descent methods for one part of the grammar. Few words are reserved: any other keyword,
 //! such as `export`, is one only where a name could not stand, so a new keyword breaks no program.
 
+mod arithmetic;
 pub mod ast;
 mod checks;
 mod conditions;

@@ -3,12 +3,14 @@
 //! A [`Term`] is a tree, which callers of the library build and read. Inside, a term is a [`TermId`]
 //! in a table of [`Terms`], and a [`Shape`] shows its top level.
 
+mod exact;
 mod fold;
 mod number;
 mod order;
 mod store;
 mod text;
 
+pub use exact::{Exact, Operator, TooManyDigits};
 pub use fold::Arithmetic;
 pub use number::Number;
 pub use order::{compare, compare_numbers, sort_keys};

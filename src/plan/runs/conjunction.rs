@@ -257,7 +257,15 @@ impl Lowerer<'_> {
         span: Span,
     ) -> Formula {
         let outputs = outputs.iter().copied().map(Template::Var).collect();
-        Formula::new(Kind::Foreign(Foreign { id: self.whole.services.push(service), inputs, outputs }), span)
+        Formula::new(
+            Kind::Foreign(Foreign {
+                id: self.whole.services.push(service),
+                inputs,
+                outputs,
+                is_look_up: false,
+            }),
+            span,
+        )
     }
 }
 

@@ -3,7 +3,9 @@
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::Id;
 use crate::base::limits;
-use crate::plan::formula::{Formula, Kind, Path, PredicateId, Relation, Rule, RuleId, Template, Var, Vars};
+use crate::plan::formula::{
+    Aggregate, Formula, Kind, Path, PredicateId, Relation, Rule, RuleId, Template, Var, Vars,
+};
 use crate::plan::{Predicate, Variable};
 use rustc_hash::FxHashMap;
 
@@ -67,6 +69,10 @@ pub fn renumbered(formula: &Formula, rename: &mut impl FnMut(Var) -> Var) -> For
     let kind = match formula.kind.with_children(|child| renumbered(child, rename)).map_vars(rename) {
         Kind::And(locals, parts) => Kind::And(locals.iter().map(rename).collect(), parts),
         Kind::Path(path) => Kind::Path(Path { node: rename(path.node), edge: rename(path.edge), ..path }),
+        Kind::Aggregate(aggregate) => Kind::Aggregate(Aggregate {
+            tuple: aggregate.tuple.iter().copied().map(rename).collect(),
+            ..aggregate
+        }),
         other => other,
     };
     Formula::new(kind, formula.span)
@@ -93,6 +99,8 @@ pub fn located(formula: &Formula, node: Option<Var>) -> Formula {
             | Kind::Compare(..)
             | Kind::Matches(..)
             | Kind::Within(..)
+            | Kind::Calculate(_)
+            | Kind::InFunction(..)
             | Kind::At(..)
             | Kind::Path(_)
     );

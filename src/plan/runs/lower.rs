@@ -7,10 +7,11 @@
 use super::conjunction::{Conjunction, Selected};
 use super::inline::{Inliner, located};
 use super::traits::RuleTraits;
-use super::{MAY_CALL, Service, WholePlan};
+use super::{MAY_CALL, Service, WholePlan, within};
 use crate::base::diagnostic::{Fault, Span};
 use crate::base::ids::Id;
 use crate::base::limits;
+use crate::graph::Level;
 use crate::plan::formula::{Formula, Kind, PredicateId, Relation, Rule, Template, Var, Vars};
 use crate::plan::{Binder, Names, Query, Variable, safety};
 use crate::syntax::ast::Purpose;
@@ -30,14 +31,14 @@ pub struct Lowerer<'a> {
 /// Lowers the queries and the recursive rules. The other rules are copied into those where they hold a run.
 pub fn lower_program(
     names: &mut Names,
-    rules: &mut [Rule],
-    order: &[PredicateId],
+    rules: &mut Vec<Rule>,
+    order: &mut Vec<PredicateId>,
     queries: &mut [Query],
     faults: &mut Vec<Fault>,
 ) -> WholePlan {
     let mut whole = WholePlan { traits: RuleTraits::new(names, rules, order), ..WholePlan::default() };
     whole.services.push(Service::Outside);
-    whole.may_call = Some(names.internal_fact(MAY_CALL, 1, Span::default()));
+    whole.may_call = names.has_runs.then(|| names.internal_fact(MAY_CALL, 1, Span::default()));
     for (predicate, rule) in names.predicates.iter().zip(&*rules) {
         whole.traits.check_dynamic(
             &rule.body,
@@ -52,6 +53,11 @@ pub fn lower_program(
         return whole;
     }
 
+    if names.has_within {
+        within::lower(names, rules, order, queries, &mut whole);
+        whole.traits = RuleTraits::new(names, rules, order);
+    }
+    let tables: Vec<_> = whole.services.ids().collect();
     let no_outcome = Template::Constant(names.constant(Term::from("none")));
     for query in &mut *queries {
         let lowerer = Lowerer::new(names, rules, &query.variables, &mut whole);
@@ -70,8 +76,25 @@ pub fn lower_program(
             }
         }
     }
+    for id in tables {
+        let Service::Table(table) = &whole.services[id] else { continue };
+        let (Query { rule, variables, .. }, inputs) = (table.query.clone(), table.inputs);
+        let mut lowerer = Lowerer::new(names, rules, &variables, &mut whole);
+        let lowered = lowerer.scope(&rule.body, &rule.parameters[..inputs].iter().copied().collect());
+        let variables = lowerer.inliner.variables;
+        match (lowered, &mut whole.services[id]) {
+            (Ok(body), Service::Table(table)) => {
+                table.query =
+                    Query { variables, ..Query::internal(rule.parameters, body, Level::Graph, rules) };
+            }
+            (lowered, _) => faults.extend(lowered.err()),
+        }
+    }
     if faults.is_empty() {
         safety::check(&names.predicates, rules, queries, faults);
+    }
+    if faults.is_empty() && names.has_within {
+        within::check_bindings(names, rules, &whole, faults);
     }
     whole
 }
@@ -136,14 +159,15 @@ impl<'a> Lowerer<'a> {
         Ok(Formula::new(Kind::Or(branches.collect::<Lowered<_>>()?), formula.span))
     }
 
-    /// Lowers the scopes inside one part of a conjunction: negations and guards.
+    /// Lowers the scopes inside one part of a conjunction: negations, aggregates and guards.
     pub fn inner_scopes(&mut self, part: &Formula) -> Lowered<Formula> {
         if !self.has_run(part) {
             return Ok(part.clone());
         }
-        let is_scope = matches!(part.kind, Kind::Not(_) | Kind::Path(_));
-        part.try_with_children(|child| {
-            if is_scope { self.scope(child, &child.free) } else { self.inner_scopes(child) }
+        part.try_with_children(|child| match &part.kind {
+            Kind::Not(_) | Kind::Path(_) => self.scope(child, &child.free),
+            Kind::Aggregate(aggregate) => self.scope(child, &aggregate.group()),
+            _ => self.inner_scopes(child),
         })
     }
 

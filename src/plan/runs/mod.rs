@@ -1,4 +1,4 @@
-//! Plans the conditions that need the whole program: runs, and the primitives of `std:values`.
+//! Plans the conditions that need the whole program: runs, `within`, and the primitives of `std:values`.
 //!
 //! The evaluator sees one graph. To it, each such condition is a [`Foreign`](super::formula::Foreign)
 //! atom: it gives values for the *inputs*, and a [`Service`] answers with values for the *outputs*.
@@ -10,6 +10,8 @@
 //!   the conditions on the nodes where they end.
 //! - `guards` splits a run's guards into static queries and tests of the run's state. That depends on
 //!   which inputs are followed, so it happens while a query runs.
+//! - `within` turns `within` into look-ups in tables that all functions share, and `sharing` says which
+//!   rules and aggregates are such tables too.
 //! - `models` makes the queries that say what functions outside the program do.
 
 mod conjunction;
@@ -17,8 +19,10 @@ mod guards;
 mod inline;
 mod lower;
 mod models;
+mod sharing;
 mod targets;
 mod traits;
+mod within;
 
 pub use guards::{Case, Guard, SplitGuards, candidate_queries, split_guards};
 pub use lower::lower_program;
@@ -74,6 +78,18 @@ pub enum Service {
     /// The query's answers on the graph that the first input, a node, lies in. It selects the inputs
     /// and then the outputs.
     AtNode(Query),
+    Table(SharedTable),
+}
+
+/// A query whose answers are the same for every function that asks, and so are worked out once.
+#[derive(Debug)]
+pub struct SharedTable {
+    /// It selects the inputs and then the outputs.
+    pub query: Query,
+    pub inputs: usize,
+    /// Whether it is asked on each function's graph, or else once and on none. In the first case, the atom's
+    /// outputs begin with that function's number and its name.
+    pub is_by_function: bool,
 }
 
 /// A run condition apart from its start, in variables of its own.
@@ -136,9 +152,12 @@ pub(super) fn primitive(name: &str, arguments: &[Template], span: Span, names: &
             let pair = Template::List(vec![position.clone(), item.clone()], None);
             Kind::Within(Container::Items, list.clone(), pair)
         }
-        ("primitive_outside", [_]) => {
-            Kind::Foreign(Foreign { id: outside(), inputs: arguments.to_vec(), outputs: Vec::new() })
-        }
+        ("primitive_outside", [_]) => Kind::Foreign(Foreign {
+            id: outside(),
+            inputs: arguments.to_vec(),
+            outputs: Vec::new(),
+            is_look_up: false,
+        }),
         ("primitive_may_call", [_]) => {
             Kind::Atom(Relation::Predicate(names.internal_fact(MAY_CALL, 1, span)), arguments.to_vec())
         }
@@ -156,9 +175,9 @@ pub(super) fn check_purposes(queries: &[Query], whole: &WholePlan, names: &Names
         };
         let fault =
             Fault::new(query.rule.body.span, format!("a {kind} cannot ask about runs or the whole program"));
-        faults.push(
-            fault.hint(format!("a {kind} works on one graph at a time: use a walk, as in `some {{ … }}`")),
-        );
+        faults.push(fault.hint(format!(
+            "a {kind} works on one graph at a time: leave out `within`, and use a walk, as in `some {{ … }}`"
+        )));
     }
     for (_, query) in whole.models.iter().filter(|(_, query)| query.needs_whole) {
         let mut mentioned = query.mentions.iter().map(|predicate| &names.predicates[predicate.index()]);

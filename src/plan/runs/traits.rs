@@ -113,9 +113,9 @@ impl RuleTraits {
             }
             Kind::Dynamic(predicate, _) => Traits { dynamic: Some(*predicate), ..any },
             Kind::Or(_) => Traits { needs_fact: children.iter().all(|child| child.needs_fact), ..any },
-            Kind::Not(_) => Traits { has_negation: true, needs_fact: false, ..any },
+            Kind::Not(_) | Kind::Aggregate(_) => Traits { has_negation: true, needs_fact: false, ..any },
             Kind::Path(path) if path.is_run => Traits { has_run: true, ..Traits::default() },
-            Kind::At(..) | Kind::Path(_) => {
+            Kind::At(..) | Kind::Path(_) | Kind::InFunction(..) => {
                 Traits { has_run: any.has_run, dynamic: any.dynamic, ..Traits::default() }
             }
             _ => any,
@@ -165,6 +165,8 @@ impl RuleTraits {
         let place = match &formula.kind {
             Kind::Path(path) if path.is_run => None,
             Kind::Path(_) => Some("in the guard of a walk"),
+            Kind::InFunction(..) => Some("under `within`"),
+            Kind::Aggregate(_) => Some("in an aggregate"),
             Kind::At(..) => place.or(Some("under `at`")),
             _ => place,
         };

@@ -12,6 +12,7 @@ mod placing;
 mod service;
 mod step_tests;
 mod subqueries;
+mod tables;
 mod values;
 mod witness;
 
@@ -51,6 +52,7 @@ pub struct WholeSolver<'p> {
     subqueries: Cache<ForeignId, Subqueries>,
     /// The candidates of a variable that mean the same in every function.
     shared_candidates: Cache<ForeignId, Vec<Term>>,
+    tables: tables::Tables,
 }
 
 /// The declarations that are solved together.
@@ -69,7 +71,16 @@ impl<'p> WholeSolver<'p> {
         }
         let models = models::evaluate(program, linked)?;
         let (guards, subqueries, shared_candidates) = Default::default();
-        Ok(Self { program, linked, tuning, models, guards, subqueries, shared_candidates })
+        Ok(Self {
+            program,
+            linked,
+            tuning,
+            models,
+            guards,
+            subqueries,
+            shared_candidates,
+            tables: tables::Tables::new(linked),
+        })
     }
 
     /// The rows of all the queries, in the order of their homes. Those of checks come with their paths.

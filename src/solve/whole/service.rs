@@ -5,7 +5,7 @@ use super::subqueries::Subqueries;
 use super::values::{has_variable, tagged};
 use crate::base::diagnostic::{Fault, Result};
 use crate::base::ids::Id;
-use crate::eval::{Evaluator, ForeignService, Table, Trace, Tuple};
+use crate::eval::{Evaluator, ForeignService, LookUp, Table, Trace, Tuple};
 use crate::graph::NodeId;
 use crate::plan::EngineKind;
 use crate::plan::Query;
@@ -18,6 +18,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 /// One searcher, with what it has been asked.
 pub struct Shard<'p> {
@@ -159,7 +160,12 @@ impl ForeignService for HomeService<'_, '_> {
                 Ok(vec![values.into_iter().map(|value| vec![value]).collect()])
             }
             Service::AtNode(query) => self.at_nodes(id, query, questions),
+            Service::Table(_) => unreachable!("a table is looked up"),
         }
+    }
+
+    fn look_up(&self, look_up: &LookUp, keys: &[Tuple]) -> Result<Vec<Arc<[Tuple]>>> {
+        self.solver.look_up(look_up, keys)
     }
 }
 

@@ -27,7 +27,10 @@ fn is_test(condition: &Condition) -> bool {
         }
         ConditionKind::And(parts) | ConditionKind::Or(parts) => parts.iter().all(is_test),
         ConditionKind::Not(body) => is_test(body),
-        ConditionKind::At(..) | ConditionKind::Path(..) => false,
+        ConditionKind::At(..)
+        | ConditionKind::Path(..)
+        | ConditionKind::Within(..)
+        | ConditionKind::Arithmetic(..) => false,
     }
 }
 

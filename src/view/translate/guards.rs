@@ -64,7 +64,10 @@ impl Translator<'_> {
             }
             ConditionKind::Not(body) => self.is_on_labels(body, is_input),
             ConditionKind::Compare(..) | ConditionKind::Matches(..) => true,
-            ConditionKind::At(..) | ConditionKind::Path(..) => false,
+            ConditionKind::At(..)
+            | ConditionKind::Path(..)
+            | ConditionKind::Within(..)
+            | ConditionKind::Arithmetic(..) => false,
         }
     }
 

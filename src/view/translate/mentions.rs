@@ -1,6 +1,6 @@
 //! The variables that parts of a view mention, whether or not they bind them.
 
-use crate::syntax::ast::{Branch, Condition, ConditionKind, Expr, ExprKind, PathExpr, Target};
+use crate::syntax::ast::{Branch, Condition, ConditionKind, Expr, ExprKind, PathExpr, Postfix, Target};
 use crate::syntax::view::{Form, View, embedded_index};
 use std::collections::BTreeSet;
 
@@ -98,11 +98,28 @@ impl Mentions {
                 self.add_term(left, Sort::Label);
                 self.add_term(right, Sort::Label);
             }
+            ConditionKind::Arithmetic(_, left, right) => {
+                left.iter().chain(right).for_each(|part| self.add_operand(part))
+            }
+            ConditionKind::Within(..) => unreachable!("the parser refuses `within` in a view"),
             ConditionKind::Matches(subject, _) => self.add_term(subject, Sort::Label),
             ConditionKind::Path(_, branches, source) => {
                 self.add_branches(branches);
                 self.add_term(source, Sort::Graph);
             }
+        }
+    }
+
+    fn add_operand(&mut self, part: &Postfix) {
+        match part {
+            Postfix::Term(term) => self.add_term(term, Sort::Label),
+            Postfix::Aggregate(aggregate) => {
+                let inner = Self::of(&aggregate.body);
+                let is_outer = |name: &String| aggregate.tuple.iter().all(|listed| listed.text != *name);
+                self.labels.extend(inner.labels.into_iter().filter(is_outer));
+                self.graphs.extend(inner.graphs.into_iter().filter(is_outer));
+            }
+            Postfix::Apply(_) => {}
         }
     }
 

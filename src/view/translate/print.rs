@@ -153,7 +153,10 @@ impl Printer<'_> {
                 format!("{} {} {}", term(left), sign(*comparison), term(right))
             }
             ConditionKind::Atom(atom) => self.atom(atom, embedded),
-            ConditionKind::At(..) | ConditionKind::Path(..) => unreachable!("these are no tests"),
+            ConditionKind::At(..)
+            | ConditionKind::Path(..)
+            | ConditionKind::Within(..)
+            | ConditionKind::Arithmetic(..) => unreachable!("these are no tests"),
         }
     }
 

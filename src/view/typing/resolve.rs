@@ -133,7 +133,10 @@ impl Resolver<'_, '_> {
                 Test::Regex(self.label(subject)?, crate::plan::compile_regex(regex)?, span)
             }
             ConditionKind::Atom(atom) => self.atom(atom, span, embedded)?,
-            ConditionKind::At(..) | ConditionKind::Path(..) => unreachable!("these are no tests"),
+            ConditionKind::At(..)
+            | ConditionKind::Path(..)
+            | ConditionKind::Within(..)
+            | ConditionKind::Arithmetic(..) => unreachable!("these are no tests"),
         })
     }
 
