@@ -7,7 +7,7 @@ use crate::base::ids::Id;
 use crate::graph::Graph;
 use crate::plan::formula::Var;
 use crate::plan::{self, Schema, Tuning};
-use crate::solve::{Explainer, Reason, Trace, Witness};
+use crate::solve::{Explainer, Reason, Trace, WholeSolver, Witness};
 use crate::term::Term;
 use crate::whole::FunctionId;
 use std::borrow::Cow;
@@ -70,6 +70,31 @@ impl Query<'_> {
         let (plan, mut trace) =
             (plan::specialise(program, &[&query], &schema, Tuning::EXPLAINING), Trace::default());
         let (answer, reasons) = Explainer::new(program, &plan, graph, &mut trace)?.explain(0, &given)?;
+        Ok(Explanation {
+            answer: answer.map(|values| query.columns.iter().cloned().zip(values).collect()),
+            reasons,
+        })
+    }
+
+    /// Explains the declaration in `function` alone, with its first variable at the one of `nodes` that comes
+    /// nearest to an answer.
+    pub(crate) fn explain_at(
+        &self,
+        solver: &WholeSolver,
+        function: FunctionId,
+        nodes: &[Term],
+        bindings: &[(&str, Term)],
+    ) -> Result<Explanation> {
+        let (query, given) = self.opened(bindings)?;
+        if self.variables().is_empty() || given.iter().any(|&(column, _)| column == 0) {
+            return Err(Error::input(format!(
+                "{} has no first variable to stand for a node of the line",
+                quoted(self.name())
+            )));
+        }
+        let at = |node: &Term| [(0, node.clone())].into_iter().chain(given.iter().cloned()).collect();
+        let (answer, reasons) =
+            solver.explain(&query, function, &nodes.iter().map(at).collect::<Vec<_>>())?;
         Ok(Explanation {
             answer: answer.map(|values| query.columns.iter().cloned().zip(values).collect()),
             reasons,

@@ -189,7 +189,7 @@ impl<'p> Query<'p> {
             answer: answer.map(|values| query.columns.iter().cloned().zip(values).collect()),
             reasons,
         };
-        let at_home = explanation(solver.explain(&query, function, &given)?);
+        let at_home = explanation(solver.explain(&query, function, std::slice::from_ref(&given))?);
         if !at_home.holds() && query.columns.len() == self.variables().len() {
             let has_moved_here = |row: &PlacedRow| {
                 row.function == function && given.iter().all(|(column, value)| row.values[*column] == *value)
@@ -198,7 +198,7 @@ impl<'p> Query<'p> {
                 solver.solve(&[&query], &mut Trace::default())?.into_iter().find(has_moved_here)
             {
                 let at_its_home: Vec<_> = row.home_values.into_iter().enumerate().collect();
-                let (_, mut reasons) = solver.explain(&query, row.home, &at_its_home)?;
+                let (_, mut reasons) = solver.explain(&query, row.home, &[at_its_home])?;
                 let home = whole.graph(row.home);
                 if let Some(first) = reasons.first_mut() {
                     first.remark = Some(format!("this and what follows is in {}", quoted(home.name())));

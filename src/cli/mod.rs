@@ -81,7 +81,9 @@ enum Command {
     #[command(
         override_usage = "allpaths explain [OPTIONS] <PATTERNS> <INPUT>... [--bind <VARIABLE=VALUE>]..."
     )]
-    #[command(after_help = "Example:\n  allpaths explain std:cse program.tac --bind n=4 --bind w=t")]
+    #[command(
+        after_help = "Examples:\n  allpaths explain std:c store.c --at store.c:7\n  allpaths explain std:cse program.tac --bind n=4 --bind w=t"
+    )]
     Explain(explain::Arguments),
     /// Apply the rewrites until none applies, and write the program back
     #[command(

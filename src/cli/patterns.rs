@@ -60,6 +60,10 @@ impl Patterns {
         self.source().and_then(|(source, path)| View::new(source, path, self.name.as_deref()))
     }
 
+    pub fn has_name(&self) -> bool {
+        self.name.is_some()
+    }
+
     pub fn inputs(&self) -> &[PathBuf] {
         &self.paths[usize::from(self.text.is_none())..]
     }

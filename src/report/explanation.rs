@@ -2,10 +2,11 @@
 
 use super::TextTable;
 use super::rows::json;
-use super::steps::remarks;
+use super::verdicts;
 use crate::api::explanation::Explanation;
 use crate::base::diagnostic::{printable, quoted};
-use crate::graph::{Graph, Listing, demangled};
+use crate::base::ids::Id;
+use crate::graph::{Direction, EdgeId, Graph, Listing, demangled};
 use crate::solve::{Reason, RunStep, Witness};
 use crate::term::Term;
 use std::io::{self, Write};
@@ -67,8 +68,8 @@ fn calls_table(run: &[RunStep]) -> TextTable {
             Some(..0) => Some("is returned to"),
             Some(0) => (at + 1 == run.len()).then_some("ends"),
         };
-        let matches = step.progress.as_ref().map(|guard| format!("matches {}", quoted(guard)));
-        let remarks: Vec<_> = arrival.map(String::from).into_iter().chain(matches).collect();
+        let remarks: Vec<_> =
+            arrival.map(String::from).into_iter().chain(verdicts::of_run_step(step)).collect();
         if !remarks.is_empty() {
             let line = step.line().map(|line| format!(", line {line}")).unwrap_or_default();
             let place = format!("{}, node {}{line}", demangled(step.graph()), step.node());
@@ -81,6 +82,23 @@ fn calls_table(run: &[RunStep]) -> TextTable {
         }
     }
     TextTable(table)
+}
+
+/// Which way each branch goes, and the verdicts, each with the index of its node in the path.
+fn remarks(graph: &Graph, listing: &Listing, path: &Witness) -> Vec<(usize, String)> {
+    let is_branch = |&(_, &edge): &(usize, &EdgeId)| {
+        graph.adjacency().from(graph.edge(edge).source, Direction::Forward).len() > 1
+    };
+    let way = |edge: EdgeId| match (&listing.assumptions(edge)[..], listing.labels[edge.index()]) {
+        ([(condition, truth)], _) => format!("when {} is {truth}", quoted(&graph.in_source_terms(condition))),
+        ([_, ..], _) => "when no case matches".into(),
+        ([], Some(label)) => format!("takes {}", quoted(&graph.terms.term(label).to_string())),
+        ([], None) => format!("goes to {}", quoted(&graph.bare_name(graph.edge(edge).target))),
+    };
+    let mut remarks = verdicts::of_walk(path);
+    remarks.extend(path.edges().iter().enumerate().filter(is_branch).map(|(at, &edge)| (at, way(edge))));
+    remarks.sort_by_key(|&(at, _)| at);
+    remarks
 }
 
 /// A row for each node of the path: its text, and the remarks on it.
@@ -105,9 +123,7 @@ fn path_table(graph: &Graph, listing: &Listing, path: &Witness) -> TextTable {
             .file
             .filter(|_| origin.line > 0)
             .map(|file| format!("  // {}:{}", graph.terms.name(file), origin.line));
-        let label = at
-            .checked_sub(1)
-            .and_then(|step| listing.labels[crate::base::ids::Id::index(path.edges()[step])]);
+        let label = at.checked_sub(1).and_then(|step| listing.labels[path.edges()[step].index()]);
         let label = label.map(|label| format!("-{}-> ", graph.terms.text(label))).unwrap_or_default();
         let text = label + &listing.node_text(graph, node) + &place.unwrap_or_default();
         table += &format!("{}\t{}\n", printable(&text), printable(&here.join("; ")));

@@ -32,6 +32,8 @@ pub struct Reason {
     pub(crate) values: Vec<(String, Term)>,
     witness: Option<Witness>,
     pub(crate) remark: Option<String>,
+    /// Whether it is a condition on walks or runs.
+    pub(crate) is_path: bool,
 }
 
 impl Reason {
@@ -71,6 +73,10 @@ pub struct Explainer<'a> {
     reasons: Vec<Reason>,
     /// Whether only the path of a finding is wanted.
     only_paths: bool,
+    /// Whether any negated path condition shows a path, and not only a failed `all`.
+    any_path: bool,
+    /// How many conditions have held on the way to those that fail.
+    passed: usize,
 }
 
 /// Where a condition stands: in which rule, and within how many rules and negations.
@@ -91,7 +97,7 @@ impl<'a> Explainer<'a> {
     }
 
     pub(super) fn on(evaluator: Evaluator<'a, 'a>) -> Self {
-        Self { evaluator, runs: None, reasons: Vec::new(), only_paths: false }
+        Self { evaluator, runs: None, reasons: Vec::new(), only_paths: false, any_path: false, passed: 0 }
     }
 
     /// The first answer that agrees with `given` (column, value) if there is one, and the reasons.
@@ -110,12 +116,41 @@ impl<'a> Explainer<'a> {
         Ok((answer, std::mem::take(&mut self.reasons)))
     }
 
-    /// The path of an answer: that of the last path condition among those within the fewest rules.
+    /// Like [`explain`](Self::explain), for the first of several choices of bindings that has an answer, or
+    /// else for the first of those that come nearest to one.
+    pub fn explain_any(
+        &mut self,
+        query: usize,
+        choices: &[Vec<(usize, Term)>],
+    ) -> Result<(Option<Vec<Term>>, Vec<Reason>)> {
+        let mut nearest = (None, Vec::new());
+        for given in choices {
+            self.passed = 0;
+            let (answer, reasons) = self.explain(query, given)?;
+            if answer.is_some() {
+                return Ok((answer, reasons));
+            }
+            let nearness = Some((reasons.iter().any(|reason| reason.witness.is_some()), self.passed));
+            if nearness > nearest.0 {
+                nearest = (nearness, reasons);
+            }
+        }
+        Ok((None, nearest.1))
+    }
+
+    /// The path of an answer: that of the last path condition among those within the fewest rules. If it
+    /// has only a `not some`, the path is one that does not match.
     pub fn path_of(&mut self, query: usize, answer: &[Term]) -> Result<Option<Witness>> {
-        self.only_paths = true;
-        let (_, reasons) = self.explain(query, &answer.iter().cloned().enumerate().collect::<Vec<_>>())?;
-        let with_paths = reasons.into_iter().rev().filter(|reason| reason.witness.is_some());
-        Ok(with_paths.min_by_key(|reason| reason.depth).and_then(|reason| reason.witness))
+        let given: Vec<_> = answer.iter().cloned().enumerate().collect();
+        for any_path in [false, true] {
+            (self.only_paths, self.any_path) = (true, any_path);
+            let reasons = self.explain(query, &given)?.1.into_iter().rev();
+            let with_paths = reasons.filter(|reason| reason.witness.is_some());
+            if let Some(reason) = with_paths.min_by_key(|reason| reason.depth) {
+                return Ok(reason.witness);
+            }
+        }
+        Ok(None)
     }
 
     fn decide(&mut self, rule: &'a Rule, given: Table) -> Solved<Option<Vec<Term>>> {
@@ -150,8 +185,21 @@ impl<'a> Explainer<'a> {
             (terms.size(value) <= limits::TERM_SIZE).then(|| (name.clone(), terms.term(value)))
         };
         let values = formula.free.iter().filter_map(value).collect();
+        let is_path = match &formula.kind {
+            Kind::Foreign(foreign) => self.evaluator.program.whole.quantifier(foreign.id).is_some(),
+            other => matches!(other, Kind::Path(_)),
+        };
         let (place, depth) = (sources.place(formula.span), scope.depth);
-        self.reasons.push(Reason { condition, place, holds, depth, values, witness: None, remark: None });
+        self.reasons.push(Reason {
+            condition,
+            place,
+            holds,
+            depth,
+            values,
+            witness: None,
+            remark: None,
+            is_path,
+        });
         self.reasons.last_mut().expect("it was just added")
     }
 
@@ -189,13 +237,15 @@ impl<'a> Explainer<'a> {
                     return self.support(inner, row, scope);
                 }
                 self.add_reason(formula, row, true, scope);
-                // Of the negations, only a failed `all` has a path to show.
+                // Of the negations, only a failed `all` has a path that proves it.
                 let whole = &self.evaluator.program.whole;
-                if body.contains(&|inner| match &inner.kind {
-                    Kind::Path(path) => path.quantifier == Quantifier::All,
-                    Kind::Foreign(foreign) => whole.quantifier(foreign.id) == Some(Quantifier::All),
-                    _ => false,
-                }) {
+                if self.any_path
+                    || body.contains(&|inner| match &inner.kind {
+                        Kind::Path(path) => path.quantifier == Quantifier::All,
+                        Kind::Foreign(foreign) => whole.quantifier(foreign.id) == Some(Quantifier::All),
+                        _ => false,
+                    })
+                {
                     self.refute(body, row.project(&body.free)?, Scope { depth: scope.depth + 1, ..scope })?;
                 }
             }
@@ -268,6 +318,7 @@ impl<'a> Explainer<'a> {
                 return self.refute(part, table, scope);
             }
             parts.retain(|other| !is_ready || other.id != part.id);
+            self.passed += usize::from(!is_implied(part));
             table = after;
         }
     }
@@ -348,8 +399,10 @@ impl<'a> Explainer<'a> {
         let witness = self.evaluator.stop_at_error(witness.transpose())?.flatten();
         let remark = match self.evaluator.program.whole.quantifier(foreign.id).filter(|_| !holds) {
             Some(Quantifier::Some) => Some("no run matches"),
-            Some(Quantifier::SomeNot) => Some("every run matches, or none leads from its start to its end"),
-            Some(Quantifier::All) if witness.is_none() => Some("no run leads from its start to its end"),
+            Some(Quantifier::SomeNot) if witness.is_some() => Some("every run matches"),
+            Some(Quantifier::All | Quantifier::SomeNot) if witness.is_none() => {
+                Some("no run leads from its start to its end")
+            }
             _ => None,
         };
         let reason = self.add_reason(formula, row, holds, scope);

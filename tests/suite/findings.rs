@@ -43,6 +43,56 @@ fn a_report_is_one_page_of_text_and_drawings() {
 }
 
 #[test]
+fn a_report_is_sorted_and_has_each_step_once() {
+    let sandbox = Sandbox::new();
+    let text = "call lock(m)\nif e < 1 then goto out\ncall unlock(m)\nout: return";
+    sandbox.write("held.apq", HELD).write("b.tac", text).write("a.tac", "skip\ncall lock(k)");
+    let page = sandbox.run("allpaths check held.apq b.tac a.tac --format html").stdout;
+    assert!(page.find("a.tac:2</a></td><td><code>a</code>").unwrap() < page.find("b.tac:1</a>").unwrap());
+    assert_eq!(page.matches("when <code>e &lt; 1</code> is true").count(), 1, "{page}");
+    assert!(!page.contains('`') && !page.contains('$'), "{page}");
+}
+
+#[test]
+fn a_check_with_only_a_negated_path_has_a_path() {
+    let check = r#"check never: error "x" at $n
+        where call(lock, [$m]) at $n, not some { _* . call(unlock, [$m]) . _* : $exit } in $n."#;
+    let graph = crate::fixture::graph("1: call lock(m) \n 2: skip \n 3: return");
+    let findings = Program::compile(check).unwrap().check(&graph).unwrap();
+    assert_eq!(findings[0].witness().unwrap().nodes(), [1.into(), 2.into(), 3.into()]);
+}
+
+#[test]
+fn explain_at_a_line_says_why_it_has_a_finding_or_none() {
+    let sandbox = Sandbox::new();
+    let text = "call lock(a)\ncall lock(b)\ncall lokc(c)\n\ncall unlock(b)\nreturn";
+    sandbox.write("held.apq", HELD).write("f.tac", text);
+    for (line, status, parts) in [
+        (1, 0, &["f.tac:1 has a finding", "a is <held>", "$n = line 1"][..]),
+        (2, 1, &["f.tac:2 has no finding", "every path matches", "f.tac:5", "matches `call(unlock, [$m])`"]),
+        (3, 1, &["fails (held.apq:2): call(lock, [$m]) at $n", "line 3: call(lokc, [c])"]),
+        (6, 1, &["the line has no `call`", "line 5: call(unlock, [b])"]),
+    ] {
+        let ran = sandbox.run(&format!("allpaths explain held.apq f.tac --at f.tac:{line}"));
+        assert!(ran.status == status && parts.iter().all(|part| ran.stdout.contains(part)), "{}", ran.stdout);
+    }
+    sandbox.fails("allpaths explain held.apq f.tac --at f.tac:4", &["has no code", "is 3"]);
+    sandbox.fails("allpaths explain held.apq f.tac --at g.tac:1", &["no function", "g.tac"]);
+    sandbox.fails("allpaths explain held.apq f.tac --at f.tac", &["FILE:LINE"]);
+}
+
+#[test]
+fn explain_at_a_line_shows_where_the_match_of_a_run_dies() {
+    let check = r#"check twice: error "x" at $n
+        where call(lock, [$m]) at $n, some run { [not call(unlock, [$m])]* : $exit } in $n."#;
+    let sandbox = Sandbox::new();
+    sandbox.write("c.apq", check).write("f.tac", "call lock(m)\nk := m\ncall unlock(k)\nreturn");
+    let ran = sandbox.run("allpaths explain c.apq f.tac --at f.tac:1");
+    let dies = |line: &str| line.contains("f.tac:3") && line.contains("the match dies here");
+    assert!(ran.stdout.contains("no run matches") && ran.stdout.lines().any(dies), "{}", ran.stdout);
+}
+
+#[test]
 fn a_comment_silences_the_check_that_it_names() {
     let sandbox = Sandbox::new();
     let status = |text: &str| {

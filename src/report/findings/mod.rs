@@ -4,25 +4,29 @@
 
 mod html;
 mod json;
-mod run;
 mod sarif;
 mod text;
 
 pub use html::write_html;
 pub use json::write_jsonl;
-pub use run::{GivenAt, ShownGraphs};
 pub use sarif::write_sarif;
 pub use text::write_text;
 
-use super::picture::{Detail, draw_flow, write_svg};
-use super::steps::remarks;
+use super::picture::{draw_source, write_svg};
+use super::steps::{Function, Reader, Visit, steps};
 use crate::api::finding::Finding;
 use crate::base::ids::Id;
-use crate::graph::{Graph, Listing, NodeId};
+use crate::graph::{EdgeId, Graph, Listing, NodeId};
+use crate::solve::RunStep;
+use rustc_hash::FxHashMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-/// How many nodes are searched for a source line, from a node that has none: about one statement.
-const LINE_SEARCH_NODES: usize = 8;
+/// A graph of a whole program: its file's place among the inputs, and its own place in that file.
+pub type GivenAt = (usize, usize);
+
+/// The graphs that findings stand in or go through, with their debug info.
+pub type ShownGraphs = FxHashMap<GivenAt, (Graph, Listing)>;
 
 /// A source text, by line.
 pub type Lines = Arc<Vec<String>>;
@@ -49,6 +53,11 @@ impl Place {
         column.unwrap_or(text.len() - text.trim_start().len())
     }
 
+    /// The text of the line from the column on.
+    pub fn rest(&self) -> &str {
+        &self.text().unwrap_or_default()[self.offset()..]
+    }
+
     /// `file:line:column`, as far as it is known.
     pub fn name(&self) -> String {
         let numbers = [self.line, self.column].into_iter().take_while(|&number| number > 0);
@@ -58,11 +67,23 @@ impl Place {
 
 /// A step of a finding's path that is worth a look.
 pub struct Step {
+    /// The name of its function, demangled.
+    pub function: String,
     pub node: String,
     pub place: Place,
+    /// How many bytes of the line it is about, or 0 for the word at the place.
+    pub length: usize,
+    /// Code in it stands between backquotes.
     pub remark: String,
     /// How many calls it lies below the finding's function.
     pub depth: i32,
+}
+
+impl Step {
+    /// Its place, or else its node.
+    pub fn place_name(&self) -> String {
+        if self.place.line > 0 { self.place.name() } else { format!("node {}", self.node) }
+    }
 }
 
 /// A finding with its place, and the steps of its path that have a remark.
@@ -71,8 +92,8 @@ pub struct Located {
     pub graph: String,
     pub place: Place,
     pub steps: Vec<Step>,
-    /// The lines of the finding's file that the path goes through, sorted.
-    pub lines_on_path: Vec<u32>,
+    /// By file, the lines that the path goes through.
+    pub lines_on_path: BTreeMap<String, BTreeSet<u32>>,
     pub picture: Option<String>,
     /// The place of each step of the finding's run, if it has one.
     pub run: Vec<Place>,
@@ -81,7 +102,7 @@ pub struct Located {
 impl Located {
     /// How many calls a step lies below the outermost function of the path.
     pub fn nesting(&self, step: &Step) -> i32 {
-        step.depth - self.steps.iter().map(|other| other.depth).min().unwrap_or(0).min(0)
+        step.depth - self.steps.first().map_or(0, |outermost| outermost.depth.min(0))
     }
 
     pub fn new(
@@ -91,32 +112,35 @@ impl Located {
         place_of: &impl Fn(NodeId) -> Place,
     ) -> Self {
         finding.word(graph);
-        let nodes: Vec<_> = finding.witness().iter().flat_map(|path| path.node_ids(graph)).collect();
-        let placed = |node| place_of(nearest_with_line(graph, node));
-        let place = placed(finding.at);
-        let mut remarks = finding.witness().map(|path| remarks(graph, listing, path)).unwrap_or_default();
-        remark_on_ends(graph, &nodes, &mut remarks);
-        let step = |(at, remark): (usize, String)| {
-            // A compiled branch has the place of its statement, and the instruction before it that of its condition.
-            let is_compiled_branch =
-                at > 0 && remark.starts_with("when ") && graph.origin(nodes[at - 1]).column > 0;
-            Step {
-                node: graph.bare_name(nodes[at]),
-                place: placed(nodes[at - usize::from(is_compiled_branch)]),
-                remark,
-                depth: 0,
-            }
-        };
-        let on_path = nodes.iter().map(|&node| place_of(node)).filter(|other| other.file == place.file);
-        let mut lines_on_path: Vec<_> = on_path.map(|other| other.line).filter(|&line| line > 0).collect();
-        lines_on_path.sort_unstable();
-        lines_on_path.dedup();
-        let steps = remarks.into_iter().map(step).collect();
+        let function = Function { graph, listing, given_at: (0, 0), place_of: &|_, node| place_of(node) };
+        let visits = finding.witness().map(|path| Visit::of_walk(function, path)).unwrap_or_default();
+        Self::along(finding, function, &visits)
+    }
+
+    pub fn in_whole_program(
+        mut finding: Finding,
+        graphs: &ShownGraphs,
+        place_of: &impl Fn(GivenAt, NodeId) -> Place,
+    ) -> Self {
+        let origins = finding.origins.clone();
+        finding.word_by(|column| &graphs[&origins[column]].0);
+        let function = Function::among(graphs, origins[0], place_of);
+        let visits = finding.witness().map(|path| function.visits(path, graphs)).unwrap_or_default();
+        let place = |step: &RunStep| place_of(step.given_at, step.node_id);
+        let run = finding.witness().iter().flat_map(|path| path.run()).map(place).collect();
+        Self { run, ..Self::along(finding, function, &visits) }
+    }
+
+    fn along(finding: Finding, function: Function, visits: &[Visit]) -> Self {
+        let mut lines_on_path = BTreeMap::<_, BTreeSet<_>>::new();
+        for place in visits.iter().filter_map(Visit::statement_place) {
+            lines_on_path.entry(place.file).or_default().insert(place.line);
+        }
         Self {
+            graph: function.graph.name().into(),
+            place: function.place(finding.at),
+            steps: steps(visits, Reader::OfFinding),
             finding,
-            graph: graph.name().into(),
-            place,
-            steps,
             lines_on_path,
             picture: None,
             run: Vec::new(),
@@ -137,29 +161,15 @@ impl Located {
                     .unwrap_or_default(),
             )
         };
-        let path = (self.finding.witness(), Some(self.finding.at));
-        self.picture = Some(write_svg(&draw_flow(graph, path, Detail::NearPath, line)));
-    }
-}
-
-/// `node`, or a node just after it if only that has a line. Compilers leave some instructions without one.
-fn nearest_with_line(graph: &Graph, node: NodeId) -> NodeId {
-    let has_line = |&candidate: &NodeId| {
-        let origin = graph.origin(candidate);
-        origin.line > 0 && (candidate == node || origin.file.is_some())
-    };
-    (node.index()..graph.node_count()).take(LINE_SEARCH_NODES).map(NodeId::new).find(has_line).unwrap_or(node)
-}
-
-/// Says where the path through `nodes` starts and ends, unless that is plain or has no place to show.
-fn remark_on_ends(graph: &Graph, nodes: &[NodeId], remarks: &mut Vec<(usize, String)>) {
-    let &[start, _, ..] = nodes else { return };
-    let origin = graph.origin(start);
-    if start != graph.entry && (origin.text.is_none() || origin.line > 0) {
-        remarks.insert(0, (0, "the path starts here".into()));
-    }
-    if remarks.last().is_none_or(|&(at, _)| at + 1 < nodes.len()) {
-        remarks.push((nodes.len() - 1, "the path ends here".into()));
+        let listing = Listing::new(graph);
+        let function =
+            Function { graph, listing: &listing, given_at: (0, 0), place_of: &|_, node| place_of(node) };
+        let label = |edge: EdgeId| {
+            let before = graph.edge(edge).source.index().checked_sub(1).map(NodeId::new);
+            has_source.then(|| function.way(before, edge).map(|way| way.label).unwrap_or_default())
+        };
+        self.picture =
+            Some(write_svg(&draw_source(graph, self.finding.witness(), self.finding.at, line, label)));
     }
 }
 

@@ -11,21 +11,42 @@ pub enum Detail {
     Nodes,
     /// A run of nodes with no branch, join or edge label.
     Blocks,
-    /// As `Blocks`, but a large graph shows only the path and the blocks beside it.
-    NearPath,
 }
 
-/// With more frames than this a picture is too large to read, so [`Detail::NearPath`] prunes it.
-const MOST_FRAMES: usize = 120;
+/// With more frames than this a finding's picture is too large to read beside its source, so it is pruned.
+const MOST_FRAMES: usize = 24;
 /// In a pruned picture, a frame on the path keeps this many arrows, so that a `switch` does not fill it.
 const MOST_SIDE_ARROWS: usize = 3;
 
 /// `line` may give a node's text. Equal texts in a row are shown once, and empty ones not at all.
 pub fn draw_flow(
     graph: &Graph,
+    marked: (Option<&Witness>, Option<NodeId>),
+    detail: Detail,
+    line: impl Fn(NodeId) -> Option<String>,
+) -> Drawing {
+    draw(graph, marked, detail, line, |_| None)
+}
+
+/// The blocks of a finding's function, where `label` may give an edge's text. Of a large function it has
+/// only the path and the blocks beside it.
+pub fn draw_source(
+    graph: &Graph,
+    path: Option<&Witness>,
+    culprit: NodeId,
+    line: impl Fn(NodeId) -> Option<String>,
+    label: impl Fn(EdgeId) -> Option<String>,
+) -> Drawing {
+    let drawing = draw(graph, (path, Some(culprit)), Detail::Blocks, line, label);
+    if drawing.frames.len() > MOST_FRAMES { near_path(drawing) } else { drawing }
+}
+
+fn draw(
+    graph: &Graph,
     (path, culprit): (Option<&Witness>, Option<NodeId>),
     detail: Detail,
     line: impl Fn(NodeId) -> Option<String>,
+    label: impl Fn(EdgeId) -> Option<String>,
 ) -> Drawing {
     let listing = Listing::new(graph);
     let steps: IdSet<EdgeId> = path.iter().flat_map(|path| path.edges()).copied().collect();
@@ -59,13 +80,10 @@ pub fn draw_flow(
     for id in (0..graph.edge_count()).map(EdgeId::new).filter(|&edge| !inner.contains(edge)) {
         let [from, to] = [graph.edge(id).source, graph.edge(id).target].map(|node| frame_of[node.index()]);
         let emphasis = if steps.contains(id) { Emphasis::OnPath } else { Emphasis::None };
-        drawing.arrows.push(Arrow { from, to, label: listing.edge_text(graph, id), emphasis });
+        let label = label(id).unwrap_or_else(|| listing.edge_text(graph, id));
+        drawing.arrows.push(Arrow { from, to, label, emphasis });
     }
-    if detail == Detail::NearPath && drawing.frames.len() > MOST_FRAMES {
-        near_path(drawing)
-    } else {
-        drawing
-    }
+    drawing
 }
 
 /// The nodes as basic blocks, the entry's first, and the edges inside blocks. A block also ends at an

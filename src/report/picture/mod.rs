@@ -10,7 +10,7 @@ mod layers;
 mod svg;
 
 pub use dot::write_dot;
-pub use flow::{Detail, draw_flow};
+pub use flow::{Detail, draw_flow, draw_source};
 pub use labelled::draw_labelled;
 pub use svg::{escaped, write_svg};
 

@@ -154,18 +154,18 @@ impl<'p> WholeSolver<'p> {
         Ok(placed)
     }
 
-    /// As [`Explainer::explain`], for the rows whose home is `function`.
+    /// As [`Explainer::explain_any`], for the rows whose home is `function`.
     pub fn explain(
         &self,
         query: &Query,
         function: FunctionId,
-        given: &[(usize, Term)],
+        choices: &[Vec<(usize, Term)>],
     ) -> Result<(Option<Vec<Term>>, Vec<Reason>)> {
         let carried = budget::carry();
         let explain = || {
             let (shard, queries) =
                 (Shard::new(self), Subqueries::new(vec![query.clone()], Tuning::EXPLAINING));
-            let explain = |explainer: &mut Explainer| explainer.explain(0, given);
+            let explain = |explainer: &mut Explainer| explainer.explain_any(0, choices);
             queries.explain(self.program, self.graph(function), &shard.service(function), explain)
         };
         let (mut answer, mut reasons) = stack::in_deep_pool(1, || carried.run(explain))??;

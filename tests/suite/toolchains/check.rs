@@ -96,7 +96,7 @@ fn sarif_is_valid_and_has_code_flows() {
     assert_eq!(step["physicalLocation"]["artifactLocation"]["uri"], "a%20b.c");
     assert_eq!(
         (&step["physicalLocation"]["region"]["startLine"], &step["message"]["text"]),
-        (&4.into(), &"when `c != 0` is true".into())
+        (&4.into(), &"when `c` is true".into())
     );
     assert_eq!(results[1]["level"], "error");
 }

@@ -4,3 +4,4 @@ mod check;
 mod flaws;
 mod liveness;
 mod opt;
+mod paths;

@@ -1,5 +1,7 @@
 //! `allpaths explain`: says why some bindings are an answer of one declaration on one graph, or why not.
 
+mod line;
+
 use super::inputs::Inputs;
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
@@ -38,6 +40,9 @@ pub struct Arguments {
     /// A variable's value: a term, or else a symbol as it is typed
     #[arg(long, value_name = "VARIABLE=VALUE", value_parser = binding)]
     bind: Vec<(String, Term)>,
+    /// Say why this line of the source has a finding, or has none
+    #[arg(long, value_name = "FILE:LINE", value_parser = line::parse)]
+    at: Option<line::Line>,
     /// The format of the explanation [default: by the extension of -o, else text]
     #[arg(long)]
     format: Option<ExplanationFormat>,
@@ -47,6 +52,16 @@ pub struct Arguments {
     /// An explanation is the same for each
     #[arg(long, hide = true)]
     strategy: Option<StrategyName>,
+}
+
+impl Arguments {
+    fn bindings(&self) -> Vec<(&str, Term)> {
+        self.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect()
+    }
+
+    fn format(&self) -> ExplanationFormat {
+        self.format.or(format_of(self.output.as_deref())).unwrap_or(ExplanationFormat::Text)
+    }
 }
 
 /// Parses `--bind`. A value without brackets or quotes is a symbol as typed, such as `%x` or `007`,
@@ -64,6 +79,9 @@ fn binding(text: &str) -> std::result::Result<(String, Term), String> {
 
 pub fn run(arguments: Arguments) -> Result<Status> {
     let program = arguments.patterns.compile()?;
+    if let Some(line) = &arguments.at {
+        return line::run(&arguments, &program, line);
+    }
     let all = program.declarations(|_| true).into_iter().map(|id| program.as_query(id)).collect();
     let queries = arguments.patterns.select("declaration", all, |query| query.name())?;
     let name = queries[0].name();
@@ -72,8 +90,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
             Error::input(format!("there are several declarations, such as `{name}` and `{}`", other.name()));
         return Err(error.hint("choose one with `--name`"));
     }
-    let bindings: Vec<_> =
-        arguments.bind.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
+    let bindings = arguments.bindings();
     let (inputs, paths) = (&arguments.inputs, arguments.patterns.inputs());
     let reader = crate::Reader::new().with_source_for(&program);
     if !queries.iter().any(|query| query.declaration().needs_whole) {
@@ -107,7 +124,7 @@ fn write(arguments: &Arguments, name: &str, all: &[Explained]) -> Result<Status>
     let path = why.witness();
     let culprit = path.and_then(|path| Some(graph.edge(path.edges()[path.failed_at()?]).target));
     let drawing = |detail| draw_flow(graph, (path, culprit), detail, |_| None);
-    match arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(ExplanationFormat::Text) {
+    match arguments.format() {
         ExplanationFormat::Text => all
             .iter()
             .try_for_each(|(graph, why)| output.with(|out| write_explanation(out, name, graph, why)))?,
