@@ -9,6 +9,7 @@ mod measure;
 mod peers;
 #[path = "../../tests/suite/rewrite/programs.rs"]
 mod programs;
+mod projects;
 mod queries;
 mod rewriting;
 mod views;
@@ -23,6 +24,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("reading", queries::reading),
     ("shapes", queries::shapes),
     ("check", queries::check),
+    ("project", projects::openssl),
     ("explosion", queries::explosion),
     ("edits", rewriting::edits),
     ("optimiser", rewriting::optimiser),

@@ -3,27 +3,29 @@
 //! Text and JSON lines are written as findings arrive. SARIF and HTML are written at the end. If a check
 //! has a run, all inputs are first loaded as one program.
 
+use super::baseline::Baseline;
+use super::definitions::is_system_header;
 use super::inputs::{Inputs, Opened, Work, map_in_parallel};
-use super::output::{Output, format_of, report};
+use super::output::{Output, Progress, format_of, report};
 use super::patterns::Patterns;
+use super::rules::rules;
 use super::sources::{SourceFiles, is_ignored};
 use super::whole::Loaded;
 use super::{Solving, Status};
 use crate::api::finding::Finding;
 use crate::api::program::Program;
 use crate::api::reader::Reader;
-use crate::base::diagnostic::Result;
+use crate::base::diagnostic::{Error, Result, nearest, quoted};
 use crate::graph::{Graph, Listing};
 use crate::plan::{DeclarationId, Known, Tuning};
-use crate::report::findings::{GivenAt, Located, tally, write_html, write_jsonl, write_sarif, write_text};
+use crate::report::findings::{
+    Checkout, Fingerprinter, GivenAt, Located, tally, write_html, write_jsonl, write_sarif, write_text,
+};
 use crate::solve::Trace;
 use annotate_snippets::Renderer;
 use rustc_hash::FxHashSet;
 use std::path::PathBuf;
 use std::time::Instant;
-
-/// Findings in headers below these are not the user's to mend.
-const SYSTEM_DIRECTORIES: [&str; 2] = ["/usr/include/", "/usr/lib/"];
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum FindingFormat {
@@ -51,8 +53,33 @@ pub struct Arguments {
     /// Write to this file
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Report only the findings that this earlier SARIF output does not have
+    #[arg(long, value_name = "OLD.sarif")]
+    baseline: Option<PathBuf>,
+    /// Leave out the check with this name; may be repeated
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    skip: Vec<String>,
     #[command(flatten)]
     solving: Solving,
+}
+
+impl Arguments {
+    /// The checks that `--name` and `--skip` leave. There is at least one.
+    fn checks(&self, program: &Program) -> Result<Vec<DeclarationId>> {
+        let name = |&check: &DeclarationId| program.compiled.queries[check].name.as_str();
+        let (all, mut checks) = (program.checks(), self.patterns.select("check", program.checks(), name)?);
+        for skipped in &self.skip {
+            if !all.iter().any(|check| name(check) == skipped) {
+                let error = Error::input(format!("there is no check named {}", quoted(skipped)));
+                return Err(match nearest(skipped, all.iter().map(name)) {
+                    Some(near) => error.hint(format!("did you mean `{near}`?")),
+                    None => error,
+                });
+            }
+            checks.retain(|check| name(check) != skipped);
+        }
+        if checks.is_empty() { Err(Error::input("`--skip` leaves no check")) } else { Ok(checks) }
+    }
 }
 
 pub struct Checker<'p> {
@@ -93,6 +120,8 @@ impl Checker<'_> {
     /// The findings of a whole program that stand in the graphs which `--graph` leaves.
     pub fn on_whole(&self, loaded: &Loaded, inputs: &Inputs) -> Result<(Vec<Located>, Known, Trace)> {
         let mut trace = Trace::new(self.stats);
+        trace.on_function = Some(Progress::advance);
+        let _progress = Progress::new("solving", loaded.whole.graphs().len());
         let mut findings =
             self.program.run_checks_whole(&self.checks, &loaded.whole, self.tuning, &mut trace)?;
         findings.retain(|finding| inputs.is_chosen(finding.graph()));
@@ -118,9 +147,8 @@ impl Checker<'_> {
 
 /// Whether the finding is neither silenced by a comment nor in a system header.
 fn is_reported(Located { finding, place, .. }: &Located, input: &Opened) -> bool {
-    let is_in_system_header = input.is_compiled
-        && place.file != input.name()
-        && SYSTEM_DIRECTORIES.iter().any(|root| place.file.starts_with(root));
+    let is_in_system_header =
+        input.is_compiled && place.file != input.name() && is_system_header(&place.file);
     !is_in_system_header && !is_ignored(place, finding.check())
 }
 
@@ -128,8 +156,9 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let started = Instant::now();
     let program = arguments.patterns.compile()?;
     let compiling = started.elapsed();
-    let name = |&check: &DeclarationId| program.compiled.queries[check].name.as_str();
-    let checks = arguments.patterns.select("check", program.checks(), name)?;
+    let checks = arguments.checks(&program)?;
+    let mut baseline = arguments.baseline.as_deref().map(Baseline::read).transpose()?.unwrap_or_default();
+    let checkout = Checkout::around(&arguments.patterns.inputs()[0]);
     let format = arguments.format.or(format_of(arguments.output.as_deref())).unwrap_or(FindingFormat::Text);
     let mut output = Output::new(arguments.output.as_deref())?;
     let renderer = if output.takes_colour() { Renderer::styled() } else { Renderer::plain() };
@@ -144,17 +173,26 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     };
 
     let (mut all, mut known, mut trace) = (Vec::new(), Known::default(), Trace::default());
-    let mut seen = FxHashSet::default();
+    let (mut seen, mut fingerprinter, mut fingerprints) =
+        (FxHashSet::default(), Fingerprinter::default(), Vec::new());
     let mut take = |(found, predicates, graph_trace): (Vec<Located>, Known, Trace)| {
         known.merge(predicates);
         trace.merge(graph_trace);
-        for located in found.into_iter().filter(|located| is_new(located, &mut seen)) {
+        let with_fingerprint = |located| {
+            let fingerprint = fingerprinter.next(&located, &checkout);
+            (located, fingerprint)
+        };
+        let mut found =
+            found.into_iter().filter(|located| is_new(located, &mut seen)).map(with_fingerprint).collect();
+        baseline.remove_known(&mut found, &checkout);
+        for (located, fingerprint) in found {
             match format {
                 FindingFormat::Text => output.text(&write_text(&located, &renderer))?,
                 FindingFormat::Jsonl => output.text(&write_jsonl(&located))?,
                 FindingFormat::Sarif | FindingFormat::Html => {}
             }
             all.push(located);
+            fingerprints.push(fingerprint);
         }
         Ok(())
     };
@@ -169,7 +207,8 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     };
     match format {
         FindingFormat::Sarif => {
-            output.text(&write_sarif(&all, &checker.checks.iter().map(name).collect(), !totals.failed))?
+            let rules = rules(&program, &checker.checks);
+            output.text(&write_sarif(&all, &fingerprints, &rules, &checkout, !totals.failed))?
         }
         FindingFormat::Html => output.text(&write_html(&all, !totals.failed))?,
         FindingFormat::Text | FindingFormat::Jsonl => {}

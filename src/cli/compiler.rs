@@ -2,19 +2,47 @@
 //!
 //! The tools are run without a shell, and write only to their standard output.
 
-use crate::base::diagnostic::{Error, Result, Source};
+use super::output::report;
+use crate::base::diagnostic::{Error, Result, Source, quoted};
 use crate::format::{SourceFact, WantedSource, decode};
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::{Mutex, PoisonError};
 
-/// A file to read, with how its project compiles it.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Language {
+    C,
+    Cxx,
+}
+
+impl Language {
+    pub fn of(path: &Path) -> Option<Self> {
+        let is_c = path.extension().is_some_and(|extension| extension == "c");
+        is_source(path).then_some(if is_c { Self::C } else { Self::Cxx })
+    }
+
+    fn flag(self) -> &'static str {
+        if self == Self::C { "-xc" } else { "-xc++" }
+    }
+}
+
+/// A file to read. All but its path comes from a compilation database.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Unit {
     pub path: PathBuf,
-    /// Where clang runs, and its flags, from a compilation database.
+    /// Where clang runs.
     pub directory: Option<PathBuf>,
+    pub language: Option<Language>,
+    /// Macros, search paths and forced headers.
     pub flags: Vec<String>,
+    /// Flags about the language and the machine. Those that clang refuses are left out.
+    pub dialect: Vec<String>,
+    /// The target that the compiler's name gives.
+    pub implied_target: Option<String>,
+    /// Whether another unit is the same file with another meaning, and is the one that other files link with.
+    pub is_variant: bool,
 }
 
 /// These come after the user's flags, so that the program stays as it was written.
@@ -31,6 +59,24 @@ const FLAGS: [&str; 11] = [
     "-o",
     "-",
 ];
+
+/// Without optimisation, clang emits no C99 `inline` definition. The macro makes it an ordinary one, and GNU's
+/// rules do so for `__inline`, whose meaning system headers depend on.
+const C_INLINE_FLAGS: [&str; 2] = ["-Dinline=", "-fgnu89-inline"];
+
+/// In `<immintrin.h>` of clang 14 to 19, some functions cannot be emitted without this feature. Its macros stay unset.
+const X86_INTRINSICS_FLAGS: [&str; 8] = [
+    "-Xclang",
+    "-target-feature",
+    "-Xclang",
+    "+amx-int8",
+    "-U__AMXINT8__",
+    "-U__AMX_INT8__",
+    "-U__AMXTILE__",
+    "-U__AMX_TILE__",
+];
+
+const CLANG_HINT: &str = "install clang (`apt install clang`), or name one in $CLANG";
 
 /// The further flags that the facts of `std:source` need, if a program asks for them.
 pub fn flags_for(source: &WantedSource) -> Vec<OsString> {
@@ -59,47 +105,95 @@ pub fn is_bitcode(path: &Path) -> bool {
     extension(path) == "bc"
 }
 
+/// The path without `.` and `..`, as far as its text shows.
+pub fn normalised(path: &Path) -> PathBuf {
+    let mut short = PathBuf::new();
+    for part in path.components().filter(|part| *part != Component::CurDir) {
+        if part == Component::ParentDir && short.file_name().is_some() {
+            short.pop();
+        } else {
+            short.push(part);
+        }
+    }
+    short
+}
+
 impl Unit {
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), ..Self::default() }
     }
 
-    /// With `every_function`, `static` functions that nothing calls are in the IR too.
+    /// With `every_function`, the IR also has the functions that nothing calls, those of all headers included.
     pub fn compile(
         &self,
-        language: Option<&str>,
+        language: Option<Language>,
         flags: &[OsString],
         every_function: bool,
     ) -> Result<Source> {
-        let is_c = language
-            .map_or(self.path.extension().is_some_and(|extension| extension == "c"), |language| {
-                language == "c"
-            });
+        let language = language.or(self.language).or(Language::of(&self.path)).unwrap_or(Language::C);
         let run = |every_function: bool| {
-            let mut clang = tool("CLANG", "clang");
-            let path = match &self.directory {
-                Some(directory) => {
-                    clang.current_dir(directory);
-                    std::path::absolute(&self.path).unwrap_or_else(|_| self.path.clone())
+            self.for_target_or_host(|dialect| {
+                let mut clang = self.clang(language, dialect, flags)?;
+                clang.args(FLAGS);
+                if every_function {
+                    clang.args(every_function_flags(language, dialect, flags));
                 }
-                None => as_operand(&self.path),
-            };
-            let by_extension = (!is_c && self.path.extension().is_some_and(|extension| extension.len() > 1))
-                .then_some("c++");
-            clang.args(language.or(by_extension).iter().flat_map(|language| ["-x", language]));
-            clang
-                .args(&self.flags)
-                .args(flags)
-                .args(FLAGS)
-                .args(every_function.then_some("-femit-all-decls"));
-            self.output(clang.arg(path), "install clang (`apt install clang`), or name one in $CLANG")
+                self.output(&mut clang, CLANG_HINT)
+            })
         };
-        // Some system headers have inline functions that cannot be compiled on their own.
-        if every_function && is_c && self.path != Path::new("-") {
-            run(true).or_else(|_| run(false))
-        } else {
-            run(false)
+        if !every_function || self.path == Path::new("-") {
+            return run(false);
         }
+        // A function that is never called need not be one that can be compiled.
+        run(true).or_else(|_| {
+            let source = run(false)?;
+            let message = format!("clang cannot compile every function of {}", source.name);
+            warn_once(message, "its `static` and `inline` functions are checked only if they are used");
+            Ok(source)
+        })
+    }
+
+    /// The text that the compiler proper would read.
+    pub fn preprocess(&self, flags: &[OsString]) -> Result<Source> {
+        let language = self.language.or(Language::of(&self.path)).unwrap_or(Language::C);
+        self.for_target_or_host(|dialect| {
+            self.output(self.clang(language, dialect, flags)?.args(["-w", "-E", "-P", "-o", "-"]), CLANG_HINT)
+        })
+    }
+
+    /// Calls `run` with the unit's dialect: for the implied target, or else for this machine if only that has the headers.
+    fn for_target_or_host(&self, run: impl Fn(&[String]) -> Result<Source>) -> Result<Source> {
+        let Some(target) = &self.implied_target else { return run(&self.dialect) };
+        run(&[&[format!("--target={target}")], &self.dialect[..]].concat()).or_else(|error| {
+            let lacks_header = error.to_string().contains("file not found");
+            let source = lacks_header.then(|| run(&self.dialect).ok()).flatten().ok_or(error)?;
+            let message = format!("headers for {} are missing", quoted(target));
+            warn_once(
+                message,
+                "files that need them are compiled for this machine; give `--sysroot` after `--`",
+            );
+            Ok(source)
+        })
+    }
+
+    /// The command as far as it says what the file means.
+    fn clang(&self, language: Language, dialect: &[String], flags: &[OsString]) -> Result<Command> {
+        let mut clang = tool("CLANG", "clang");
+        let mut path = as_operand(&self.path);
+        if let Some(directory) = &self.directory {
+            // Clang hands the bare name to its second step, which would take it for a file of options.
+            let options = self.path.file_name().and_then(|name| name.to_str()?.strip_prefix('@'));
+            if let Some(options) = options.filter(|options| directory.join(options).exists()) {
+                let name = self.path.display();
+                return Err(Error::input(format!(
+                    "cannot compile {name}: clang would read flags from {options}"
+                )));
+            }
+            clang.current_dir(directory);
+            path = std::path::absolute(&self.path).unwrap_or(path);
+        }
+        clang.arg(language.flag()).args(accepted(language, dialect)).args(&self.flags).args(flags).arg(path);
+        Ok(clang)
     }
 
     pub fn disassemble(&self) -> Result<Source> {
@@ -140,4 +234,53 @@ fn as_operand(path: &Path) -> PathBuf {
     let looks_special =
         path.as_os_str().as_encoded_bytes().first().is_some_and(|first| b"-@".contains(first));
     if looks_special && path != Path::new("-") { Path::new(".").join(path) } else { path.into() }
+}
+
+fn every_function_flags(language: Language, dialect: &[String], flags: &[OsString]) -> Vec<&'static str> {
+    let mut all = dialect.iter().map(String::as_str).chain(flags.iter().filter_map(|flag| flag.to_str()));
+    let target = all.rfind(|flag| flag.starts_with("--target") || *flag == "-target");
+    let is_x86 = target.map_or(cfg!(target_arch = "x86_64"), |target| target.contains("x86_64"));
+    let mut added = vec!["-femit-all-decls"];
+    if language == Language::C && !flags.iter().any(|flag| flag == "c++" || flag == "-xc++") {
+        added.extend(C_INLINE_FLAGS);
+    }
+    if is_x86 && !dialect.iter().any(|flag| flag.contains("amx") || flag.contains("rapids")) {
+        added.extend(X86_INTRINSICS_FLAGS);
+    }
+    added
+}
+
+/// The flags of `dialect` that clang takes. It is asked once for each dialect, with an empty file.
+fn accepted(language: Language, dialect: &[String]) -> Vec<String> {
+    type Answers = BTreeMap<(Language, Vec<String>), Vec<String>>;
+    static ANSWERS: Mutex<Answers> = Mutex::new(BTreeMap::new());
+    let takes = |flags: &[String]| {
+        let mut clang = tool("CLANG", "clang");
+        clang.arg(language.flag()).args(flags).args(["-w", "-S", "-emit-llvm", "-o", "-", "-"]);
+        clang.stdin(Stdio::null()).output().is_ok_and(|done| done.status.success())
+    };
+    let ask = || {
+        // A clang that takes nothing is reported when the file itself is compiled.
+        if dialect.is_empty() || takes(dialect) || !takes(&[]) {
+            return dialect.to_vec();
+        }
+        let mut kept = Vec::new();
+        for flag in dialect {
+            kept.push(flag.clone());
+            if !takes(&kept) {
+                kept.pop();
+                warn_once(format!("clang refuses {}", quoted(flag)), "files are compiled without it");
+            }
+        }
+        kept
+    };
+    let mut answers = ANSWERS.lock().unwrap_or_else(PoisonError::into_inner);
+    answers.entry((language, dialect.to_vec())).or_insert_with(ask).clone()
+}
+
+pub fn warn_once(message: String, hint: &str) {
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().unwrap_or_else(PoisonError::into_inner).insert(message.clone()) {
+        report(&Error::input(message).hint(hint).diagnostics()[0].clone().into_warning());
+    }
 }

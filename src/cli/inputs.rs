@@ -4,9 +4,12 @@
 //! function. Units and graphs are taken in batches, which bounds the memory. Results are passed on in
 //! the order of the inputs, so the output does not depend on the number of threads.
 
-use super::compiler::{Unit, flags_for, is_bitcode, is_source};
+use super::compiler::{Language, Unit, flags_for, is_bitcode, is_source};
+use super::definitions::{Definitions, SeenFunctions};
+use super::output::Progress;
 use super::totals::Totals;
 use super::units::{InputFormat, find};
+use super::variants::merge_variants;
 use crate::api::input::Input;
 use crate::api::reader::Reader;
 use crate::base::budget;
@@ -42,6 +45,8 @@ pub struct Opened {
     pub input: Input,
     /// Whether its text is the output of clang or `llvm-dis`.
     pub is_compiled: bool,
+    /// Whether it is a file of C or C++, whose own text may be read for facts.
+    pub is_source_file: bool,
 }
 
 impl Opened {
@@ -50,10 +55,13 @@ impl Opened {
     }
 }
 
+/// What a tool has printed, with its definitions if they are to be chosen from.
+type Ir = (Source, Option<Definitions>);
+
 /// What a command does with each graph.
 pub trait Work: Sync {
     type Done: Send;
-    /// Whether C functions that nothing calls count too.
+    /// Whether the functions of C and C++ that nothing calls count too.
     const EVERY_FUNCTION: bool = false;
 
     /// Runs on any thread. `index` is the graph's number in the input.
@@ -64,6 +72,12 @@ pub trait Work: Sync {
 const GRAPHS_PER_BATCH: usize = 4096;
 /// How many units are open at once for each thread. Several, so that one slow file idles no thread.
 const UNITS_PER_THREAD: usize = 8;
+
+/// The units that are opened together.
+pub fn batches(units: &[Unit]) -> impl Iterator<Item = &[Unit]> {
+    units.chunks(UNITS_PER_THREAD * rayon::current_num_threads())
+}
+
 /// How many graphs a hint lists.
 pub const MOST_NAMES_SHOWN: usize = 8;
 
@@ -79,13 +93,9 @@ impl Inputs {
     ) -> Result<Totals> {
         let (mut totals, mut near) = (Totals::default(), None);
         let units = self.find_all(paths, &mut totals);
-        let progress = super::output::Progress::new(units.len());
-        for units in units.chunks(UNITS_PER_THREAD * rayon::current_num_threads()) {
-            let opened = map_in_parallel(units, |unit| {
-                let opened = timed(|| self.open(unit, &reader, W::EVERY_FUNCTION));
-                progress.advance();
-                opened
-            });
+        let (_progress, mut seen) = (Progress::new("reading", units.len()), SeenFunctions::default());
+        for units in batches(&units) {
+            let opened = self.open_all(units, &reader, W::EVERY_FUNCTION.then_some(&mut seen));
             let mut graphs = Vec::new();
             for (input, time) in &opened {
                 totals.files += 1;
@@ -128,7 +138,7 @@ impl Inputs {
                 Err(error) => totals.fail(&error),
             }
         }
-        units
+        merge_variants(units, &self.flags)
     }
 
     /// The files that `paths` stand for. There is at least one.
@@ -138,19 +148,21 @@ impl Inputs {
         if units.is_empty() {
             Err(Error::input(format!("{} holds no inputs", paths[0].display())))
         } else {
-            Ok(units)
+            Ok(merge_variants(units, &self.flags))
         }
     }
 
     /// Whether the unit is a file of C or C++.
-    fn is_source_file(&self, Unit { path, .. }: &Unit) -> bool {
-        let by_name = is_source(path) && !path.is_dir();
+    fn is_source_file(&self, Unit { path, language, .. }: &Unit) -> bool {
+        let by_name = language.is_some() || is_source(path) && !path.is_dir();
         path != Path::new("-")
             && self.from.map_or(by_name, |from| matches!(from, InputFormat::C | InputFormat::Cpp))
     }
 
     pub fn are_source_files(&self, paths: &[PathBuf]) -> bool {
-        self.units(paths).is_ok_and(|units| units.iter().all(|unit| self.is_source_file(unit)))
+        let mut units = Vec::new();
+        paths.iter().all(|path| find(path, self.from, &mut units).is_ok())
+            && units.iter().all(|unit| self.is_source_file(unit))
     }
 
     /// The text of a file that is to be written back, and the format that `--from` gives it.
@@ -187,7 +199,7 @@ impl Inputs {
         let [unit] = &units[..] else {
             return Err(Error::input(format!("this command takes one input, and there are {}", units.len())));
         };
-        let opened = self.open(unit, &reader, true)?;
+        let opened = self.open(unit, &reader)?;
         let mut chosen = self.chosen(&opened.input, &mut near);
         if chosen.len() > 1 && opened.is_compiled {
             // Headers bring functions of their own, with reserved names.
@@ -231,30 +243,75 @@ impl Inputs {
         .hint(hint)
     }
 
-    pub fn open(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Opened> {
+    /// Opens a unit by itself, with every function.
+    fn open(&self, unit: &Unit, reader: &Reader) -> Result<Opened> {
+        self.open_all(std::slice::from_ref(unit), reader, Some(&mut SeenFunctions::default())).remove(0).0
+    }
+
+    /// Opens the units in parallel, and says how long each took. With `seen`, C and C++ also give the functions
+    /// that nothing calls, apart from those of headers that an earlier unit has given.
+    pub fn open_all(
+        &self,
+        units: &[Unit],
+        reader: &Reader,
+        seen: Option<&mut SeenFunctions>,
+    ) -> Vec<(Result<Opened>, Duration)> {
+        let every_function = seen.is_some();
+        let mut compiled = map_in_parallel(units, |unit| {
+            let compiled = timed(|| self.compile(unit, reader, every_function));
+            Progress::advance();
+            compiled
+        });
+        let all_definitions =
+            compiled.iter_mut().filter_map(|(ir, _)| ir.as_mut().ok()?.as_mut()?.1.as_mut());
+        match seen {
+            Some(seen) => all_definitions.for_each(|definitions| definitions.choose(seen)),
+            None => all_definitions.for_each(Definitions::choose_all),
+        }
+        let budget = budget::carry();
+        let parse = |(unit, (ir, compiling)): (&Unit, (Result<Option<Ir>>, Duration))| {
+            let (opened, parsing) = timed(|| budget.run(|| self.parse(unit, ir?, reader)));
+            (opened, compiling + parsing)
+        };
+        units.par_iter().zip(compiled).with_max_len(1).map(parse).collect()
+    }
+
+    /// `None` if the unit needs no tool.
+    fn compile(&self, unit: &Unit, reader: &Reader, every_function: bool) -> Result<Option<Ir>> {
+        let language = match self.from {
+            Some(InputFormat::C) => Some(Language::C),
+            Some(InputFormat::Cpp) => Some(Language::Cxx),
+            None if unit.language.is_some() || is_source(&unit.path) && !unit.path.is_dir() => None,
+            Some(InputFormat::Bc) => return Ok(Some((unit.disassemble()?, None))),
+            None if is_bitcode(&unit.path) => return Ok(Some((unit.disassemble()?, None))),
+            _ => return Ok(None),
+        };
+        let flags = [&self.flags[..], &flags_for(&reader.wanted.source)].concat();
+        let source = unit.compile(language, &flags, every_function)?;
+        let definitions = (every_function || unit.is_variant).then(|| Definitions::new(&source.text, unit));
+        Ok(Some((source, definitions)))
+    }
+
+    fn parse(&self, unit: &Unit, ir: Option<Ir>, reader: &Reader) -> Result<Opened> {
         let (path, format) = (&unit.path, self.from.map(InputFormat::format));
         let reader = if self.links { &reader.clone().links() } else { reader };
-        let flags = [&self.flags[..], &flags_for(&reader.wanted.source)].concat();
-        let compiled = match self.from {
-            Some(InputFormat::C) => Some(unit.compile(Some("c"), &flags, every_function)?),
-            Some(InputFormat::Cpp) => Some(unit.compile(Some("c++"), &flags, every_function)?),
-            Some(InputFormat::Bc) => Some(unit.disassemble()?),
-            None if is_source(path) && !path.is_dir() => Some(unit.compile(None, &flags, every_function)?),
-            None if is_bitcode(path) => Some(unit.disassemble()?),
-            _ => None,
-        };
+        let compiled = ir.map(|(source, definitions)| match definitions {
+            Some(definitions) => Source { text: definitions.apply(&source.text, unit.is_variant), ..source },
+            None => source,
+        });
         let is_compiled = compiled.is_some();
         let mut input = match compiled {
             Some(source) => Input::parse(source, Some(Format::Llvm), &reader.wanted)?,
             None if path == Path::new("-") => Input::parse(standard_input()?, format, &reader.wanted)?,
             None => Input::open(path, format, &reader.wanted)?,
         };
+        let is_source_file = self.is_source_file(unit);
         if let Input::Module(module) = &mut input
-            && self.is_source_file(unit)
+            && is_source_file
         {
             module.use_source_files();
         }
-        Ok(Opened { unit: unit.clone(), input, is_compiled })
+        Ok(Opened { unit: unit.clone(), input, is_compiled, is_source_file })
     }
 }
 

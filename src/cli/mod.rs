@@ -4,9 +4,11 @@
 //! and under one [`Budget`]. A job that goes to another thread takes the budget along with
 //! [`carry`](crate::base::budget::carry). Results go to standard output, and all else to standard error.
 
+mod baseline;
 mod check;
 mod compiler;
 mod database;
+mod definitions;
 mod equiv;
 mod explain;
 mod get;
@@ -19,11 +21,14 @@ mod patterns;
 mod put;
 mod query;
 mod rewrite;
+mod rules;
 mod show;
 mod sources;
+mod spill;
 mod test;
 mod totals;
 mod units;
+mod variants;
 mod whole;
 
 use crate::base::budget::Budget;

@@ -5,7 +5,7 @@
 
 use super::Status;
 use crate::base::diagnostic::{Error, ErrorKind, Result, Source, is_unprintable};
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -38,18 +38,22 @@ fn without_progress<T>(write: impl FnOnce() -> T) -> T {
     }
 }
 
-/// A bar for the files that have been read. It shows only on a terminal, and goes when it is dropped.
-pub struct Progress(Option<ProgressBar>);
+/// A bar for one phase of a command. It shows only on a terminal, and goes when it is dropped.
+pub struct Progress(());
 
 impl Progress {
-    pub fn new(files: usize) -> Self {
-        let bar = (files > 1 && io::stderr().is_terminal()).then(|| ProgressBar::new(files as u64));
-        BAR.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&bar);
-        Self(bar)
+    pub fn new(phase: &'static str, steps: usize) -> Self {
+        let style =
+            ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}").expect("the template is valid");
+        let bar = (steps > 1 && io::stderr().is_terminal())
+            .then(|| ProgressBar::new(steps as u64).with_style(style).with_message(phase));
+        *BAR.lock().unwrap_or_else(PoisonError::into_inner) = bar;
+        Self(())
     }
 
-    pub fn advance(&self) {
-        self.0.iter().for_each(|bar| bar.inc(1));
+    /// Advances the bar that is on the terminal, if any.
+    pub fn advance() {
+        BAR.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|bar| bar.inc(1));
     }
 }
 

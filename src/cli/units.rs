@@ -1,7 +1,7 @@
 //! Finds the files that the INPUT arguments stand for, and names their formats for `--from`.
 
 use super::compiler::{Unit, is_bitcode, is_source};
-use super::database::{is_database, read_database};
+use super::database::{database_in, is_database, read_database};
 use crate::base::diagnostic::{Error, Result};
 use crate::format::{Format, is_fact_directory};
 use std::path::Path;
@@ -77,10 +77,10 @@ pub fn is_input(path: &Path, from: Option<InputFormat>) -> bool {
 }
 
 /// Appends `path` itself if it is an input, or else the inputs below it in the order of their names. Hidden entries
-/// and links to directories are skipped, and a compilation database stands for its directory.
+/// and links to directories are skipped, and a compilation database stands for its project's folder.
 pub fn find(path: &Path, from: Option<InputFormat>, found: &mut Vec<Unit>) -> Result<()> {
-    let database = if path.is_dir() { path.join("compile_commands.json") } else { path.into() };
-    if from.is_none() && is_database(&database) && (database == path || database.is_file()) {
+    let database = || if path.is_dir() { database_in(path) } else { is_database(path).then(|| path.into()) };
+    if let Some(database) = from.is_none().then(database).flatten() {
         return read_database(&database).map(|units| found.extend(units));
     }
     if !path.is_dir() || (from.is_none_or(|from| from == InputFormat::Facts) && is_fact_directory(path)) {

@@ -70,6 +70,8 @@ pub struct Trace {
     pub searched: usize,
     /// How many rows atoms have given.
     pub scanned: usize,
+    /// Called whenever a function of a whole program has been solved.
+    pub on_function: Option<fn()>,
     /// The time that the parts of the condition at hand have taken so far.
     in_parts: Duration,
 }
@@ -88,7 +90,7 @@ impl Trace {
 
     /// A trace that has recorded nothing, and is on if this one is.
     pub fn emptied(&self) -> Self {
-        Self::new(self.is_on)
+        Self { on_function: self.on_function, ..Self::new(self.is_on) }
     }
 
     /// A measure of the work so far that does not depend on the machine.

@@ -3,13 +3,15 @@
 //! A [`Located`] has all that a writer needs, so the graph can be dropped once it is made.
 
 mod html;
+mod identity;
 mod json;
 mod sarif;
 mod text;
 
 pub use html::write_html;
+pub use identity::{CONTEXT_KEY, Checkout, Fingerprint, Fingerprinter, LINE_KEY};
 pub use json::write_jsonl;
-pub use sarif::write_sarif;
+pub use sarif::{Rule, write_sarif};
 pub use text::write_text;
 
 use super::picture::{draw_source, write_svg};

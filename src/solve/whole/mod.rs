@@ -119,6 +119,7 @@ impl<'p> WholeSolver<'p> {
             let solved = self.solve_function(&shard, function, declarations, &mut trace);
             rows.extend(solved.map_err(|error| error.in_file(self.linked.file_of(function)))?);
             shard.forget_outcomes();
+            trace.on_function.inspect(|notify| notify());
         }
         shard.record_effort(&mut trace);
         Ok((rows, trace))
