@@ -19,6 +19,7 @@ mod modules;
 mod packs;
 mod readers;
 mod rewrite;
+mod run_properties;
 mod runs;
 mod sandbox;
 mod saved;
