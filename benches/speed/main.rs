@@ -12,6 +12,9 @@ mod programs;
 mod projects;
 mod queries;
 mod rewriting;
+mod runs;
+#[path = "../../tests/suite/run_properties/shapes.rs"]
+mod shapes;
 mod views;
 
 use std::path::{Path, PathBuf};
@@ -26,6 +29,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("check", queries::check),
     ("project", projects::openssl),
     ("explosion", queries::explosion),
+    ("runs", runs::runs),
     ("edits", rewriting::edits),
     ("optimiser", rewriting::optimiser),
     ("get", views::get),
