@@ -63,7 +63,7 @@ pub fn respell(words: Vec<String>, is_file: impl Fn(&str) -> bool) -> Vec<String
         let with_value = WITH_VALUE.iter().find_map(|&(name, gnu)| Some((gnu, flag.strip_prefix(name)?)));
         if flag == "link" || flag == "-" {
             break;
-        } else if is_among(&word, "-Xclang -mllvm -target") {
+        } else if is_among(&word, "-Xclang -mllvm -target -o -isystem -resource-dir") {
             respelled.extend([word].into_iter().chain(words.next()));
         } else if let Some((gnu, joined)) = with_value {
             let value = if joined.is_empty() { words.next().unwrap_or_default() } else { joined.into() };

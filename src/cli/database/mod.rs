@@ -237,6 +237,7 @@ mod tests {
             ("cc --include=c.h -fno-common -fPIC a.c", "-Xclang -include -Xclang c.h -fno-common -fPIC"),
             ("cc -O0 -O2 a.c", "-D__OPTIMIZE__ -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=0"),
             ("cc -MT -DA -o -DB -Xlinker -DC -g3 -Werror -flto -ffile-prefix-map=/a=b a.c", ""),
+            ("clang-cl -o a.obj -Xclang -fno-common -mavx2 -- a.c", "-fms-extensions -mavx2 -fno-common"),
             ("g++ a.c -x assembler", "-std=gnu++17"),
             (
                 r"cl /nologo /DA#1 -I..\i /std:c11 /J /MT /W4 /Foa.obj /c a.c /link /DEBUG",
