@@ -158,7 +158,7 @@ impl<'p> Probe<'p> {
             edges.extend(onward.iter().filter(|&&edge| self.evaluated.insert(edge)));
             next += 1;
         }
-        self.batch += self.batch / 2;
+        self.batch = self.batch.saturating_add(self.batch / 2);
         let mut steps =
             Table::empty(self.values.vars.iter().copied().chain([self.path.node, self.path.edge]));
         for edge in edges {

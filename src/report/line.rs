@@ -28,9 +28,9 @@ pub struct LineReport<'a> {
     pub why: &'a Explanation,
 }
 
-/// The pack or file that a reason's condition is written in.
-fn module(reason: &Reason) -> &str {
-    reason.place.rsplit_once(':').map_or(&reason.place, |(module, _)| module)
+/// Whether a reason's condition is written in a built-in pack.
+fn is_built_in(reason: &Reason) -> bool {
+    reason.place.starts_with("std:")
 }
 
 /// The predicate that a condition begins with.
@@ -63,7 +63,6 @@ impl LineReport<'_> {
         let verdict = if self.why.holds() { "its conditions hold" } else { "a condition fails" };
         let mut out = format!("{name}: {verdict} in {}\n", printable(&self.function.name()));
         // How a built-in pack defines a predicate is nothing to the author of a rule that calls it.
-        let is_built_in = |reason: &Reason| module(reason).starts_with("std:");
         let is_users = reasons.first().is_some_and(|first| !is_built_in(first));
         let shown: Vec<_> =
             reasons.iter().filter(|it| !is_users || !is_built_in(it) || it.witness().is_some()).collect();
@@ -170,7 +169,7 @@ impl LineReport<'_> {
             notes.push(format!("  line {}: {}", line(node), self.fact_text(fact)));
         }
         notes.extend((facts.len() > MOST_FACTS).then(|| format!("  and {} more", facts.len() - MOST_FACTS)));
-        notes.extend(self.nearest_callee(reason));
+        notes.extend(self.nearest_callee(reason).filter(|_| !is_built_in(reason)));
         notes
     }
 

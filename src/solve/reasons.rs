@@ -165,6 +165,15 @@ impl<'a> Explainer<'a> {
         self.support(&rule.body, &answer, scope).map(|()| Some(values))
     }
 
+    fn is_run(&self, formula: &Formula) -> bool {
+        let whole = &self.evaluator.program.whole;
+        matches!(&formula.kind, Kind::Foreign(foreign) if whole.quantifier(foreign.id).is_some())
+    }
+
+    fn has_run(&self, formula: &Formula) -> bool {
+        formula.contains(&|inner| self.is_run(inner))
+    }
+
     fn least(&self, table: Table) -> Table {
         table.least_row(&self.evaluator.terms)
     }
@@ -185,10 +194,7 @@ impl<'a> Explainer<'a> {
             (terms.size(value) <= limits::TERM_SIZE).then(|| (name.clone(), terms.term(value)))
         };
         let values = formula.free.iter().filter_map(value).collect();
-        let is_path = match &formula.kind {
-            Kind::Foreign(foreign) => self.evaluator.program.whole.quantifier(foreign.id).is_some(),
-            other => matches!(other, Kind::Path(_)),
-        };
+        let is_path = matches!(formula.kind, Kind::Path(_)) || self.is_run(formula);
         let (place, depth) = (sources.place(formula.span), scope.depth);
         self.reasons.push(Reason {
             condition,
@@ -276,7 +282,10 @@ impl<'a> Explainer<'a> {
     fn refute(&mut self, formula: &Formula, table: Table, scope: Scope<'a>) -> Solved<()> {
         match &formula.kind {
             Kind::And(_, parts) => return self.refute_one_of(parts, table.project(&formula.free)?, scope),
-            Kind::Or(parts) if parts.iter().any(|part| part.span != formula.span) => {
+            // The cases of a rule with a run are copied into its caller, and may then all have one text.
+            Kind::Or(parts)
+                if parts.iter().any(|part| part.span != formula.span) || self.has_run(formula) =>
+            {
                 return parts.iter().try_for_each(|part| self.refute(part, table.clone(), scope));
             }
             Kind::Path(path) => return self.near_miss(formula, path, table.project(&formula.free)?, scope),
@@ -298,6 +307,7 @@ impl<'a> Explainer<'a> {
 
     /// Finds the part that leaves no row. Path conditions go last, so that they get the most values.
     fn refute_one_of(&mut self, parts: &[Formula], mut table: Table, scope: Scope<'a>) -> Solved<()> {
+        let has_run = parts.iter().any(|part| self.has_run(part));
         let mut parts: Vec<_> = parts.iter().collect();
         loop {
             let (evaluator, bound) = (&mut self.evaluator, table.bound());
@@ -305,7 +315,13 @@ impl<'a> Explainer<'a> {
             let is_plain = |part: &&&Formula| {
                 !part.costly && !ranges(part) && evaluator.estimator.binder.is_ready(part, &bound)
             };
-            let plain: Vec<_> = parts.iter().filter(is_plain).copied().collect();
+            let mut plain: Vec<_> = parts.iter().filter(is_plain).copied().collect();
+            // A run is the dearest condition, but what the text has after it only refines its answers.
+            if plain.is_empty() && has_run {
+                let is_next =
+                    |part: &&&Formula| !ranges(part) && evaluator.estimator.binder.is_ready(part, &bound);
+                plain.extend(parts.iter().find(is_next));
+            }
             let among = if plain.is_empty() { &parts } else { &plain };
             let Some(Choice { index, is_ready }) =
                 evaluator.estimator.choose(among, &bound, &mut evaluator.relations)

@@ -8,11 +8,12 @@ use crate::api::explanation::Explanation;
 use crate::api::finding::Finding;
 use crate::api::program::{Program, Query};
 use crate::base::diagnostic::{Error, ErrorKind, Result};
+use crate::base::ids::Id;
 use crate::cli::Status;
 use crate::cli::output::Output;
 use crate::cli::sources::{SourceFiles, is_ignored};
 use crate::cli::whole::Loaded;
-use crate::graph::{Graph, NodeId};
+use crate::graph::{Graph, Listing, NodeId};
 use crate::plan::{DeclarationId, Tuning};
 use crate::report::findings::{GivenAt, Located, Place, ShownGraphs, write_text};
 use crate::report::{LineReport, ShownFunction};
@@ -70,7 +71,11 @@ pub fn run(arguments: &Arguments, program: &Program, line: &Line) -> Result<Stat
     let is_about_checks = !checks.is_empty() && !arguments.patterns.has_name();
     let chosen =
         arguments.patterns.select("declaration", if is_about_checks { checks.clone() } else { all }, name)?;
-    let loaded = arguments.inputs.load(arguments.patterns.inputs(), &crate::Reader::new(), true);
+    let loaded = arguments.inputs.load(
+        arguments.patterns.inputs(),
+        &crate::Reader::new().with_source_for(program),
+        true,
+    );
     if loaded.totals.failed && loaded.totals.graphs == 0 {
         return Ok(Status::Failed);
     }
@@ -201,12 +206,15 @@ impl Inquiry<'_> {
         let (mut all, mut first_error, bindings) = (Vec::new(), None, self.arguments.bindings());
         for (function, nodes) in nodes {
             let (function, graph) = (*function, self.graph(*function));
-            // Of nodes that come equally near, a call is most likely what was meant.
-            let is_call =
-                |&node: &NodeId| self.loaded.whole.linked.function(function).code.call_at(node).is_some();
-            let (calls, others): (Vec<_>, Vec<_>) = nodes.iter().copied().partition(is_call);
+            // Of nodes that come equally near, the last call or access to memory is most likely what was meant.
+            let listing = Listing::new(graph);
+            let acts = |node: &NodeId| {
+                let mut facts = listing.on_nodes[node.index()].iter();
+                facts.any(|fact| matches!(fact, Term::Compound(name, _) if ["call", "read", "write"].contains(&name.as_str())))
+            };
+            let (acting, others): (Vec<_>, Vec<_>) = nodes.iter().rev().copied().partition(acts);
             let names: Vec<Term> =
-                calls.into_iter().chain(others).filter_map(|node| graph.node_name(node)).collect();
+                acting.into_iter().chain(others).filter_map(|node| graph.node_name(node)).collect();
             for &query in queries {
                 match query.explain_at(&solver, function, &names, &bindings) {
                     Ok(why) => all.push(Explained { query, function, why }),

@@ -22,6 +22,8 @@ h2 { font-size: 1.1rem; margin-bottom: .2rem; }
 code { font: .92em ui-monospace, monospace; background: #eff1f3; padding: 0 .25em; border-radius: 3px; }
 .panes { display: flex; flex-wrap: wrap; gap: 1.5rem; align-items: flex-start; }
 .panes > * { flex: 1 1 28rem; min-width: 0; margin: 0; }
+/* A wide drawing moves below the source before it shrinks. */
+.panes > figure { flex: 0 1 auto; }
 svg { max-width: 100%; height: auto; }
 .stretch { border: 1px solid #d0d7de; border-radius: 4px; margin-bottom: .5rem; }
 .stretch h3 { font-size: .85rem; font-weight: normal; margin: 0; padding: .2rem .5rem; background: #f6f8fa; }

@@ -123,9 +123,17 @@ impl<'a> Function<'a> {
         };
         let variable = |verb: &str, name| Some(format!("{verb} {}", self.words(node, first(name)?)?));
         match (self.callee(node), first("read"), first("write"), self.opcode(node)) {
+            (Some(_), ..)
+                if self.place(node).rest().split(|c| !char::is_alphanumeric(c) && c != '_').next()
+                    == Some("throw") =>
+            {
+                Some("throws".into())
+            }
             (Some(callee), ..) => Some(format!("calls {callee}")),
             (_, _, Some(address), _) => Some(access("writes", address)),
             (_, Some(address), ..) => Some(access("reads", address)),
+            (.., Some("atomicrmw" | "cmpxchg")) => Some(access("updates", first("atomic_access")?)),
+            (.., Some("alloca")) => variable("declares", "stack_object"),
             (.., Some("load")) => variable("reads", "use"),
             (.., Some("store")) => variable("sets", "def"),
             _ if self.graph.origin(node).file.is_none() => variable("sets", "def"),

@@ -172,7 +172,14 @@ impl<'a> Path<'a> {
             active.truncate((depth - least + 1) as usize);
             if active.len() <= (depth - least) as usize {
                 active.push(legs.len());
-                legs.push(Leg { function, nodes: vec![], edges: vec![], is_key: vec![], subjects: vec![] });
+                legs.push(Leg {
+                    function,
+                    nodes: vec![],
+                    edges: vec![],
+                    is_key: vec![],
+                    subjects: vec![],
+                    owners: vec![],
+                });
                 members.push((Vec::new(), at.checked_sub(1)));
             }
             let index = active[active.len() - 1];

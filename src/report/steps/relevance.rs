@@ -31,6 +31,8 @@ pub struct Leg<'a> {
     /// By node.
     pub is_key: Vec<bool>,
     pub subjects: Vec<Term>,
+    /// The variables through which the path has stored a subject in memory.
+    pub owners: Vec<Term>,
 }
 
 #[derive(Default)]
@@ -129,6 +131,9 @@ impl<'a> Leg<'a> {
             for (name, holder) in [(copies, "var"), ("write", "load")] {
                 for fact in function.facts(node, name).filter(|_| !is_register) {
                     let [place, value] = fact else { continue };
+                    if name == "write" && self.subjects.contains(value) && self.owners.len() < MOST_SUBJECTS {
+                        self.owners.extend(variables(place).cloned());
+                    }
                     self.add_subjects(through(
                         &self.subjects,
                         value,
@@ -159,14 +164,16 @@ impl<'a> Leg<'a> {
     fn handles_subject(&self, node: NodeId, any_call_may: bool) -> bool {
         let function = self.function;
         let is_part = |term: &Term| {
+            let mut parts = self.subjects.iter().flat_map(subterms);
             !is_constant(term)
-                && self.subjects.iter().any(|subject| subterms(subject).any(|part| part == term))
+                && (parts.any(|part| part == term) || variables(term).any(|it| self.owners.contains(it)))
         };
         let is_subject = |term: &Term| self.subjects.contains(term);
         let is_written = |fact: &[Term]| matches!(fact, [address, value] if is_subject(value) || is_subject(&Term::compound("load", [address.clone()])));
         function.call(node).is_some_and(|(_, arguments)| any_call_may || arguments.iter().any(is_part))
             || function.operands(node, "def").any(|name| is_subject(&variable(name)))
             || function.facts(node, "write").any(is_written)
+            || function.facts(node, "slot_value").any(|fact| fact.last().is_some_and(is_subject))
     }
 
     /// `later` has the next index of each node that the path passes after the branch.

@@ -29,6 +29,14 @@ impl WholeSolver<'_> {
         if self.assumes_null_result(condition, asked, steps) {
             run[0].assumption = Some(Assumption::ReturnsNull);
         }
+        // A run that stands in for one that is not there lacks the pattern's last step, if nothing earlier.
+        if (condition.quantifier, quantifier) == (Quantifier::Some, Quantifier::SomeNot)
+            && run.iter().all(|step| step.mismatch.is_none())
+            && let Some(end) = run.last_mut()
+            && let Some(guard) = condition.pattern.last_step().map(|last| &condition.guards[last])
+        {
+            end.mismatch = (!guard.is_true()).then(|| self.program.sources.excerpt(guard.span));
+        }
         let is_own = |(step, _): &(&runs::RunStep, _)| step.depth == base && step.function == function;
         let in_activation = steps.iter().zip(&run).take_while(|(step, _)| step.depth >= base);
         let mut own = in_activation.filter(is_own).map(|(_, step)| step);

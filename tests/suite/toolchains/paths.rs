@@ -108,6 +108,16 @@ fn a_run_goes_into_the_callees_that_matter_and_not_into_callers() {
 
 #[test]
 #[ignore = "needs clang"]
+fn explain_shows_the_release_for_want_of_which_a_line_would_leak() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.c", "#include <stdlib.h>\nvoid f(void) {\nchar *p = malloc(1);\nfree(p);\n}");
+    let ran = sandbox.run("allpaths explain std:c a.c --at a.c:3 --name memory_leak");
+    let frees = |line: &str| line.contains("a.c:4") && line.contains("calls `free`; the match dies here");
+    assert!(ran.status == 1 && ran.stdout.lines().any(frees), "{}", ran.stdout);
+}
+
+#[test]
+#[ignore = "needs clang"]
 fn assumptions_about_the_library_are_said() {
     let rule = r#"import "std:c"."#;
     let grows = "#include <stdlib.h>\nvoid f(void) {\nchar *p = malloc(1);\np = realloc(p, 2);\nfree(p);\n}";
