@@ -61,7 +61,8 @@ impl Function<'_> {
         if before.is_some_and(|before| self.has_column(before) && self.tests(before)) {
             return None;
         }
-        let test = before.filter(|&before| self.has_column(before)).unwrap_or(branch);
+        let test =
+            before.filter(|&before| self.has_column(before)).map_or(branch, |before| self.tested(before));
         let place = self.place(test);
         let tokens = Tokens::around(&place);
         if let Some(tokens) = tokens.as_ref().filter(|_| self.is_in_source_order(condition))
@@ -95,6 +96,15 @@ impl Function<'_> {
             format!("when {} is {truth}{}", self.words(test, condition)?, within.unwrap_or_default()),
             truth,
         )
+    }
+
+    /// The node that has the place of the operand which `test` gives a truth. The implicit comparison with 0
+    /// of a loop's condition, or of the last operand of `&&`, has the place of that loop or operator.
+    fn tested(&self, test: NodeId) -> NodeId {
+        let (before, place) = (NodeId::new(test.index().saturating_sub(1)), self.place(test));
+        let is_implicit = matches!(self.opcode(test), Some("icmp" | "fcmp" | "trunc"))
+            && Tokens::around(&place).is_some_and(|tokens| !tokens.is_in_operand());
+        if is_implicit && self.has_column(before) { before } else { test }
     }
 
     /// Whether the node is a branch with a condition.

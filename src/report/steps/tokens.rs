@@ -204,6 +204,11 @@ impl<'a> Tokens<'a> {
         (at < end).then_some(start..end)
     }
 
+    /// Whether the place is at neither a statement's keyword nor a separator.
+    pub fn is_in_operand(&self) -> bool {
+        !HEADS.contains(&self.word(self.at)) && !SEPARATORS.contains(&self.word(self.at))
+    }
+
     /// The operand that the place lies in, with the `!` that stands before its parentheses. It is `None` if
     /// that is no condition, as a macro that makes a statement is not.
     pub fn operand(&self) -> Option<Operand> {

@@ -44,6 +44,8 @@ fn a_condition_has_the_truth_of_its_text() {
         ("if (EITHER(g(1), g(2))) END", "when `EITHER(g(1), g(2))` is false"),
         ("if (!(a = g(1))) END", "when `!(a = g(1))` is false"),
         ("if (!(g(1) ==\n RED)) END", "when `!(g(1) == RED)` is false"),
+        ("while (p) END", "when `p` is false"),
+        ("for (a = 0; *p; a++) END", "when `*p` is false"),
         ("while (!a) END", "when `!a` is false"),
         ("while (a && g(1)) END", "when `a` is false"),
         ("!a ? commit(d) : (void) 0;", "when `!a` is false"),
