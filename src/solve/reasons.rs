@@ -307,7 +307,8 @@ impl<'a> Explainer<'a> {
 
     /// Finds the part that leaves no row. Path conditions go last, so that they get the most values.
     fn refute_one_of(&mut self, parts: &[Formula], mut table: Table, scope: Scope<'a>) -> Solved<()> {
-        let has_run = parts.iter().any(|part| self.has_run(part));
+        let asks_for_run = |part: &&Formula| !matches!(part.kind, Kind::Not(_)) && self.has_run(part);
+        let runs: Vec<_> = parts.iter().filter(asks_for_run).map(|part| part.id).collect();
         let mut parts: Vec<_> = parts.iter().collect();
         loop {
             let (evaluator, bound) = (&mut self.evaluator, table.bound());
@@ -316,11 +317,12 @@ impl<'a> Explainer<'a> {
                 !part.costly && !ranges(part) && evaluator.estimator.binder.is_ready(part, &bound)
             };
             let mut plain: Vec<_> = parts.iter().filter(is_plain).copied().collect();
-            // A run is the dearest condition, but what the text has after it only refines its answers.
-            if plain.is_empty() && has_run {
-                let is_next =
-                    |part: &&&Formula| !ranges(part) && evaluator.estimator.binder.is_ready(part, &bound);
-                plain.extend(parts.iter().find(is_next));
+            // A run is the dearest condition, but other path conditions beside it only refine its answers.
+            if plain.is_empty() && !runs.is_empty() {
+                let mut ready = parts.clone();
+                ready.retain(|part| !ranges(part) && evaluator.estimator.binder.is_ready(part, &bound));
+                let pathless = ready.iter().find(|part| !evaluator.estimator.walks(part));
+                plain.extend(pathless.or(ready.iter().find(|part| runs.contains(&part.id))));
             }
             let among = if plain.is_empty() { &parts } else { &plain };
             let Some(Choice { index, is_ready }) =
