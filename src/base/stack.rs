@@ -39,5 +39,11 @@ pub fn in_deep_pool<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) ->
         .stack_size(SIZE)
         .start_handler(|_| mark_deep())
         .build();
-    Ok(pool.map_err(|cause| crate::Error::io(format!("cannot start threads: {cause}")))?.install(work))
+    let pool = pool.map_err(|cause| crate::Error::io(format!("cannot start threads: {cause}")))?;
+    // A worker of the caller's pool would take its other jobs while it waits, each on top of the last.
+    if rayon::current_thread_index().is_some() {
+        deep(|| Ok(pool.install(work)))
+    } else {
+        Ok(pool.install(work))
+    }
 }

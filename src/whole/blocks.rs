@@ -25,7 +25,8 @@ pub struct Blocks {
     leaving: Groups,
     /// By block: the end of the strongly connected component that it is in.
     component_ends: Vec<u32>,
-    is_loop_head: Vec<bool>,
+    /// By block: the last one with an edge back to it, or `NONE`.
+    loop_ends: Vec<u32>,
     is_exit: Vec<bool>,
     /// By block: the variables that are live at its start, sorted.
     live: Groups,
@@ -46,25 +47,19 @@ impl Blocks {
         graph.exits.iter().for_each(|exit| is_exit[exit.index()] = true);
         let chains = chains(graph, code, &leaving, &is_exit);
         let (nodes, block_of, component_ends) = in_search_order(graph, &leaving, &chains);
-        let mut is_loop_head = vec![false; nodes.keys()];
+        let mut loop_ends = vec![NONE; nodes.keys()];
         for edge in &graph.edges {
             let target = block_of[edge.target.index()];
             let is_head = nodes.get(target as usize)[0] as usize == edge.target.index();
-            is_loop_head[target as usize] |= is_head && target <= block_of[edge.source.index()];
+            let (source, end) = (block_of[edge.source.index()], &mut loop_ends[target as usize]);
+            if is_head && target <= source && (*end == NONE || *end < source) {
+                *end = source;
+            }
         }
         let (live, dying) = Default::default();
         let definitions = single_definitions(code);
-        let mut blocks = Self {
-            nodes,
-            block_of,
-            leaving,
-            component_ends,
-            is_loop_head,
-            is_exit,
-            live,
-            dying,
-            definitions,
-        };
+        let mut blocks =
+            Self { nodes, block_of, leaving, component_ends, loop_ends, is_exit, live, dying, definitions };
         blocks.find_liveness(graph, code);
         blocks
     }
@@ -99,8 +94,10 @@ impl Blocks {
         BlockId::new(self.component_ends[block.index()] as usize)
     }
 
-    pub fn is_loop_head(&self, block: BlockId) -> bool {
-        self.is_loop_head[block.index()]
+    /// If edges lead back to the block: the blocks from it to the last of them, which has most of the loop.
+    pub fn loop_at(&self, block: BlockId) -> Option<impl ExactSizeIterator<Item = BlockId> + use<>> {
+        let end = self.loop_ends[block.index()];
+        (end != NONE).then(|| (block.index()..end as usize + 1).map(BlockId::new))
     }
 
     pub fn is_exit(&self, node: NodeId) -> bool {

@@ -39,10 +39,13 @@ pub struct Footprint {
     /// Whether it is so small, with all that it calls, that a run may as well enter it as ask what it
     /// touches. That also covers a structure that it knows under another type.
     pub is_small: bool,
+    /// Whether it has so many nodes, with all that it calls, that it does not pay to look at them all.
+    pub is_heavy: bool,
 }
 
 /// The most nodes that a small function has, with those of its callees.
 const SMALL_NODES: usize = 120;
+const HEAVY_NODES: usize = 1_500;
 
 /// What may be done to the objects that the parameters point to, beyond what fields can say.
 #[derive(Clone, Copy, Default)]
@@ -71,13 +74,17 @@ pub fn summarise(linked: &Linked, recursions: &[Vec<FunctionId>]) -> Vec<Footpri
     let direct: Vec<_> = linked.functions.par_iter().map(|function| direct(linked, function)).collect();
     let mut footprints: Vec<_> =
         direct.iter().map(|direct| Footprint { uses: direct.uses, ..Footprint::default() }).collect();
-    let mut sizes = vec![usize::MAX; footprints.len()];
+    let mut sizes = vec![0usize; footprints.len()];
     for members in recursions {
-        if let [only] = members[..] {
-            let (function, nodes) = (linked.function(only), linked.function(only).graph.node_count());
-            sizes[only.index()] =
-                function.callees.iter().fold(nodes, |sum, callee| sum.saturating_add(sizes[callee.index()]));
-            footprints[only.index()].is_small = sizes[only.index()] <= SMALL_NODES;
+        // The members of this recursion have no size yet, so each counts once.
+        let size = members.iter().map(|&member| linked.function(member)).fold(0usize, |sum, function| {
+            let callees = function.callees.iter().map(|callee| sizes[callee.index()]);
+            callees.fold(sum.saturating_add(function.graph.node_count()), usize::saturating_add)
+        });
+        for member in members {
+            let footprint = &mut footprints[member.index()];
+            (sizes[member.index()], footprint.is_small, footprint.is_heavy) =
+                (size, size <= SMALL_NODES, size > HEAVY_NODES);
         }
         let (mut touches, mut writes) = (IdSet::default(), IdSet::default());
         for &member in members {

@@ -27,6 +27,8 @@ use std::rc::Rc;
 
 /// Through how many wrappers in a row a caller is looked for that settles the pattern.
 const WRAPPERS: usize = 3;
+/// With `exact` in the pattern, runs return through this many callers at most. Few that go further can be confirmed.
+const MAX_EXACT_HEIGHT: usize = 8;
 /// The fuel that it costs to look at a segment, even one that is known.
 const SEGMENT_FUEL: u64 = 16;
 
@@ -68,6 +70,8 @@ impl Place {
 /// The legs of a run, from the last one back to the one at home.
 struct Chain {
     leg: Leg,
+    /// Where the leg begins.
+    site: NodeId,
     before: Option<Rc<Chain>>,
     /// How many legs come before.
     height: usize,
@@ -145,6 +149,7 @@ impl Visit {
             self.before.as_ref().map_or((0, false), |before| (before.height + 1, before.has_forgotten));
         Rc::new(Chain {
             leg,
+            site: self.segment.site,
             before: self.before.clone(),
             height,
             has_forgotten: has_forgotten || run.has_forgotten,
@@ -167,10 +172,36 @@ struct Ascent<'s, 'p> {
     places: FxHashSet<Place>,
 }
 
-pub fn search(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start) -> Result<Vec<Found>> {
+/// What an earlier pass has found: the places, and the calls that its runs return to on the way there.
+pub struct Guide {
+    places: FxHashSet<(FunctionId, NodeId)>,
+    sites: FxHashSet<(FunctionId, NodeId)>,
+}
+
+impl Guide {
+    pub fn to<'a>(found: impl Iterator<Item = &'a Found> + Clone) -> Self {
+        let sites = |found: &'a Found| {
+            let links = std::iter::successors(Some(&*found.chain), |link| link.before.as_deref());
+            links.filter(|link| link.height <= found.height).map(|link| (link.leg.function, link.site))
+        };
+        let places = found.clone().map(|found| (found.place.function, found.place.start)).collect();
+        Self { places, sites: found.flat_map(sites).collect() }
+    }
+}
+
+/// With a `guide`, only the callers that it names are searched, and its places are taken to be at fault.
+pub fn search(
+    searcher: &mut Searcher,
+    goal: GoalId,
+    pass: Pass,
+    start: &Start,
+    guide: Option<&Guide>,
+) -> Result<Vec<Found>> {
     let (segment, makes_value) = home_segment(searcher, goal, pass, start)?;
     let (until, stays_home) =
         (searcher.goals[goal].until, searcher.goals[goal].ends_at_home || start.skips_callers);
+    let wants_exact = searcher.alphabets[searcher.goals[goal].question].traits.wants_exact;
+    let max_height = if wants_exact { MAX_EXACT_HEIGHT } else { usize::MAX };
     let (found, places) = Default::default();
     let mut ascent =
         Ascent { searcher, goal, pass, home: (start.function, start.node), makes_value, found, places };
@@ -181,17 +212,25 @@ pub fn search(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start) 
             ascent.report(&visit, visit.chain(&hit.run, hit.node), hit.target.clone(), false);
         }
         for exit in &visit.segment.results.exits {
-            let goes_on =
-                if until == Until::Exit { ascent.judge(&visit, exit, start.needs_one)? } else { !stays_home };
+            let goes_on = if until == Until::Exit {
+                ascent.judge(&visit, exit, start.needs_one, guide)?
+            } else {
+                !stays_home
+            };
             if start.needs_one && !ascent.found.is_empty() {
                 break;
             }
+            let height = visit.before.as_ref().map_or(0, |before| before.height + 1);
             if goes_on
+                && height < max_height
                 && ascent.is_within_reach(&exit.run)
                 && let Some(run) = ascent.unseen(&mut seen, visit.segment.function, &exit.run)
             {
                 let chain = visit.chain(&run, exit.node);
-                for index in 0..ascent.callers(visit.segment.function, &run) {
+                let callers = &ascent.searcher.linked.function(visit.segment.function).callers;
+                let is_guided =
+                    |&index: &usize| guide.is_none_or(|guide| guide.sites.contains(&callers[index]));
+                for index in (0..ascent.callers(visit.segment.function, &run)).filter(is_guided) {
                     let segment = ascent.onward(visit.segment.function, &run, index)?;
                     visits.push_back(Visit { segment, before: Some(chain.clone()) });
                 }
@@ -318,7 +357,7 @@ impl Ascent<'_, '_> {
     }
 
     /// Reports a run that is the mistake of the function that it leaves. Says whether it is for the callers to judge.
-    fn judge(&mut self, visit: &Visit, exit: &Exit, needs_one: bool) -> Result<bool> {
+    fn judge(&mut self, visit: &Visit, exit: &Exit, needs_one: bool, guide: Option<&Guide>) -> Result<bool> {
         let (function, run) = (visit.segment.function, &exit.run);
         if !self.is_wanted(run) {
             return Ok(true);
@@ -332,7 +371,12 @@ impl Ascent<'_, '_> {
             self.report(visit, chain, None, passes_it_on && self.pass != Pass::Blind);
             return Ok(passes_it_on);
         }
-        if !needs_one && (passes_it_on || self.is_settled_by_caller(function, run, WRAPPERS)?) {
+        let is_handed_over = match guide {
+            _ if needs_one => false,
+            Some(guide) => !guide.places.contains(&(function, visit.segment.site)),
+            None => passes_it_on || self.is_settled_by_caller(function, run, WRAPPERS)?,
+        };
+        if is_handed_over {
             return Ok(true);
         }
         if let Some(chain) = self.find_end(function, run, chain)? {

@@ -25,7 +25,10 @@ use smallvec::{SmallVec, smallvec};
 /// A function with more nodes has no plain summary. Large functions seldom have a few simple cases,
 /// and to look for them would cost more than all the rest of a search.
 const MAX_SUMMARISED_NODES: usize = 400;
-/// A plain summary keeps this many cases apart.
+/// A heavy callee has one only if its result is used, it is short itself, and few heavy ones lie above it.
+const MAX_HEAVY_NODES: usize = 150;
+const MAX_HEAVY_DEPTH: u8 = 2;
+/// The plain summaries that an exact pass uses keep this many cases apart.
 const PLAIN_PASS: Pass = Pass::Merging(4);
 /// After so many summaries of one function for one goal, its callers tell it less. After the second
 /// number they no longer say exactly which argument is followed, which ends every recursion.
@@ -274,6 +277,7 @@ impl<'p> Explorer<'_, 'p> {
                     function: callee,
                     goal: self.goal,
                     pass: self.pass,
+                    depth: 0,
                     progress: run.progress(),
                     entry: entry.state,
                 };
@@ -281,19 +285,15 @@ impl<'p> Explorer<'_, 'p> {
                 return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
             }
         }
-        if self.pass != Pass::Blind
-            && self.searcher.linked.function(callee).graph.node_count() <= MAX_SUMMARISED_NODES
-        {
-            let is_detailed = self.searcher.summaries.count(callee, None, PLAIN_PASS) < DETAILED_SUMMARIES;
+        if let Some((pass, depth)) = self.plain_summary(node, callee) {
+            let is_detailed = self.searcher.summaries.count(callee, None, pass) < DETAILED_SUMMARIES;
             let detail = if is_detailed { Detail::Functions } else { Detail::Least };
             let entry = run.state.entry(&mut self.searcher.symbols, callee, &arguments, detail, false);
-            // The last merging pass should not be held back by the few cases of a plain summary.
-            let pass =
-                if let Pass::Merging(width @ 5..) = self.pass { Pass::Merging(width) } else { PLAIN_PASS };
             let summary = self.searcher.summary(Key {
                 function: callee,
                 goal: None,
                 pass,
+                depth,
                 progress: None,
                 entry: entry.state,
             })?;
@@ -308,6 +308,23 @@ impl<'p> Explorer<'_, 'p> {
             out.push(run);
         }
         Ok(())
+    }
+
+    /// The pass and the depth of the plain summary for a call, if it gets one.
+    fn plain_summary(&self, node: NodeId, callee: FunctionId) -> Option<(Pass, u8)> {
+        let (linked, result) = (self.searcher.linked, self.call_at(node).result);
+        let pass = match self.pass {
+            Pass::Blind => return None,
+            Pass::Exact(_) => PLAIN_PASS,
+            merging => merging,
+        };
+        let nodes = linked.function(callee).graph.node_count();
+        if !linked.footprint(callee).is_heavy {
+            return (nodes <= MAX_SUMMARISED_NODES).then_some((pass, 0));
+        }
+        let is_result_used = result.is_some_and(|result| self.blocks.dying(node).all(|dead| dead != result));
+        (is_result_used && nodes <= MAX_HEAVY_NODES && self.depth < MAX_HEAVY_DEPTH)
+            .then_some((pass, self.depth + 1))
     }
 
     fn entry(&mut self, run: &mut Run, callee: FunctionId, arguments: &mut Arguments) -> Entry {

@@ -9,7 +9,7 @@ use super::letters::{Letters, Traits};
 use super::traces::{Event, Leg, TraceId};
 use super::{GoalId, Pass, Searcher};
 use crate::base::diagnostic::Result;
-use crate::base::ids::Id;
+use crate::base::ids::{Id, IdSet};
 use crate::graph::code::{Expr, ExprId, Op, VariableId};
 use crate::graph::{EdgeId, NodeId};
 use crate::runs::question::Target;
@@ -22,6 +22,10 @@ use std::sync::Arc;
 
 /// The fuel that a run's arrival at a block costs, beside one for each node.
 const BLOCK_FUEL: u64 = 6;
+/// Where runs may be left out, one exploration takes at most this many steps for each node.
+const STEPS_PER_NODE: u64 = 60;
+/// A loop with more blocks is not widened step by step.
+const LARGE_LOOP_BLOCKS: usize = 60;
 /// The prefixes that are remembered hold this many bytes at most.
 const MAX_PREFIX_BYTES: usize = 96 << 20;
 
@@ -90,6 +94,11 @@ pub struct Explorer<'s, 'p> {
     policy: Policy,
     pending: BTreeMap<BlockId, Vec<Arrived>>,
     loop_heads: FxHashMap<BlockId, Fixpoint<Option<EdgeId>>>,
+    changed_in_loops: FxHashMap<BlockId, IdSet<VariableId>>,
+    /// How many more steps this exploration may take by itself.
+    allowance: u64,
+    /// In a plain summary: how many heavy functions lie between it and a run of some question.
+    pub depth: u8,
     /// Where the runs at each block are wanted afterwards.
     arrivals: Option<Arrivals>,
 }
@@ -112,6 +121,9 @@ impl<'s, 'p> Explorer<'s, 'p> {
             (linked.function(id), letters.as_ref().map(|letters| letters.kept.clone()).unwrap_or_default());
         let (blocks, (floating, results, pending, loop_heads)) = (function.blocks(), Default::default());
         let policy = Policy::new(pass, blocks.len(), traits);
+        let may_give_up = traits.wants_exact || !policy.merges;
+        let allowance =
+            if may_give_up { STEPS_PER_NODE * (function.graph.node_count() as u64 + 100) } else { u64::MAX };
         Ok(Self {
             searcher,
             id,
@@ -128,6 +140,9 @@ impl<'s, 'p> Explorer<'s, 'p> {
             policy,
             pending,
             loop_heads,
+            changed_in_loops: FxHashMap::default(),
+            allowance,
+            depth: 0,
             arrivals: None,
         })
     }
@@ -137,7 +152,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
     }
 
     pub fn is_out_of_fuel(&self) -> bool {
-        self.goal.is_some() && self.searcher.fuel == 0
+        self.allowance == 0 || (self.goal.is_some() && self.searcher.fuel == 0)
     }
 
     /// Lets a run begin at the function's entry.
@@ -174,8 +189,9 @@ impl<'s, 'p> Explorer<'s, 'p> {
                     }
                     let arrived = self.pending.remove(&block).expect("it was just found");
                     for (run, edge) in self.meet(block, arrived, round) {
-                        self.searcher
-                            .spend(BLOCK_FUEL + self.blocks.nodes(block).len() as u64, self.goal.is_some())?;
+                        let steps = BLOCK_FUEL + self.blocks.nodes(block).len() as u64;
+                        self.allowance = self.allowance.saturating_sub(steps);
+                        self.searcher.spend(steps, self.goal.is_some())?;
                         self.arrivals
                             .iter_mut()
                             .for_each(|arrivals| arrivals[block.index()].push(run.clone()));
@@ -192,8 +208,11 @@ impl<'s, 'p> Explorer<'s, 'p> {
 
     /// The runs that go on from a block, of those that have come to it.
     fn meet(&mut self, block: BlockId, mut arrived: Vec<Arrived>, round: u32) -> Vec<Arrived> {
+        if self.blocks.loop_at(block).is_some_and(|blocks| blocks.len() > LARGE_LOOP_BLOCKS) {
+            self.hurry_loop(block, &mut arrived, round);
+        }
         let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
-        let is_loop_head = self.blocks.is_loop_head(block);
+        let is_loop_head = self.blocks.loop_at(block).is_some();
         if arrived.len() == 1 && !is_loop_head {
             arrived[0].0.state.trim(symbols);
             return arrived;
@@ -214,6 +233,26 @@ impl<'s, 'p> Explorer<'s, 'p> {
         grown.sort_unstable();
         grown.dedup();
         grown.into_iter().map(|index| (seen.entries[index].run.clone(), seen.entries[index].with)).collect()
+    }
+
+    /// Widening would go round a large loop many times. An exact pass goes round it twice, and a merging
+    /// pass forgets at once all that the loop may change.
+    fn hurry_loop(&mut self, head: BlockId, arrived: &mut Vec<Arrived>, round: u32) {
+        if !self.policy.merges {
+            return arrived.retain(|_| round < 2);
+        }
+        if round == 0 && self.policy.width > 1 {
+            return;
+        }
+        let (code, blocks) = (&self.function.code, self.blocks);
+        let changed = self.changed_in_loops.entry(head).or_insert_with(|| {
+            let nodes = blocks.loop_at(head).into_iter().flatten().flat_map(|block| blocks.nodes(block));
+            nodes.flat_map(|node| code.at_node(node)).filter_map(Op::defined).collect()
+        });
+        for (run, _) in arrived {
+            run.state.forget_changes(&mut self.searcher.symbols, self.id, changed);
+            run.has_forgotten = true;
+        }
     }
 
     /// Takes a run through a block from the node at `position`, which it enters by `edge`.

@@ -31,7 +31,7 @@ use crate::base::ids::{IdVec, id_type};
 use crate::graph::NodeId;
 use crate::plan::formula::Quantifier;
 use crate::whole::{FunctionId, Linked};
-use ascent::{Continuations, Found};
+use ascent::{Continuations, Found, Guide};
 use automaton::Automaton;
 use explore::Prefixes;
 use letters::Alphabet;
@@ -62,16 +62,15 @@ enum Pass {
 const FIRST_PASS: Pass = Pass::Merging(1);
 /// The passes that follow while something found is unconfirmed, each with its fuel.
 const REFINEMENTS: [(Pass, u64); 3] =
-    [(Pass::Exact(6), 150_000), (Pass::Merging(32), 300_000), (Pass::Exact(32), 300_000)];
+    [(Pass::Exact(6), 1_000_000), (Pass::Merging(32), 300_000), (Pass::Exact(32), 300_000)];
 /// The fuel of a first pass, beside so much for each node of the program. It is generous, since
 /// the blind pass that takes over reports much that cannot happen.
 const FIRST_FUEL: u64 = 4_000_000;
 const FIRST_FUEL_PER_NODE: u64 = 100;
-/// With `exact` in the pattern the first pass only saves work, so it gets less.
-const FILTER_FUEL: u64 = 30_000;
-/// All the refinements of one goal share this much fuel. After that each gets a fraction of its own.
-const SHARED_FUEL: u64 = 4_000_000;
-const FRACTION_WHEN_SPENT: u64 = 16;
+/// The refinements of one goal share this much fuel, and so do its first passes if it has `exact`. No pass
+/// takes more than half of what is left, and each gets a little even when nothing is.
+const SHARED_FUEL: u64 = 3_000_000;
+const LEAST_FUEL: u64 = 10_000;
 
 /// What a searcher has done so far.
 #[derive(Clone, Debug, Default)]
@@ -92,7 +91,8 @@ struct Goal {
     targets: Targets,
     /// Whether the runs end in the activation that they start in, so that callees have no targets.
     ends_at_home: bool,
-    shared_fuel: u64,
+    /// What is left for refinements, and for first passes.
+    shared_fuel: [u64; 2],
 }
 
 /// Answers questions about the runs of one program. It keeps what it has worked out, so an answer
@@ -195,7 +195,7 @@ impl<'p> Searcher<'p> {
                 automaton,
                 targets,
                 ends_at_home,
-                shared_fuel: SHARED_FUEL,
+                shared_fuel: [SHARED_FUEL; 2],
             })
         })
     }
@@ -210,36 +210,36 @@ impl<'p> Searcher<'p> {
     ) -> Result<Vec<Found>> {
         let goal = self.goal(question, is_negated, targets, start);
         let traits = self.alphabets[question].traits;
-        let (mut possible, mut is_complete) = self.pass(
-            goal,
-            FIRST_PASS,
-            if traits.wants_exact { FILTER_FUEL } else { self.first_fuel },
-            start,
-        )?;
+        let (mut possible, mut is_complete) = match traits.wants_exact {
+            true => self.refine(goal, FIRST_PASS, u64::MAX, start, None)?,
+            false => self.pass(goal, FIRST_PASS, self.first_fuel, start, None)?,
+        };
         let mut confirmed: Vec<_> = possible.iter().filter(|found| !found.has_forgotten).cloned().collect();
         if !is_complete && !traits.wants_exact {
-            (possible, is_complete) = self.pass(goal, Pass::Blind, u64::MAX, start)?;
+            (possible, is_complete) = self.pass(goal, Pass::Blind, u64::MAX, start, None)?;
         }
         // Merging loses what `known` asks about, so there an exact pass can find more.
-        let mut may_find_more = !is_complete || traits.knows_operands;
+        let mut may_find_more = traits.knows_operands;
         for (pass, fuel) in REFINEMENTS {
-            let is_confirmed =
-                |found: &Found| confirmed.iter().any(|other| start.needs_one || other.place == found.place);
-            if !may_find_more && possible.iter().all(is_confirmed) {
+            let places: FxHashSet<_> = confirmed.iter().map(|found| found.place.clone()).collect();
+            let open = possible
+                .iter()
+                .filter(|found| !places.contains(&found.place) && (places.is_empty() || !start.needs_one));
+            if !may_find_more && open.clone().next().is_none() {
                 break;
             }
-            let (found, has_ended) = self.refine(goal, pass, fuel, start)?;
-            if matches!(pass, Pass::Exact(_)) {
+            if let Pass::Exact(_) = pass {
+                let guide = (!may_find_more).then(|| Guide::to(open));
+                let (found, _) = self.refine(goal, pass, fuel, start, guide.as_ref())?;
                 // An exact pass sees too few runs to say who is at fault.
                 let is_free = may_find_more || start.needs_one || self.goals[goal].until != Until::Exit;
-                for found in found {
-                    let is_expected = is_free || possible.iter().any(|other| other.place == found.place);
-                    if is_expected && !confirmed.iter().any(|other| other.place == found.place) {
-                        confirmed.push(found);
-                    }
-                }
+                let is_expected =
+                    |found: &Found| is_free || possible.iter().any(|other| other.place == found.place);
+                confirmed.extend(
+                    found.into_iter().filter(|found| !places.contains(&found.place) && is_expected(found)),
+                );
                 may_find_more = false;
-            } else if has_ended {
+            } else if let (found, true) = self.refine(goal, pass, fuel, start, None)? {
                 possible = found;
             }
             if traits.wants_exact {
@@ -260,18 +260,34 @@ impl<'p> Searcher<'p> {
         Ok(confirmed)
     }
 
-    fn refine(&mut self, goal: GoalId, pass: Pass, fuel: u64, start: &Start) -> Result<(Vec<Found>, bool)> {
-        let shared = self.goals[goal].shared_fuel;
-        let fuel = if shared == 0 { fuel / FRACTION_WHEN_SPENT } else { fuel };
-        let result = self.pass(goal, pass, fuel, start)?;
-        self.goals[goal].shared_fuel = shared.saturating_sub(fuel - self.fuel);
+    /// A pass that gets `fuel` from what the starts of its goal share.
+    fn refine(
+        &mut self,
+        goal: GoalId,
+        pass: Pass,
+        fuel: u64,
+        start: &Start,
+        guide: Option<&Guide>,
+    ) -> Result<(Vec<Found>, bool)> {
+        let shared = self.goals[goal].shared_fuel[usize::from(pass == FIRST_PASS)];
+        let fuel = fuel.min(shared / 2).max(LEAST_FUEL);
+        let result = self.pass(goal, pass, fuel, start, guide)?;
+        self.goals[goal].shared_fuel[usize::from(pass == FIRST_PASS)] =
+            shared.saturating_sub(fuel - self.fuel);
         Ok(result)
     }
 
     /// What one pass finds, and whether its fuel lasted.
-    fn pass(&mut self, goal: GoalId, pass: Pass, fuel: u64, start: &Start) -> Result<(Vec<Found>, bool)> {
+    fn pass(
+        &mut self,
+        goal: GoalId,
+        pass: Pass,
+        fuel: u64,
+        start: &Start,
+        guide: Option<&Guide>,
+    ) -> Result<(Vec<Found>, bool)> {
         self.fuel = fuel;
-        let found = ascent::search(self, goal, pass, start);
+        let found = ascent::search(self, goal, pass, start, guide);
         self.summaries.drop_unfinished();
         Ok((found?, self.fuel > 0))
     }

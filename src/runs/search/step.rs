@@ -367,7 +367,12 @@ impl Explorer<'_, '_> {
                 .filter(|&it| tests[it].holds(&truths))
                 .collect();
             let moves = automaton.moves(from, holding.clone())?;
-            if moves.is_empty() {
+            if moves.is_empty()
+                && self
+                    .letters
+                    .as_ref()
+                    .is_some_and(|letters| !std::ptr::eq(letters.letter(Letters::USUAL), spelled.letter))
+            {
                 self.note_settled(trace, node);
             }
             for followed in &mut run.state.followed {

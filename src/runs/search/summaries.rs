@@ -33,6 +33,8 @@ pub struct Key {
     /// `None` for a plain summary.
     pub goal: Option<GoalId>,
     pub pass: Pass,
+    /// As [`Explorer::depth`].
+    pub depth: u8,
     pub progress: Option<Progress>,
     pub entry: State,
 }
@@ -134,6 +136,7 @@ impl Searcher<'_> {
         self.summaries.draft(id).is_provisional = false;
         let mut explorer = Explorer::new(self, key.function, key.goal, key.pass, Role::Callee)?;
         let policy = explorer.policy();
+        explorer.depth = key.depth;
         explorer.enter(key.entry.clone(), key.progress);
         let results = explorer.finish()?;
         self.summaries.active.pop();

@@ -2,9 +2,13 @@
 
 use super::state::{Cell, Region, State, Status};
 use super::symbols::{Fields, Origin, Symbol, Symbols, Value};
-use crate::graph::code::{Access, FieldId};
+use crate::base::ids::IdSet;
+use crate::graph::code::{Access, FieldId, VariableId};
 use crate::whole::FunctionId;
 use smallvec::SmallVec;
+
+/// How many ended objects a summary tells its callers of.
+const MAX_DESTROYED: usize = 12;
 
 /// An argument of a call.
 #[derive(Clone, Copy, Debug)]
@@ -60,7 +64,7 @@ impl State {
                 }
             }
             let is_whole = region.field == FieldId::PLAIN || !symbols.is_input(region.address.symbol);
-            self.exposed.push(if is_whole {
+            self.add_region(if is_whole {
                 Region { address: object.value(), field: FieldId::PLAIN }
             } else {
                 region
@@ -85,9 +89,12 @@ impl State {
     pub fn destroy(&mut self, symbols: &Symbols, pointer: Value) {
         let object = symbols.object(pointer.symbol);
         self.cells.retain(|cell| symbols.object(cell.address.symbol) != object);
-        if object != Symbol::ZERO && symbols.is_input(object) && !self.destroyed.contains(&object) {
+        if object != Symbol::ZERO
+            && symbols.is_input(object)
+            && !self.destroyed.contains(&object)
+            && self.destroyed.len() < MAX_DESTROYED
+        {
             self.destroyed.push(object);
-            self.exposed.push(Region { address: object.value(), field: FieldId::PLAIN });
         }
     }
 
@@ -112,6 +119,29 @@ impl State {
                 cell.status = Status::Doubtful;
             }
         }
+    }
+
+    /// Forgets these variables, and what `function` may write, except where followed values are kept.
+    pub fn forget_changes(
+        &mut self,
+        symbols: &mut Symbols,
+        function: FunctionId,
+        variables: &IdSet<VariableId>,
+    ) {
+        let (owners, written) = (self.owners(symbols), symbols.written_by(function));
+        self.dirty = symbols.union(self.dirty, written);
+        self.is_all_exposed = true;
+        self.exposed.clear();
+        self.destroyed.clear();
+        self.cells.retain(|cell| owners.includes(symbols, cell.value));
+        self.aliases
+            .retain(|&(a, b)| owners.includes(symbols, a.value()) || owners.includes(symbols, b.value()));
+        let aliases = &self.aliases;
+        self.variables.retain(|&(variable, value)| {
+            !variables.contains(variable)
+                || owners.includes(symbols, value)
+                || aliases.iter().any(|&(a, b)| [a, b].contains(&value.symbol))
+        });
     }
 
     /// Does what the callee's footprint allows, and gives its result.

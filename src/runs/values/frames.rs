@@ -198,6 +198,11 @@ impl State {
         exposed
             .into_iter()
             .for_each(|region| self.expose_argument(symbols, region, arguments, exit.followed.is_empty()));
+        for argument in arguments.iter().filter(|argument| {
+            exit.is_all_exposed && argument.is_pointer && argument.value.symbol != Symbol::ZERO
+        }) {
+            self.expose(symbols, Region { address: argument.value, field: argument.field });
+        }
         destroyed.into_iter().for_each(|pointer| self.destroy(symbols, pointer));
         cells.into_iter().for_each(|cell| self.take_cell(symbols, cell, arguments));
         if let Some(result) = result {

@@ -8,7 +8,8 @@ use super::conditions::difference_of;
 use super::ranges::Ranges;
 use super::state::{Bits, Cell, Fact, Fate, Followed, State, Status};
 use super::symbols::{Origin, Symbol, Symbols, Value};
-use crate::graph::code::{Operator, Width};
+use crate::base::ids::Id;
+use crate::graph::code::{Operator, VariableId, Width};
 use smallvec::SmallVec;
 
 /// `joined` is `left` in the left state, and `right` in the right one.
@@ -70,16 +71,32 @@ impl Join<'_, '_> {
             self.joined.variables.push((variable, value));
         }
         for &(variable, value) in only_right.into_iter().chain(others) {
-            let value = self.value(unset(variable), value);
-            self.joined.set(variable, value);
-            self.has_grown = true;
+            if right.owners(self.symbols).includes(self.symbols, value) || self.is_shared(variable, value) {
+                let value = self.value(unset(variable), value);
+                self.joined.set(variable, value);
+                self.has_grown = true;
+            }
         }
+    }
+
+    /// Whether something else has the value of a variable on the right, so that the two may be aliases.
+    fn is_shared(&self, variable: VariableId, value: Value) -> bool {
+        let is_copy = |&(other, held): &(VariableId, Value)| other != variable && held.symbol == value.symbol;
+        let is_stored = |cell: &Cell| cell.value.symbol == value.symbol;
+        value.symbol != Symbol::ZERO
+            && (!self.symbols.has_locals(value.symbol)
+                || self.right.variables.iter().any(is_copy)
+                || self.right.cells.iter().any(is_stored))
     }
 
     fn regions(&mut self) {
         let (left, right) = (self.left, self.right);
         self.joined.exposed.clone_from(&left.exposed);
-        self.joined.exposed.extend(right.exposed.iter().filter(|region| !left.exposed.contains(region)));
+        self.joined.is_all_exposed = left.is_all_exposed || right.is_all_exposed;
+        for region in right.exposed.iter().filter(|region| !left.exposed.contains(region)) {
+            self.joined.add_region(*region);
+        }
+        self.has_grown |= self.joined.is_all_exposed != left.is_all_exposed;
         self.joined.destroyed =
             left.destroyed.iter().copied().filter(|it| right.destroyed.contains(it)).collect();
         self.has_grown |= self.joined.exposed.len() > left.exposed.len()
@@ -353,8 +370,8 @@ impl Join<'_, '_> {
 /// Local symbols from here on stand for variables that one side of a join has not set.
 const UNSET: Symbol = Symbol::local(1 << 30);
 
-fn unset(variable: crate::graph::code::VariableId) -> Value {
-    Symbol::local((1 << 30) + crate::base::ids::Id::index(variable) as u32).value()
+fn unset(variable: VariableId) -> Value {
+    Symbol::local((1 << 30) + variable.index() as u32).value()
 }
 
 impl State {

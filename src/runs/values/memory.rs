@@ -91,7 +91,7 @@ fn constant_cells(
 
 impl State {
     pub(super) fn is_exposed(&self, symbols: &Symbols, address: Value, field: FieldId) -> bool {
-        self.exposed.iter().any(|region| region.covers(symbols, address, field))
+        self.is_all_exposed || self.exposed.iter().any(|region| region.covers(symbols, address, field))
     }
 
     fn may_overlap(&self, symbols: &Symbols, cell: &Cell, address: Value, access: Access) -> bool {
@@ -152,7 +152,11 @@ impl State {
         let objects =
             self.aliases_of(symbols.object(address.symbol)).map(|alias| alias.value().plus(address.offset));
         for source in objects.chain([address]).filter(|_| !is_overwritten).collect::<SmallVec<[_; 2]>>() {
-            candidates.extend(self.initial(symbols, source, access).map(Symbol::value));
+            let initial = self.initial(symbols, source, access);
+            let is_met = |initial: &Symbol| {
+                !symbols.fields(self.dirty).contains(access.field) || self.has_holder(symbols, *initial)
+            };
+            candidates.extend(initial.filter(is_met).map(Symbol::value));
         }
         for candidate in candidates {
             self.may_be(symbols, fresh, candidate);

@@ -7,9 +7,11 @@ use smallvec::SmallVec;
 
 /// Cells and facts beyond these numbers are forgotten, the oldest first. Every step costs time in
 /// proportion to them, and what was learnt long ago is seldom asked about again.
-const MAX_CELLS: usize = 24;
+const MAX_CELLS: usize = 16;
 const MAX_PINNED_CELLS: usize = 12;
-const MAX_FACTS: usize = 32;
+const MAX_FACTS: usize = 20;
+const MAX_ALIASES: usize = 16;
+const MAX_REGIONS: usize = 8;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct State {
@@ -26,6 +28,8 @@ pub struct State {
     pub(super) dirty: Fields,
     /// The parts of input objects that are no longer pristine.
     pub(super) exposed: Vec<Region>,
+    /// Whether there were too many such parts, so that nothing is pristine.
+    pub(super) is_all_exposed: bool,
     /// The input objects that have ended.
     pub(super) destroyed: Vec<Symbol>,
     pub followed: SmallVec<[Followed; 1]>,
@@ -193,6 +197,41 @@ impl State {
         }
     }
 
+    pub(super) fn add_region(&mut self, region: Region) {
+        if self.exposed.len() == MAX_REGIONS {
+            self.is_all_exposed = true;
+        } else if !self.exposed.contains(&region) {
+            self.exposed.push(region);
+        }
+    }
+
+    /// Whether a variable, a cell, the result or a followed value has the object.
+    pub(super) fn has_holder(&self, symbols: &Symbols, object: Symbol) -> bool {
+        let values = self.variables.iter().map(|&(_, value)| value).chain(self.result);
+        let mut values =
+            values.chain(self.followed.iter().map(|it| it.value)).chain(self.cells.iter().map(|it| it.value));
+        values.any(|value| symbols.holds(value.symbol, object))
+    }
+
+    /// An initial value that nothing holds, and that cannot be read again, will not be met again.
+    fn drop_aliases(&mut self, symbols: &Symbols) {
+        let is_gone = |symbol: Symbol| {
+            matches!(symbols.origin(symbol), Origin::Initial(_))
+                && symbols.fields(self.dirty).contains(symbols.access(symbol).field)
+                && !self.has_holder(symbols, symbol)
+        };
+        let mut aliases: Vec<_> =
+            self.aliases.iter().copied().filter(|&(a, b)| !is_gone(a) && !is_gone(b)).collect();
+        let mut excess = aliases.len().saturating_sub(MAX_ALIASES);
+        aliases.retain(|&(a, b)| {
+            let is_evicted =
+                excess > 0 && !self.is_followed(symbols, a.value()) && !self.is_followed(symbols, b.value());
+            excess -= usize::from(is_evicted);
+            !is_evicted
+        });
+        self.aliases = aliases;
+    }
+
     /// Removes the cell at this index. Its address is then not pristine, unless it held its initial value.
     pub(super) fn forget_cell(&mut self, symbols: &mut Symbols, index: usize) {
         let cell = self.cells.remove(index);
@@ -212,7 +251,7 @@ impl State {
             return;
         }
         if cell.access.size > LARGEST_SCALAR {
-            self.exposed.push(Region { address: object.value(), field: FieldId::PLAIN });
+            self.add_region(Region { address: object.value(), field: FieldId::PLAIN });
         } else {
             self.dirty = symbols.with_field(self.dirty, cell.access.field);
         }
@@ -220,7 +259,9 @@ impl State {
 
     /// Collects garbage if there may be much of it.
     pub fn trim(&mut self, symbols: &mut Symbols) {
-        if self.cells.len() > MAX_CELLS + MAX_PINNED_CELLS / 2 || self.facts.len() > MAX_FACTS + MAX_FACTS / 4
+        if self.cells.len() > MAX_CELLS + MAX_PINNED_CELLS / 2
+            || self.facts.len() > MAX_FACTS + MAX_FACTS / 4
+            || self.aliases.len() > 2 * MAX_ALIASES
         {
             self.collect_garbage(symbols);
         }
@@ -257,6 +298,9 @@ impl State {
         }
         self.facts.retain(|fact| is_reached(symbols, fact.symbol));
         self.aliases.retain(|&(a, b)| is_reached(symbols, a) && is_reached(symbols, b));
+        if !self.aliases.is_empty() {
+            self.drop_aliases(symbols);
+        }
         self.evict_facts(symbols);
     }
 
