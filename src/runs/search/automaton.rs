@@ -29,6 +29,8 @@ pub struct Outlook {
     pub is_quiet: bool,
     /// Whether a step can move it on when it has no followed value, and is not at home.
     pub moves_unaided: bool,
+    /// Whether all that a callee's steps can do is leave it as it is or make the run hopeless.
+    pub can_only_settle: bool,
     /// Whether a run through it can be wanted if no step comes upon a followed value any more.
     pub hopes_without_values: bool,
     pub hopes_away_from_home: bool,
@@ -138,7 +140,13 @@ impl Automaton {
             .hopes
             .each_ref()
             .map(|distances| self.is_negated || states.iter().any(|state| distances[state] != u32::MAX));
+        let is_absorbing = |state: StateId| self.transitions(&StateSet::from_iter([state])).any(accepts_all);
+        let only_settles = |(from, guard, to): (StateId, GuardId, StateId)| match self.is_negated {
+            true => is_absorbing(to) || (from == to && always_holds(guard)),
+            false => from == to,
+        };
         let outlook = Outlook {
+            can_only_settle: self.transitions(&states).all(only_settles),
             is_wanted: accepts != self.is_negated,
             is_hopeless: self.is_negated && self.transitions(&states).any(accepts_all),
             is_quiet: usual_next == states && guards.iter().all(|guard| usually(guard).is_some()),

@@ -5,13 +5,13 @@
 //! share, or by the callee's footprint if that is too large for one. A function outside the program
 //! does what its model says.
 
-use super::Pass;
 use super::explore::{Explorer, Hit, Results, Role};
 use super::frontier::Run;
 use super::letters::{Letters, Moment};
 use super::step::{Reading, Spelled, take};
 use super::summaries::Key;
 use super::traces::{Event, Leg};
+use super::{FIRST_PASS, Pass};
 use crate::automaton::GuardSet;
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
@@ -34,6 +34,11 @@ const PLAIN_PASS: Pass = Pass::Merging(4);
 /// number they no longer say exactly which argument is followed, which ends every recursion.
 const DETAILED_SUMMARIES: u32 = 16;
 const EXACT_SUMMARIES: u32 = 256;
+/// With `exact` in the pattern, a run is dropped where it would need more summaries of one function, or lie
+/// below more heavy ones.
+const CAPPED_SUMMARIES: u32 = 24;
+const MAX_ENTERED_DEPTH: u8 = 3;
+const PASSED_BY_DEPTH: u8 = 2;
 /// The fuel for applying one case of a summary.
 const CASE_FUEL: u64 = 8;
 
@@ -272,15 +277,23 @@ impl<'p> Explorer<'_, 'p> {
         }
         if self.goal.is_some() && (run.reading.is_some() || !run.state.followed.is_empty()) {
             let entry = self.entry(&mut run, callee, &mut arguments);
-            if entry.reaches_followed || self.may_move_automaton(&mut run, callee)? {
+            let depth = self.depth + u8::from(self.searcher.linked.footprint(callee).is_heavy);
+            if self.may_pass_by(&run, callee, &arguments)? {
+                run.has_forgotten |= self.pass == FIRST_PASS;
+            } else if entry.reaches_followed || self.may_move_automaton(&mut run, callee)? {
                 let key = Key {
                     function: callee,
                     goal: self.goal,
                     pass: self.pass,
-                    depth: 0,
+                    depth: depth.min(MAX_ENTERED_DEPTH),
                     progress: run.progress(),
                     entry: entry.state,
                 };
+                let is_too_costly =
+                    depth > MAX_ENTERED_DEPTH || self.searcher.summaries.has_too_many(&key, CAPPED_SUMMARIES);
+                if self.traits.wants_exact && is_too_costly {
+                    return Ok(());
+                }
                 let summary = self.searcher.summary(key)?;
                 return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
             }
@@ -299,7 +312,12 @@ impl<'p> Explorer<'_, 'p> {
             })?;
             return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
         }
-        if self.searcher.returning.may_return(self.searcher.linked, self.searcher.models, callee) {
+        if self.searcher.returning.may_return(
+            self.searcher.linked,
+            self.searcher.models,
+            callee,
+            &mut |_, _| Ok(true),
+        )? {
             if self.pass != Pass::Blind {
                 let result = run.state.apply_footprint(&mut self.searcher.symbols, callee, &arguments);
                 self.set_result(&mut run.state, node, result);
@@ -308,6 +326,33 @@ impl<'p> Explorer<'_, 'p> {
             out.push(run);
         }
         Ok(())
+    }
+
+    /// Whether a heavy callee is taken to leave the run as it is. That finds all the runs that entering it
+    /// would, if it can only settle them and cannot overwrite a followed value. It finds no others, as long as
+    /// the conditions allow its path of usual steps. So a first pass does it at once, and others further down.
+    fn may_pass_by(&mut self, run: &Run, callee: FunctionId, arguments: &[Given]) -> Result<bool> {
+        let (Some(outlook), Some(goal)) =
+            (self.outlook(run), self.goal.map(|goal| &self.searcher.goals[goal]))
+        else {
+            return Ok(false);
+        };
+        let (linked, question) = (self.searcher.linked, goal.question);
+        let may_try = linked.footprint(callee).is_heavy
+            && goal.until == Until::Exit
+            && outlook.can_only_settle
+            && outlook.is_quiet
+            && (self.pass == FIRST_PASS || self.depth >= PASSED_BY_DEPTH)
+            && !self.searcher.is_reference
+            && !self.traits.watches_fates
+            && !run.state.may_be_overwritten(&self.searcher.symbols, callee, arguments);
+        Ok(may_try
+            && self.searcher.alphabets[question].has_usual_path(
+                linked,
+                self.searcher.models,
+                callee,
+                &mut self.searcher.held_bytes,
+            )?)
     }
 
     /// The pass and the depth of the plain summary for a call, if it gets one.
@@ -323,8 +368,8 @@ impl<'p> Explorer<'_, 'p> {
             return (nodes <= MAX_SUMMARISED_NODES).then_some((pass, 0));
         }
         let is_result_used = result.is_some_and(|result| self.blocks.dying(node).all(|dead| dead != result));
-        (is_result_used && nodes <= MAX_HEAVY_NODES && self.depth < MAX_HEAVY_DEPTH)
-            .then_some((pass, self.depth + 1))
+        let depth = if self.goal.is_some() { 0 } else { self.depth };
+        (is_result_used && nodes <= MAX_HEAVY_NODES && depth < MAX_HEAVY_DEPTH).then_some((pass, depth + 1))
     }
 
     fn entry(&mut self, run: &mut Run, callee: FunctionId, arguments: &mut Arguments) -> Entry {

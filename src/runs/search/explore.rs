@@ -23,7 +23,7 @@ use std::sync::Arc;
 /// The fuel that a run's arrival at a block costs, beside one for each node.
 const BLOCK_FUEL: u64 = 6;
 /// Where runs may be left out, one exploration takes at most this many steps for each node.
-const STEPS_PER_NODE: u64 = 60;
+const STEPS_PER_NODE: u64 = 40;
 /// A loop with more blocks is not widened step by step.
 const LARGE_LOOP_BLOCKS: usize = 60;
 /// The prefixes that are remembered hold this many bytes at most.
@@ -97,7 +97,7 @@ pub struct Explorer<'s, 'p> {
     changed_in_loops: FxHashMap<BlockId, IdSet<VariableId>>,
     /// How many more steps this exploration may take by itself.
     allowance: u64,
-    /// In a plain summary: how many heavy functions lie between it and a run of some question.
+    /// In a summary: how many heavy functions lie above it and are summarised in the same way, itself included.
     pub depth: u8,
     /// Where the runs at each block are wanted afterwards.
     arrivals: Option<Arrivals>,
@@ -380,6 +380,11 @@ impl<'s, 'p> Explorer<'s, 'p> {
         // No step has shown that an exception ends the variables, or that a call was the last node.
         if self.keeps_dead_holders() && !self.read_late_losses(&mut run, node) {
             return;
+        }
+        // Exits that differ in little end a recursion sooner, and are cheaper to apply.
+        if self.pass == super::FIRST_PASS && self.searcher.linked.footprint(self.id).is_heavy {
+            run.state.forget_details(&mut self.searcher.symbols, self.id);
+            run.has_forgotten = true;
         }
         run.state.collect_garbage(&mut self.searcher.symbols);
         self.results.exits.push(Exit { run, node });

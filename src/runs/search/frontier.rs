@@ -13,6 +13,8 @@ use std::hash::{BuildHasher, Hash};
 
 /// Beyond this many shapes with one state of the automaton, the followed values count as escaped.
 const MAX_SHAPES: usize = 24;
+/// The same where runs may be left out.
+const MAX_EXACT_SHAPES: usize = 6;
 /// How many times a loop is gone round before its runs are merged with earlier ones.
 const UNROLLED_ROUNDS: u32 = 2;
 /// A merged state that has grown this often is taken to be stable. Widening ends it far sooner,
@@ -76,6 +78,10 @@ impl Policy {
         Self { width: scaled.min(width.into()), merges, is_thrifty: width <= Self::THRIFTY_WIDTH, traits }
     }
 
+    fn max_shapes(&self) -> usize {
+        if self.traits.wants_exact { MAX_EXACT_SHAPES } else { MAX_SHAPES }
+    }
+
     /// `tag` is whatever else keeps runs apart at this point.
     pub fn kind(&self, symbols: &Symbols, run: &Run, tag: impl Hash) -> Kind {
         let fate = |fate: Fate| self.traits.watches_fates.then_some(fate);
@@ -99,8 +105,8 @@ impl Policy {
         for (mut kind, mut run, with) in runs {
             let last = kept.last().map(|&(kind, ..)| kind).filter(|last| last.control == kind.control);
             shapes = if last.is_none() { 1 } else { shapes + usize::from(last != Some(kind)) };
-            if shapes > MAX_SHAPES {
-                if !self.merges {
+            if shapes > self.max_shapes() {
+                if !self.merges || self.traits.wants_exact {
                     continue;
                 }
                 kind.shape = 0;
@@ -198,8 +204,8 @@ impl<T> Fixpoint<T> {
     ) -> Option<usize> {
         if !self.entries.iter().any(|entry| entry.kind == kind) {
             let shapes = self.entries.iter().filter(|entry| entry.kind.control == kind.control).count();
-            if shapes >= MAX_SHAPES * policy.width.min(4) {
-                if !policy.merges {
+            if shapes >= policy.max_shapes() * policy.width.min(4) {
+                if !policy.merges || policy.traits.wants_exact {
                     return None;
                 }
                 kind.shape = 0;

@@ -2,13 +2,14 @@
 //! **probes** of the state. Most steps have the usual letter, in which no static part holds.
 
 use super::operands::Operands;
+use super::returning::Returning;
 use crate::automaton::{GuardId, GuardSet};
 use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdVec};
 use crate::graph::EdgeId;
 use crate::graph::code::{Expr, ExprId, GlobalId, VariableId};
-use crate::runs::question::{Atom, Question, StepTests, Test};
+use crate::runs::question::{Atom, Model, Question, StepTests, Test};
 use crate::term::{Term, TermId, Terms};
 use crate::whole::{FunctionId, Linked};
 use rayon::prelude::*;
@@ -246,6 +247,8 @@ pub struct Alphabet<'p> {
     letters: FxHashMap<FunctionId, Arc<Letters>>,
     /// With those of the callees.
     marks: FxHashMap<FunctionId, Marks>,
+    /// By usual steps alone.
+    returning: Returning,
 }
 
 impl<'p> Alphabet<'p> {
@@ -260,7 +263,13 @@ impl<'p> Alphabet<'p> {
             knows_followed: has(|atom| *atom == Atom::Known(true)),
             knows_operands: has(|atom| *atom == Atom::Known(false)),
         };
-        Self { question, traits, letters: FxHashMap::default(), marks: FxHashMap::default() }
+        Self {
+            question,
+            traits,
+            letters: FxHashMap::default(),
+            marks: FxHashMap::default(),
+            returning: Returning::default(),
+        }
     }
 
     pub fn letters(
@@ -302,6 +311,22 @@ impl<'p> Alphabet<'p> {
             }
         }
         Ok(&self.marks[&function])
+    }
+
+    /// Whether some path through the function, and through its callees, has only usual steps.
+    pub fn has_usual_path(
+        &mut self,
+        linked: &Linked,
+        models: &[Model],
+        function: FunctionId,
+        held_bytes: &mut usize,
+    ) -> Result<bool> {
+        let mut returning = std::mem::take(&mut self.returning);
+        let mut is_usual =
+            |id, edge| Ok(self.letters(linked, id, held_bytes)?.number(edge) == Letters::USUAL);
+        let found = returning.may_return(linked, models, function, &mut is_usual);
+        self.returning = returning;
+        found
     }
 
     fn spell_all(&mut self, linked: &Linked, functions: &[FunctionId], held_bytes: &mut usize) -> Result<()> {

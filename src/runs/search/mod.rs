@@ -67,10 +67,10 @@ const REFINEMENTS: [(Pass, u64); 3] =
 /// the blind pass that takes over reports much that cannot happen.
 const FIRST_FUEL: u64 = 4_000_000;
 const FIRST_FUEL_PER_NODE: u64 = 100;
-/// The refinements of one goal share this much fuel, and so do its first passes if it has `exact`. No pass
+/// The refinements of one goal share this much fuel and a step for each node of the program, and so do its first passes if it has `exact`. No pass
 /// takes more than half of what is left, and each gets a little even when nothing is.
-const SHARED_FUEL: u64 = 3_000_000;
-const LEAST_FUEL: u64 = 10_000;
+const SHARED_FUEL: u64 = 700_000;
+const LEAST_FUEL: u64 = 4_000;
 
 /// What a searcher has done so far.
 #[derive(Clone, Debug, Default)]
@@ -113,7 +113,8 @@ pub struct Searcher<'p> {
     continuations: Continuations,
     returning: Returning,
     fuel: u64,
-    first_fuel: u64,
+    /// How many nodes the program has.
+    nodes: u64,
     effort: Effort,
     /// The bytes of the states that the tables above hold.
     held_bytes: usize,
@@ -137,7 +138,7 @@ impl<'p> Searcher<'p> {
             continuations: Continuations::default(),
             returning: Returning::default(),
             fuel: 0,
-            first_fuel: FIRST_FUEL + FIRST_FUEL_PER_NODE * nodes as u64,
+            nodes: nodes as u64,
             effort: Effort::default(),
             held_bytes: 0,
             charge: Charge::default(),
@@ -195,7 +196,7 @@ impl<'p> Searcher<'p> {
                 automaton,
                 targets,
                 ends_at_home,
-                shared_fuel: [SHARED_FUEL; 2],
+                shared_fuel: [SHARED_FUEL + self.nodes; 2],
             })
         })
     }
@@ -212,7 +213,9 @@ impl<'p> Searcher<'p> {
         let traits = self.alphabets[question].traits;
         let (mut possible, mut is_complete) = match traits.wants_exact {
             true => self.refine(goal, FIRST_PASS, u64::MAX, start, None)?,
-            false => self.pass(goal, FIRST_PASS, self.first_fuel, start, None)?,
+            false => {
+                self.pass(goal, FIRST_PASS, FIRST_FUEL + FIRST_FUEL_PER_NODE * self.nodes, start, None)?
+            }
         };
         let mut confirmed: Vec<_> = possible.iter().filter(|found| !found.has_forgotten).cloned().collect();
         if !is_complete && !traits.wants_exact {

@@ -1,9 +1,15 @@
-//! Which functions can return at all, whatever their conditions. It is worked out on demand.
+//! Which functions can return at all, whatever their conditions, if some edges are barred. It is worked
+//! out on demand.
 
+use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdSet};
+use crate::graph::EdgeId;
 use crate::runs::question::Model;
 use crate::whole::{BlockId, FunctionId, Linked};
 use rustc_hash::FxHashMap;
+
+/// Whether a path may take this edge. It must give the same answers in every call on one [`Returning`].
+pub type IsOpen<'a> = &'a mut dyn FnMut(FunctionId, EdgeId) -> Result<bool>;
 
 #[derive(Default)]
 pub struct Returning {
@@ -16,16 +22,22 @@ pub struct Returning {
 }
 
 impl Returning {
-    pub fn may_return(&mut self, linked: &Linked, models: &[Model], function: FunctionId) -> bool {
+    pub fn may_return(
+        &mut self,
+        linked: &Linked,
+        models: &[Model],
+        function: FunctionId,
+        is_open: IsOpen,
+    ) -> Result<bool> {
         self.enter(linked, function);
         while !self.returns.contains(function)
             && let Some((id, block)) = self.worklist.pop()
         {
             if !self.returns.contains(id) {
-                self.cross(linked, models, id, block);
+                self.cross(linked, models, id, block, is_open)?;
             }
         }
-        self.returns.contains(function)
+        Ok(self.returns.contains(function))
     }
 
     fn enter(&mut self, linked: &Linked, id: FunctionId) {
@@ -39,9 +51,22 @@ impl Returning {
         }
     }
 
-    fn cross(&mut self, linked: &Linked, models: &[Model], id: FunctionId, block: BlockId) {
+    fn cross(
+        &mut self,
+        linked: &Linked,
+        models: &[Model],
+        id: FunctionId,
+        block: BlockId,
+        is_open: IsOpen,
+    ) -> Result<()> {
         let (function, blocks) = (linked.function(id), linked.function(id).blocks());
-        let last = blocks.nodes(block).next_back().expect("a block has a node");
+        let mut nodes = blocks.nodes(block);
+        let last = nodes.next_back().expect("a block has a node");
+        for edge in nodes.flat_map(|node| blocks.leaving(node)) {
+            if !is_open(id, edge)? {
+                return Ok(());
+            }
+        }
         let targets = function.targets(last);
         let mut goes_on = targets.is_empty();
         for target in targets {
@@ -59,9 +84,12 @@ impl Returning {
             self.returns.insert(id);
             self.worklist.extend(self.waiting.remove(&id).unwrap_or_default());
         } else if goes_on {
-            blocks
-                .leaving(last)
-                .for_each(|edge| self.reach(id, blocks.block_of(function.graph.edge(edge).target)));
+            for edge in blocks.leaving(last) {
+                if is_open(id, edge)? {
+                    self.reach(id, blocks.block_of(function.graph.edge(edge).target));
+                }
+            }
         }
+        Ok(())
     }
 }

@@ -22,6 +22,9 @@ use std::rc::Rc;
 /// How many summaries are made inside each other. Each takes some kilobytes of stack.
 const MAX_NESTING: usize = 64;
 
+/// Where runs may be left out, a summary in a recursion is made no more often than this.
+const MAX_ATTEMPTS: u32 = 3;
+
 id_type! {
     /// A summary. Those made later are mostly callees of those made earlier.
     SummaryId
@@ -44,6 +47,8 @@ pub struct Key {
 struct Draft {
     exits: Fixpoint<NodeId>,
     hits: Fixpoint<(Option<Target>, NodeId)>,
+    /// How often it has been made.
+    attempts: u32,
     /// How often it has grown.
     rounds: u32,
     /// The summaries that have used it.
@@ -67,6 +72,11 @@ pub struct Summaries {
 impl Summaries {
     pub fn count(&self, function: FunctionId, goal: Option<GoalId>, pass: Pass) -> u32 {
         self.counts.get(&(function, goal, pass)).copied().unwrap_or(0)
+    }
+
+    /// Whether the key is new, and its function has this many summaries of its kind already.
+    pub fn has_too_many(&self, key: &Key, limit: u32) -> bool {
+        self.count(key.function, key.goal, key.pass) >= limit && !self.ids.contains_key(key)
     }
 
     /// Forgets the summaries that a pass has left unfinished for want of fuel.
@@ -121,7 +131,11 @@ impl Searcher<'_> {
     /// Makes the stale summaries again, callees first, until none grows.
     fn finish_summaries(&mut self) -> Result<()> {
         while let Some(id) = self.summaries.stale.pop_last() {
-            if self.summaries.drafts.contains_key(&id) {
+            let Some((key, draft)) = self.summaries.drafts.get(&id) else { continue };
+            let wants_exact =
+                key.goal.is_some_and(|goal| self.alphabets[self.goals[goal].question].traits.wants_exact);
+            let may_stop = wants_exact || matches!(key.pass, Pass::Exact(_));
+            if !may_stop || draft.attempts < MAX_ATTEMPTS {
                 self.make_summary(id)?;
             }
         }
@@ -134,6 +148,7 @@ impl Searcher<'_> {
         let key = self.summaries.drafts[&id].0.clone();
         self.summaries.active.push(id);
         self.summaries.draft(id).is_provisional = false;
+        self.summaries.draft(id).attempts += 1;
         let mut explorer = Explorer::new(self, key.function, key.goal, key.pass, Role::Callee)?;
         let policy = explorer.policy();
         explorer.depth = key.depth;

@@ -121,6 +121,34 @@ impl State {
         }
     }
 
+    /// Whether the callee may write a cell that keeps a followed value, or return one.
+    pub fn may_be_overwritten(&self, symbols: &Symbols, callee: FunctionId, arguments: &[Given]) -> bool {
+        let (footprint, owners) = (symbols.linked.footprint(callee), self.owners(symbols));
+        let is_written = |cell: &Cell| {
+            let is_given = |(position, given): (usize, &Given)| {
+                (given.value == cell.address && footprint.uses.stored_to.contains(position))
+                    || (given.value.symbol == cell.address.symbol && footprint.uses.copied.contains(position))
+            };
+            self.is_followed(symbols, cell.value)
+                && (footprint.writes.contains(cell.access.field)
+                    || arguments.iter().enumerate().any(is_given))
+        };
+        let is_returned = |(position, given): (usize, &Given)| {
+            footprint.uses.returned.contains(position) && owners.includes(symbols, given.value)
+        };
+        self.cells.iter().any(is_written) || arguments.iter().enumerate().any(is_returned)
+    }
+
+    /// Keeps only what concerns the followed values and the result, as after a call of `function` by its footprint.
+    pub fn forget_details(&mut self, symbols: &mut Symbols, function: FunctionId) {
+        self.forget_changes(symbols, function, &IdSet::default());
+        let values = self.followed.iter().map(|followed| followed.value).chain(self.result);
+        let kept: SmallVec<[_; 4]> = values.map(|value| value.symbol).collect();
+        let is_about = |fact: Symbol, kept: Symbol| symbols.any_leaf(kept, &mut |leaf| leaf == fact);
+        self.facts
+            .retain(|fact| kept.iter().any(|&symbol| symbol == fact.symbol || is_about(fact.symbol, symbol)));
+    }
+
     /// Forgets these variables, and what `function` may write, except where followed values are kept.
     pub fn forget_changes(
         &mut self,
