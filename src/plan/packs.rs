@@ -45,6 +45,7 @@ pub const PACKS: &[Pack] = &[
     pack!("invariant"),
     pack!("library"),
     pack!("opt"),
+    pack!("resource"),
     pack!("source"),
     pack!("uninit"),
     pack!("values"),
