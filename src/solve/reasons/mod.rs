@@ -146,7 +146,11 @@ impl<'a> Explainer<'a> {
             (self.only_paths, self.any_path) = (true, any_path);
             let reasons = self.explain(query, &given)?.1.into_iter().rev();
             let with_paths = reasons.filter(|reason| reason.witness.is_some());
-            if let Some(reason) = with_paths.min_by_key(|reason| reason.depth) {
+            // A path of no steps, such as `some { () : $exit }` has, shows nothing.
+            let is_empty = |path: &Witness| path.edges().is_empty() && path.run().len() < 2;
+            if let Some(reason) =
+                with_paths.min_by_key(|reason| (reason.witness().is_some_and(is_empty), reason.depth))
+            {
                 return Ok(reason.witness);
             }
         }
