@@ -129,6 +129,13 @@ pub fn is_overdraft(error: &Error) -> bool {
     })
 }
 
+/// Whether `error` says that some condition, or the work as a whole, needs more than the current budget.
+pub fn is_exhausted_by(error: &Error) -> bool {
+    current().is_some_and(|Budget(account)| {
+        error.diagnostics()[0].message().ends_with(&format!("budget of {} bytes", account.max_bytes))
+    })
+}
+
 /// Fails if the current budget is cancelled or overdrawn.
 #[inline]
 pub fn check() -> Result<(), Exceeded> {

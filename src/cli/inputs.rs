@@ -83,7 +83,7 @@ pub const MOST_NAMES_SHOWN: usize = 8;
 
 impl Inputs {
     /// Does `work` on every graph, and passes the results to `take` in the order of the inputs. A bad
-    /// input is reported, and the others are still worked on.
+    /// input is reported, and the others are still worked on, unless the budget has run out.
     pub fn for_each<W: Work>(
         &self,
         paths: &[PathBuf],
@@ -115,6 +115,11 @@ impl Inputs {
                     Ok((done, reading, nodes, edges)) => {
                         totals.add_graph(nodes, edges, reading);
                         take(done)?;
+                    }
+                    // The budget is shared, so the remaining graphs would most likely fail alike.
+                    Err(error) if budget::is_exhausted_by(&error) => {
+                        totals.fail(&error);
+                        return Ok(totals);
                     }
                     Err(error) => totals.fail(&error),
                 }

@@ -107,6 +107,7 @@ fn max_memory_bounds_the_tables_of_all_threads() {
     for jobs in [1, 2] {
         let ran = sandbox.fails(&format!("{pairs} -j{jobs} --max-memory 1M"), &["budget of 1048576 bytes"]);
         assert_eq!(ran.stdout, "file\tgraph\ta\tb\n");
+        assert_eq!(ran.stderr.matches("budget of").count(), 1, "{}", ran.stderr);
     }
     assert_eq!(
         sandbox.output(&format!("{pairs} --max-memory 1G | wc -l")).trim(),
