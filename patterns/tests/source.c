@@ -82,6 +82,8 @@ void names(char small, Outer *p, void *opaque) {
     name_of(0, &global);                      // allpaths-expect: named : global.
     name_of(0, &global.b);                    // allpaths-expect: named : b.
     name_of(0, p->frame);                     // allpaths-expect: named : frame.
+    name_of(0, assignments);                  // allpaths-expect: named : assignments.
+    name_of(0, (void *) &scanf);              // allpaths-expect: named : scanf.
     name_of(0, small + 1);
     name_of(0, *p->frame);
 }

@@ -35,6 +35,8 @@ pub const ERRNO_FUNCTIONS: [&str; 4] = ["__errno_location", "__error", "__errno"
 #[derive(Clone)]
 pub enum Kind<'a> {
     Variable(Cow<'a, str>),
+    /// The address of the function with this symbol.
+    Function(String),
     /// An object that the compiler made.
     Temporary,
     /// An anonymous structure or union has no name.
@@ -166,7 +168,9 @@ impl<'a, 'b> Describer<'a, 'b> {
         }
         let term = self.expressions.expanded(value, self.terms);
         let described = match self.function.global_name(value) {
-            Some(symbol) => self.global(&symbol, term),
+            Some(symbol) => {
+                self.global(&symbol, term).or_else(|| Some(self.add(term, Kind::Function(symbol), None)))
+            }
             None => self.expressions.constant_expression(value).and_then(|form| self.form(&form, term, None)),
         };
         described.unwrap_or_else(|| self.add(term, Kind::Other, None))

@@ -3,6 +3,7 @@
 //! The expressions of a node are the operands of its `call`, `read`, `write`, `branch`, `return` or
 //! assignment, with all their parts. A cast and a `&` have the name and the field of their operand.
 
+use super::callees::source_name;
 use super::describe::{Describer, ExpressionId, Kind};
 use crate::base::ids::Id;
 use crate::format::llvm::function::{Definition, Instruction};
@@ -127,7 +128,8 @@ impl<'a> Describer<'a, '_> {
             Form::Call { callee, arguments } => {
                 let mut all: SmallVec<_> =
                     instruction.result.map(|name| self.local(name)).into_iter().collect();
-                all.extend(arguments.iter().rev().chain(callee).map(|&value| self.operand(value)));
+                let pointer = callee.iter().filter(|callee| callee.local(&self.function.tokens).is_some());
+                all.extend(arguments.iter().rev().chain(pointer).map(|&value| self.operand(value)));
                 all
             }
             Form::Store { value, .. }
@@ -167,6 +169,11 @@ impl<'a> Describer<'a, '_> {
         match &self.all[subject.index()].kind {
             Kind::Variable(name) if found.wants(SourceFact::Name) => {
                 found.add(SourceFact::Name, &[term, self.terms.symbol(name)]);
+            }
+            Kind::Function(symbol) if found.wants(SourceFact::Name) => {
+                if let Some(name) = source_name(symbol) {
+                    found.add(SourceFact::Name, &[term, self.terms.symbol(&name)]);
+                }
             }
             &Kind::Member { owner, name: Some(name) } => {
                 let name = self.terms.symbol(name);
