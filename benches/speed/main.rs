@@ -2,6 +2,7 @@
 //!
 //! It prints the tables of `docs/performance.md`, and panics if two contenders disagree.
 
+mod cookbook;
 mod corpus;
 mod flow;
 mod inputs;
@@ -27,6 +28,7 @@ const SECTIONS: &[(&str, fn())] = &[
     ("reading", queries::reading),
     ("shapes", queries::shapes),
     ("check", queries::check),
+    ("cookbook", cookbook::cookbook),
     ("project", projects::openssl),
     ("explosion", queries::explosion),
     ("runs", runs::runs),

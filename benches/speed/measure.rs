@@ -39,13 +39,13 @@ impl fmt::Display for Cost {
 pub struct Contender {
     command: Vec<PathBuf>,
     pub output: PathBuf,
-    status: i32,
+    statuses: Vec<i32>,
 }
 
 impl Contender {
     pub fn new(name: &str, program: impl AsRef<OsStr>) -> Self {
         let output = crate::scratch().join(name).with_extension("out");
-        Self { command: vec![program.as_ref().into()], output, status: 0 }
+        Self { command: vec![program.as_ref().into()], output, statuses: vec![0] }
     }
 
     pub fn allpaths(name: &str) -> Self {
@@ -63,7 +63,11 @@ impl Contender {
     }
 
     pub fn exiting_with(self, status: i32) -> Self {
-        Self { status, ..self }
+        self.exiting_with_any(&[status])
+    }
+
+    pub fn exiting_with_any(self, statuses: &[i32]) -> Self {
+        Self { statuses: statuses.into(), ..self }
     }
 
     /// A child's peak memory starts at its parent's, so a fresh, small process is put between.
@@ -72,7 +76,7 @@ impl Contender {
         let report = crate::corpus::output(command.arg("--measure").arg(&self.output).args(&self.command));
         let figures: Vec<f64> = report.split(' ').map(|figure| figure.parse().unwrap()).collect();
         let complaint = || std::fs::read_to_string(self.output.with_extension("err")).unwrap();
-        assert!(figures[0] == f64::from(self.status), "{:?}: {}", self.command, complaint());
+        assert!(self.statuses.contains(&(figures[0] as i32)), "{:?}: {}", self.command, complaint());
         Cost { seconds: figures[1], megabytes: figures[2] / 1e6 }
     }
 
@@ -83,7 +87,11 @@ impl Contender {
         let position = self.command.iter().position(|word| word == ours)?;
         let mut command = self.command.clone();
         command[position] = baseline.into();
-        Some(Self { command, output: self.output.with_extension("baseline.out"), status: self.status })
+        Some(Self {
+            command,
+            output: self.output.with_extension("baseline.out"),
+            statuses: self.statuses.clone(),
+        })
     }
 
     /// Runs it once; it panics on another status than the expected.
