@@ -2,6 +2,7 @@
 
 mod baseline;
 mod check;
+mod cookbook;
 mod flaws;
 mod liveness;
 mod opt;
