@@ -1,7 +1,6 @@
 //! The benchmark of the cookbook: each rule on SQLite's source, against compiling it.
 
-use crate::corpus::code_base;
-use crate::inputs::llvm_tool;
+use crate::inputs::{code_base, llvm_tool};
 use crate::measure::{Contender, race, table};
 use std::path::Path;
 
