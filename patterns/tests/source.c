@@ -65,6 +65,7 @@ int assignments(Outer *p, struct flags *f, int *q, int n) {
     p->w = "text";                            // allpaths-expect: assigns p->w = "text"
     global.b.c = 4;                           // allpaths-expect: assigns global.b.c = 4
     table[2].c = 5;                           // allpaths-expect: assigns table[2].c = 5
+    int sized[n];
     errno = 0;                                // allpaths-expect: assigns errno = 0
     if (n) return 1;
     return 0;

@@ -23,7 +23,8 @@ struct Line {
 pub fn write_source(graph: &Graph, place_of: impl Fn(NodeId) -> Option<Place>) -> String {
     let (listing, mut lines) = (Listing::new(graph), BTreeMap::new());
     let return_slot = listing.on_nodes.iter().flatten().find_map(|fact| returned_temporary(graph, fact));
-    for node in graph.nodes() {
+    // Without a file, the line is that of the IR.
+    for node in graph.nodes().filter(|&node| graph.origin(node).file.is_some()) {
         let Some(place) = place_of(node).filter(|place| place.line > 0) else { continue };
         let new_line = || Line { place: place.clone(), actions: Vec::new(), details: BTreeMap::new() };
         let line = lines.entry((place.file.clone(), place.line)).or_insert_with(new_line);

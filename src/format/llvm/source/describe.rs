@@ -199,6 +199,10 @@ impl<'a, 'b> Describer<'a, 'b> {
     fn declared(&self, holder: Name) -> Option<(Kind<'a>, Option<TypeId>)> {
         let (text, node) = (self.function.tokens.text, self.variable_in(holder)?.node);
         let ty = self.metadata.follow(text, node, "type").and_then(|ty| self.module.types.of_node(ty));
+        // `this` is artificial too, but is also marked as the object's pointer.
+        if self.metadata.field(text, node, "flags") == Some("DIFlagArtificial") {
+            return Some((Kind::Temporary, None));
+        }
         Some((Kind::Variable(self.metadata.name(text, node)?), ty))
     }
 

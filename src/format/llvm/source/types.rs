@@ -52,7 +52,7 @@ pub struct Record {
 }
 
 pub struct Member {
-    /// An anonymous structure or union has none, nor has a base class.
+    /// An anonymous structure or union has none, nor has a base class or a virtual table's pointer.
     pub name: Option<String>,
     pub ty: TypeId,
     /// In bits, as are the next two.
@@ -313,7 +313,11 @@ impl<'a> TypeReader<'a> {
             let has_room =
                 matches!(tag, "DW_TAG_member" | "DW_TAG_inheritance") && !flags.contains("StaticMember");
             has_room.then(|| Member {
-                name: self.metadata.name(self.text, node).map(Into::into),
+                name: self
+                    .metadata
+                    .name(self.text, node)
+                    .filter(|_| !flags.contains("Artificial"))
+                    .map(Into::into),
                 ty: self.base(node),
                 offset: self.number(node, "offset").unwrap_or(0),
                 bits: self.number(node, "size").unwrap_or(0),
