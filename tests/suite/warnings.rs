@@ -49,12 +49,42 @@ fn other_names_are_not() {
 }
 
 #[test]
+fn a_list_or_a_table_may_name_more_functions_than_the_inputs_have() {
+    let missing = |patterns: &str| -> Vec<_> {
+        warnings(patterns).iter().map(|warning| warning.split('`').nth(1).unwrap().to_owned()).collect()
+    };
+    for (names, expected) in [
+        (&["malloc", "strdup"][..], &[][..]),
+        (&["malloc", "calloc"], &[]),
+        (&["malloc", "strdup", "chdri"], &["chdri"]),
+        (&["fopen", "strdup"], &["fopen", "strdup"]),
+    ] {
+        let list = format!("select $n where call($f, _) at $n, member($f, [{}])", names.join(", "));
+        let facts: String = names.iter().map(|name| format!("risky({name}). ")).collect();
+        assert_eq!(missing(&list), expected, "{list}");
+        assert_eq!(
+            missing(&format!("{facts} select $n where call($f, _) at $n, risky($f)")),
+            expected,
+            "{facts}"
+        );
+    }
+    let listed = "call($f, _) at $n, member($f, [malloc, strdup])";
+    assert_eq!(missing(&format!("select $n where {listed}, not call(strdup, _) at _")), ["strdup"]);
+    assert_eq!(
+        missing(&format!("select $n where {listed}, call($g, _) at _, member($g, [fopen])")),
+        ["fopen"]
+    );
+}
+
+#[test]
 fn a_symbol_is_told_from_the_sources_name() {
     let module = "define void @f() {\n  call void @__isoc99_scanf()\n  ret void\n}";
     let about = |condition| {
         warnings_on("f.ll", module, &format!("import \"std:source\". select $n where {condition} at $n"))
     };
     assert!(about("call(scanf, _)")[0].contains("its symbol is `__isoc99_scanf`"));
+    assert!(about("(call($f, _), member($f, [f, scanf]))")[0].contains("its symbol is `__isoc99_scanf`"));
+    assert_eq!(about("(call($f, _), member($f, [scanf, __isoc99_scanf]))"), [""; 0]);
     assert!(about("calls(__isoc99_scanf)")[0].contains("did you mean `scanf`?"));
     assert_eq!(about("(calls(scanf), call(__isoc99_scanf, _))"), [""; 0]);
 }

@@ -19,7 +19,7 @@ use crate::term::Term;
 #[derive(Debug, Default)]
 pub struct Usage {
     pub source: WantedSource,
-    functions: Vec<functions::NamedFunction>,
+    functions: functions::Named,
     misfits: Vec<sorts::Misfit>,
 }
 
@@ -71,7 +71,7 @@ impl Usage {
         let misfits = self.misfits.iter().filter(|misfit| !seen.loose_sorts.contains(&misfit.sort));
         let mut faults: Vec<_> = misfits.map(sorts::Misfit::complaint).collect();
         if !seen.is_partial {
-            faults.extend(self.functions.iter().filter_map(|function| seen.functions.complaint(function)));
+            faults.extend(seen.functions.complaints(&self.functions));
         }
         faults.sort_by_key(|fault| fault.span);
         faults
