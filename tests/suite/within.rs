@@ -37,6 +37,14 @@ fn the_function_is_bound_or_ranges_over_all() {
 }
 
 #[test]
+fn the_condition_may_need_the_name_that_it_ranges_over() {
+    let condition = "($f != a, call(_, _) at _) within $f";
+    check(&[CALLS], &format!("select $f where {condition}"), &["b", "main"]);
+    let rules = format!("p($f) :- {condition}. p($f) :- (call($g, _) at _, p($g)) within $f.");
+    check(&[CALLS], &format!("{rules} select $f where p($f)"), &["a", "b", "main"]);
+}
+
+#[test]
 fn rules_recur_through_it() {
     let noisy = ["a", "b", "main"];
     for rules in [

@@ -142,7 +142,7 @@ impl<'a> Lowerer<'a> {
 
     fn recursive_rule(mut self, body: &Formula) -> Lowered<(Formula, Vec<Variable>)> {
         let lowered = self.scope(body, &Vars::default())?;
-        if !self.binder.is_ready(&lowered, &Vars::default()) {
+        if self.has_run(body) && !self.binder.is_ready(&lowered, &Vars::default()) {
             let hint = "bind the variables of the run with a positive atom";
             return Err(Fault::new(body.span, "a run leaves a variable of this rule unbound").hint(hint));
         }

@@ -108,13 +108,15 @@ impl Lifter<'_> {
     fn lowered(&mut self, formula: &Formula) -> Formula {
         let span = formula.span;
         match &formula.kind {
-            Kind::InFunction(..) if self.recurs(formula) => {
+            Kind::InFunction(name, _) if self.recurs(formula) => {
                 let lifted = self.lift(formula, Place::default());
-                self.table(formula, lifted, None)
+                let look_up = self.table(formula, lifted, None);
+                self.binding_name(look_up, name)
             }
             Kind::InFunction(name, body) => {
                 let lowered = self.lowered(body);
-                self.table(body, lowered, Some([Template::Any, name.clone()])).respanned(span)
+                let look_up = self.table(body, lowered, Some([Template::Any, name.clone()])).respanned(span);
+                self.binding_name(look_up, name)
             }
             Kind::Atom(Relation::Predicate(predicate), arguments) if self.sharing.is_shared(formula) => {
                 let (id, outputs) = (self.table_of(*predicate), arguments.clone());
@@ -151,9 +153,8 @@ impl Lifter<'_> {
                 and(Vars::default(), vec![self.lift(body, place), self.range(place, span)], span)
             }
             Kind::InFunction(name, body) => {
-                let (function, always) = (self.fresh(span), Formula::truth(true, span));
-                let named =
-                    self.table(&always, always.clone(), Some([Template::Var(function), name.clone()]));
+                let function = self.fresh(span);
+                let named = self.named(Template::Var(function), name, span);
                 let body = self.lift(body, Place { function: Some(function), node: None });
                 and(Vars::from_iter([function]), vec![body, named], span)
             }
@@ -175,6 +176,22 @@ impl Lifter<'_> {
         let formula = located(formula, place.node);
         let lowered = self.lowered(&formula);
         self.table(&formula, lowered, Some([Template::Var(function), Template::Any]))
+    }
+
+    /// `within` binds its function's name before its condition is ready, but a look-up binds nothing until it
+    /// has its inputs. They may depend on the name, as in `(not call($f, _) at _) within $f`.
+    fn binding_name(&mut self, look_up: Formula, name: &Template) -> Formula {
+        if name.vars().is_empty() || self.binder.is_ready(&look_up, &Vars::default()) {
+            return look_up;
+        }
+        let span = look_up.span;
+        and(Vars::default(), vec![look_up, self.named(Template::Any, name, span)], span)
+    }
+
+    /// The condition that the function with this number has this name.
+    fn named(&mut self, number: Template, name: &Template, span: Span) -> Formula {
+        let always = Formula::truth(true, span);
+        self.table(&always, always.clone(), Some([number, name.clone()]))
     }
 
     /// The condition that `place` is a function, or a node of one.
