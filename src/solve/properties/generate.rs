@@ -11,6 +11,8 @@ pub struct Generator {
     /// The rules that may be called, with their arities.
     callable: Vec<(&'static str, usize)>,
     locals: usize,
+    /// Whether conditions may use `within`.
+    is_whole: bool,
 }
 
 fn var(name: &str) -> Argument {
@@ -28,7 +30,7 @@ fn then(items: impl IntoIterator<Item = Pattern>) -> Pattern {
 impl Generator {
     pub fn new(seed: u64, values: usize) -> Self {
         let scope = [names(&["$x", "$y"]), names(&["$n", "$n", "$m"])];
-        Self { rng: Rng::with_seed(seed), values, scope, callable: Vec::new(), locals: 0 }
+        Self { rng: Rng::with_seed(seed), values, scope, callable: Vec::new(), locals: 0, is_whole: false }
     }
 
     fn chance(&mut self, percent: u32) -> bool {
@@ -45,6 +47,7 @@ impl Generator {
         let count = self.rng.usize(least_nodes..=most_nodes);
         let mut model =
             Model { values: (0..self.values).map(|v| format!("v{v}")).collect(), ..Model::default() };
+        model.name = "random".into();
         model.values.extend(names(&["f(v0)", "f(v1)", "a", "b"]));
         let (on_edges, jumps, reach) =
             (self.pick(&[0, 0, 30]), self.pick(&[10, 30, 70]), self.pick(&[3, 6, count]));
@@ -183,6 +186,11 @@ impl Generator {
     fn condition(&mut self, depth: usize) -> Condition {
         let node = |this: &mut Self| Argument::Var(this.variable(true));
         let inner = depth.saturating_sub(1);
+        if self.is_whole && depth > 0 && self.chance(25) {
+            return Condition::Within(self.condition(inner).into(), self.function());
+        } else if self.chance(if depth == 0 { 2 } else { 10 }) {
+            return self.on_numbers(depth);
+        }
         match self.rng.usize(..if depth == 0 { 20 } else { 40 }) {
             0..=10 => self.stored(),
             11 => Condition::Atom(self.pick(&["here", "here", "prev", "node"]), vec![node(self)]),
@@ -204,6 +212,119 @@ impl Generator {
                 Condition::At(self.condition(inner).into(), self.pick(&["$n", "$m", "_", "$entry"]).into())
             }
             _ => self.path(inner),
+        }
+    }
+
+    /// Arithmetic or an aggregate. The numbers are the names of nodes.
+    fn on_numbers(&mut self, depth: usize) -> Condition {
+        let number = |this: &mut Self| match this.rng.usize(..20) {
+            0 => this.known(),
+            1..10 => Argument::Constant(this.rng.i32(-1..4).to_string()),
+            _ => Argument::Var(this.variable(true)),
+        };
+        let (comparison, other) = (self.pick(&["=", "=", "!=", "<", ">="]), number(self));
+        // The oracle tries no other numbers for a variable.
+        let mut parts = Vec::from_iter(
+            matches!(other, Argument::Var(_)).then(|| Condition::Atom("node", vec![other.clone()])),
+        );
+        if matches!(&other, Argument::Var(name) if !name.ends_with(['n', 'm'])) {
+            return self.stored();
+        } else if depth == 0 || self.chance(30) {
+            let operator = self.pick(&["+", "-", "*", "/", "%", "&"]);
+            parts.push(Condition::Arithmetic(number(self), operator, number(self), comparison, other));
+            return Condition::And(parts);
+        }
+        self.locals += 1;
+        let [node, value] = ["n", "v"].map(|sort| format!("${}{sort}", self.locals));
+        let outer = self.scope.clone();
+        self.scope[0].extend([value.clone(), value.clone()]);
+        self.scope[1].extend([node.clone(), node.clone()]);
+        let fact = Condition::Atom(self.pick(&["p", "r"]), vec![var(&value)]);
+        let (mut tuple, mut binder) = (vec![value], fact.clone());
+        if self.chance(75) {
+            binder = Condition::At(fact.into(), node.clone());
+            tuple.insert(usize::from(self.chance(10)), node);
+        } else {
+            self.scope[1].clone_from(&outer[1]);
+        }
+        let mut body =
+            if self.chance(50) { binder } else { Condition::And(vec![binder, self.condition(depth - 1)]) };
+        self.scope = outer;
+        if self.is_whole && self.chance(60) {
+            body = Condition::Within(body.into(), self.function());
+        }
+        let aggregate = Condition::Aggregate(
+            self.pick(&["count", "count", "sum", "min", "max"]),
+            tuple,
+            body.into(),
+            comparison,
+            other,
+        );
+        parts.extend(aggregate.vars().iter().map(|name| Condition::Equal(var(name), var(name))));
+        parts.push(aggregate);
+        Condition::And(parts)
+    }
+
+    fn function(&mut self) -> Argument {
+        if self.chance(20) { Argument::Any } else { self.known() }
+    }
+
+    /// Functions that are named like values, so that facts can refer to them. Two may share a name.
+    pub fn functions(&mut self) -> Vec<Model> {
+        let nodes = self.rng.usize(1..=4);
+        let function = |_| Model { name: format!("v{}", self.rng.usize(..3)), ..self.model(nodes, nodes) };
+        (0..3).map(function).collect()
+    }
+
+    /// A program that uses `within`, most often with rules that recur through it.
+    pub fn whole_example(&mut self) -> Example {
+        self.is_whole = true;
+        let mut rules = Vec::new();
+        for name in ["rec_s", "rec_t"] {
+            for depth in [0, 2, 3] {
+                let mut body = self.positive(depth);
+                if !body.vars().contains(&"$x".into()) || self.chance(50) {
+                    body = Condition::Within(body.into(), var("$x"));
+                }
+                rules.push(Rule { name, head: names(&["$x"]), body });
+            }
+        }
+        self.callable.extend([("rec_s", 1), ("rec_t", 1)]);
+        let called = Condition::Atom("rec_s", vec![var("$x")]);
+        let first = match self.rng.usize(..4) {
+            0 => self.path(2),
+            1 => Condition::At(called.into(), "$n".into()),
+            2 => Condition::Within(called.into(), self.function()),
+            _ => called,
+        };
+        let parts = [first].into_iter().chain(self.chance(70).then(|| self.condition(2))).collect();
+        self.query(rules, parts)
+    }
+
+    /// The body of a recursive rule, which recurs only if it has some depth.
+    fn positive(&mut self, depth: usize) -> Condition {
+        let fact = |this: &mut Self| {
+            let (name, arity) = this.pick(&[("p", 1), ("r", 1), ("q", 2)]);
+            let atom =
+                Condition::Atom(name, (0..arity).map(|_| Argument::Var(this.variable(false))).collect());
+            if this.chance(70) {
+                Condition::At(atom.into(), this.pick(&["_", "_", "$n"]).into())
+            } else {
+                atom
+            }
+        };
+        let inner = |this: &mut Self| match depth {
+            1 => Condition::Atom(this.pick(&["rec_s", "rec_t"]), vec![Argument::Var(this.variable(false))]),
+            _ => this.positive(depth - 1),
+        };
+        match self.rng.usize(..10) {
+            _ if depth == 0 => fact(self),
+            0..3 => Condition::And(vec![fact(self), inner(self)]),
+            3 => Condition::And(vec![inner(self), inner(self)]),
+            4 => Condition::And(vec![inner(self), Condition::Not(Condition::Atom("a", Vec::new()).into())]),
+            5 => Condition::At(inner(self).into(), self.pick(&["_", "$n", "$entry"]).into()),
+            6 => Condition::Or(vec![inner(self), inner(self)]),
+            _ => Condition::Within(inner(self).into(), self.function()),
         }
     }
 

@@ -6,7 +6,9 @@
 mod edits;
 mod generate;
 mod model;
+mod numbers;
 mod oracle;
+mod within;
 mod witnesses;
 
 use super::Trace;
@@ -60,7 +62,7 @@ fn compile(example: &Example) -> Option<Program> {
             let is_cyclic = example.rules.iter().any(|rule| rule.name == "b");
             assert!(
                 example.select.is_empty() || is_cyclic || error.diagnostics().iter().all(is_unsafe),
-                "{error}"
+                "{example}{error}"
             );
             return None;
         }

@@ -8,6 +8,7 @@ pub type Fact = (&'static str, Vec<String>);
 
 #[derive(Debug, Default)]
 pub struct Model {
+    pub name: String,
     /// Each node's facts. The first is its statement, if `statements` says so.
     pub nodes: Vec<Vec<Fact>>,
     pub statements: Vec<bool>,
@@ -28,7 +29,7 @@ pub fn text((name, arguments): &Fact) -> String {
 impl Model {
     pub fn build(&self) -> Graph {
         let term = |fact: &Fact| text(fact).parse::<Term>().unwrap();
-        let mut builder = GraphBuilder::new("random");
+        let mut builder = GraphBuilder::new(&self.name);
         let nodes: Vec<_> = (0..self.nodes.len()).map(|name| builder.node(name)).collect();
         for ((&node, facts), &has_statement) in nodes.iter().zip(&self.nodes).zip(&self.statements) {
             for (at, fact) in facts.iter().map(term).enumerate() {
@@ -68,6 +69,11 @@ pub enum Condition {
     Equal(Argument, Argument),
     Different(Argument, Argument),
     Less(Argument, Argument),
+    /// `a operator b comparison c`.
+    Arithmetic(Argument, &'static str, Argument, &'static str, Argument),
+    /// `reduction { tuple : body } comparison other`. The body's other variables also stand outside it.
+    Aggregate(&'static str, Vec<String>, Box<Condition>, &'static str, Argument),
+    Within(Box<Condition>, Argument),
     And(Vec<Condition>),
     Or(Vec<Condition>),
     Not(Box<Condition>),
@@ -122,6 +128,16 @@ impl Condition {
                 a.var().into_iter().chain(b.var()).cloned().collect()
             }
             Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::vars).collect(),
+            Self::Arithmetic(a, _, b, _, c) => {
+                [a, b, c].into_iter().filter_map(Argument::var).cloned().collect()
+            }
+            Self::Aggregate(_, tuple, body, _, other) => body
+                .vars()
+                .into_iter()
+                .filter(|var| !tuple.contains(var))
+                .chain(other.var().cloned())
+                .collect(),
+            Self::Within(body, function) => body.vars().into_iter().chain(function.var().cloned()).collect(),
             Self::Not(body) => body.vars(),
             Self::At(body, node) => [body.vars(), vec![node.clone()]].concat(),
             Self::Local(local, body) => body.vars().into_iter().filter(|var| var != local).collect(),
@@ -168,6 +184,13 @@ impl fmt::Display for Condition {
             Self::Equal(a, b) => write!(f, "{a} = {b}"),
             Self::Different(a, b) => write!(f, "{a} != {b}"),
             Self::Less(a, b) => write!(f, "{a} < {b}"),
+            Self::Arithmetic(a, operator, b, comparison, c) => {
+                write!(f, "{a} {operator} {b} {comparison} {c}")
+            }
+            Self::Aggregate(reduction, tuple, body, comparison, other) => {
+                write!(f, "{reduction} {{ {} : {body} }} {comparison} {other}", tuple.join(", "))
+            }
+            Self::Within(body, function) => write!(f, "({body}) within {function}"),
             Self::And(parts) => write!(f, "({})", joined(parts, ", ")),
             Self::Or(parts) => write!(f, "({})", joined(parts, " or ")),
             Self::Not(body) => write!(f, "not {body}"),

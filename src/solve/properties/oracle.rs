@@ -4,6 +4,7 @@
 //! pattern after some steps (Antimirov's derivatives).
 
 use super::model::{Argument, Condition, Example, Fact, Model, Pattern, text};
+use super::numbers::{calculate, compares, reduce};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
@@ -16,37 +17,44 @@ enum Position {
 }
 
 type Bindings<'a> = Vec<(&'a str, &'a str)>;
-type Goal<'a> = (&'static str, Position, Vec<&'a str>);
+/// A predicate, a position, the arguments, and the function.
+type Goal<'a> = (&'static str, Position, Vec<&'a str>, *const Model);
 /// The patterns still to match, the next one last; `true` marks the further rounds of a repetition.
 type Rest<'a> = Vec<(&'a Pattern, bool)>;
 /// By node: whether some path to it matches, and whether some does not.
 type Outcomes = Rc<Vec<(bool, bool)>>;
 
 struct Oracle<'a> {
+    /// The function at hand, among those of the program. All have the same number of nodes.
     model: &'a Model,
+    program: &'a [Model],
     example: &'a Example,
     nodes: &'a [String],
     /// The variables of each rule that are not in its head.
     inner: &'a [Vec<String>],
     vars: &'a [String],
-    outcomes: FxHashMap<(*const Pattern, usize, Bindings<'a>), Outcomes>,
+    outcomes: FxHashMap<(*const Pattern, *const Model, usize, Bindings<'a>), Outcomes>,
     pattern_vars: FxHashMap<*const Pattern, Vec<String>>,
     proved: FxHashSet<Goal<'a>>,
     refuted: FxHashSet<Goal<'a>>,
-    /// The goals tried in this round, while a recursive rule is being iterated.
-    tried: Option<FxHashSet<Goal<'a>>>,
+    /// The goals that a fixpoint under way has met.
+    met: Option<FxHashSet<Goal<'a>>>,
+    /// Those of them that this round has yet to try.
+    waiting: Vec<Goal<'a>>,
 }
 
-fn with_oracle<T>(model: &Model, example: &Example, ask: impl for<'a> FnOnce(Oracle<'a>) -> T) -> T {
+fn with_oracle<T>(program: &[Model], example: &Example, ask: impl for<'a> FnOnce(Oracle<'a>) -> T) -> T {
+    let model = &program[0];
     let nodes: Vec<_> = (0..model.nodes.len()).map(|node| node.to_string()).collect();
     let inner = example
         .rules
         .iter()
         .map(|rule| rule.body.vars().into_iter().filter(|var| !rule.head.contains(var)).collect());
     let (inner, vars): (Vec<_>, _) = (inner.collect(), example.body.vars());
-    let (outcomes, pattern_vars, proved, refuted, tried) = Default::default();
+    let (outcomes, pattern_vars, proved, refuted, met, waiting) = Default::default();
     ask(Oracle {
         model,
+        program,
         example,
         nodes: &nodes,
         inner: &inner,
@@ -55,24 +63,33 @@ fn with_oracle<T>(model: &Model, example: &Example, ask: impl for<'a> FnOnce(Ora
         pattern_vars,
         proved,
         refuted,
-        tried,
+        met,
+        waiting,
     })
 }
 
 pub fn answers(model: &Model, example: &Example) -> BTreeSet<String> {
-    let mut rows = BTreeSet::new();
-    with_oracle(model, example, |mut oracle| {
-        let (example, vars) = (oracle.example, oracle.vars);
-        oracle.exists(vars, &mut Vec::new(), &mut |oracle, bindings| {
-            if oracle.holds(&example.body, Position::Graph, bindings) {
-                rows.insert(
-                    example.select.iter().map(|var| value(var, bindings)).collect::<Vec<_>>().join(" | "),
-                );
-            }
-            false
-        });
-    });
-    rows
+    answers_by_function(std::slice::from_ref(model), example).remove(0)
+}
+
+pub fn answers_by_function(program: &[Model], example: &Example) -> Vec<BTreeSet<String>> {
+    with_oracle(program, example, |mut oracle| {
+        let (program, example, vars) = (oracle.program, oracle.example, oracle.vars);
+        let answers_in = |model| {
+            let mut rows = BTreeSet::new();
+            oracle.model = model;
+            oracle.exists(vars, &mut Vec::new(), &mut |oracle, bindings| {
+                if oracle.holds(&example.body, Position::Graph, bindings) {
+                    rows.insert(
+                        example.select.iter().map(|var| value(var, bindings)).collect::<Vec<_>>().join(" | "),
+                    );
+                }
+                false
+            });
+            rows
+        };
+        program.iter().map(answers_in).collect()
+    })
 }
 
 /// For an example that is one path condition, with `values` for its variables in their order: whether
@@ -84,7 +101,7 @@ pub fn replay(
     (source, targets): (usize, &[usize]),
     edges: &[usize],
 ) -> (bool, usize) {
-    with_oracle(model, example, |mut oracle| {
+    with_oracle(std::slice::from_ref(model), example, |mut oracle| {
         let Condition::Path(_, pattern, ..) = &oracle.example.body else { panic!("not a path condition") };
         let known = |value: &String| {
             oracle.nodes.iter().chain(&oracle.model.values).find(|known| *known == value).unwrap().as_str()
@@ -172,6 +189,25 @@ impl<'a> Oracle<'a> {
             Condition::Less(a, b) => {
                 matches!([a, b].map(|side| known(side, bindings).parse::<i64>()), [Ok(a), Ok(b)] if a < b)
             }
+            Condition::Arithmetic(a, operator, b, comparison, c) => {
+                let [a, b, c] = [a, b, c].map(|side| known(side, bindings));
+                compares(calculate(a, operator, b), comparison, c)
+            }
+            Condition::Aggregate(reduction, tuple, body, comparison, other) => {
+                let mut firsts = Vec::new();
+                self.exists(tuple, bindings, &mut |this, bindings| {
+                    firsts.extend(this.holds(body, at, bindings).then(|| value(&tuple[0], bindings)));
+                    false
+                });
+                compares(reduce(reduction, &firsts), comparison, known(other, bindings))
+            }
+            Condition::Within(body, name) => self.program.iter().any(|function| {
+                let outer = std::mem::replace(&mut self.model, function);
+                let holds =
+                    matches(name, &function.name, bindings) && self.holds(body, Position::Graph, bindings);
+                self.model = outer;
+                holds
+            }),
             Condition::And(parts) => parts.iter().all(|part| self.holds(part, at, bindings)),
             Condition::Or(parts) => parts.iter().any(|part| self.holds(part, at, bindings)),
             Condition::Not(body) => !self.holds(body, at, bindings),
@@ -235,41 +271,54 @@ impl<'a> Oracle<'a> {
                     .chain(node.iter().flat_map(|&n| &model.nodes[n]));
                 seen.chain(&model.facts).any(is_match)
                     || (self.example.rules.iter().any(|rule| rule.name == name)
-                        && self.follows((name, at, arguments.iter().map(|a| known(a, bindings)).collect())))
+                        && self.follows((
+                            name,
+                            at,
+                            arguments.iter().map(|a| known(a, bindings)).collect(),
+                            model,
+                        )))
             }
         }
     }
 
-    /// The least fixpoint: a goal that is met again counts as false, and rounds repeat while they
-    /// prove anything. The recursive rules of the tests call no other rules.
+    /// The least fixpoint: a goal counts as false until it is proved, and rounds repeat while they prove
+    /// anything. A goal that is met in a round waits its turn, since a chain of hundreds would overflow the
+    /// stack. The recursive rules of the tests call no other rules.
     fn follows(&mut self, goal: Goal<'a>) -> bool {
         if self.proved.contains(&goal) || self.refuted.contains(&goal) {
             return self.proved.contains(&goal);
         }
-        if let Some(tried) = &mut self.tried {
-            return tried.insert(goal.clone()) && self.by_some_rule(goal);
+        if let Some(met) = &mut self.met {
+            self.waiting.extend(met.insert(goal.clone()).then_some(goal));
+            return false;
         }
         if !goal.0.starts_with("rec") {
             return self.by_some_rule(goal.clone()) || !self.refuted.insert(goal);
         }
         loop {
             let before = self.proved.len();
-            self.tried = Some(FxHashSet::default());
+            self.met = Some(FxHashSet::default());
             self.follows(goal.clone());
-            let tried = self.tried.take().unwrap();
+            while let Some(next) = self.waiting.pop() {
+                self.by_some_rule(next);
+            }
+            let met = self.met.take().unwrap();
             if self.proved.len() == before {
-                self.refuted.extend(tried);
+                self.refuted.extend(met);
                 return self.proved.contains(&goal);
             }
         }
     }
 
     fn by_some_rule(&mut self, goal: Goal<'a>) -> bool {
+        let function = self.program.iter().find(|&function| std::ptr::eq(function, goal.3)).unwrap();
+        let outer = std::mem::replace(&mut self.model, function);
         let mut rules = self.example.rules.iter().zip(self.inner).filter(|(rule, _)| rule.name == goal.0);
         let follows = rules.any(|(rule, inner)| {
             let mut bindings = rule.head.iter().map(String::as_str).zip(goal.2.iter().copied()).collect();
             self.exists(inner, &mut bindings, &mut |this, bindings| this.holds(&rule.body, goal.1, bindings))
         });
+        self.model = outer;
         self.proved.extend(follows.then_some(goal));
         follows
     }
@@ -278,7 +327,7 @@ impl<'a> Oracle<'a> {
         let vars = self.pattern_vars.entry(pattern).or_insert_with(|| pattern.vars());
         let relevant =
             bindings.iter().filter(|(name, _)| vars.iter().any(|var| var == name)).copied().collect();
-        let key = (pattern as *const _, source, relevant);
+        let key = (pattern as *const _, self.model as *const _, source, relevant);
         if let Some(known) = self.outcomes.get(&key) {
             return known.clone();
         }
