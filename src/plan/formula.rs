@@ -204,6 +204,7 @@ pub enum Dynamic {
     Owns,
     Exact,
     First,
+    NoCallers,
     Same,
     PointsInto,
     Calls,
@@ -213,7 +214,11 @@ pub enum Dynamic {
 
 impl Dynamic {
     pub fn name(self) -> String {
-        if self == Self::First { "first_match".into() } else { format!("{self:?}").to_lowercase() }
+        match self {
+            Self::First => "first_match".into(),
+            Self::NoCallers => "without_callers".into(),
+            _ => format!("{self:?}").to_lowercase(),
+        }
     }
 }
 

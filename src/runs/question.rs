@@ -40,6 +40,8 @@ pub enum Atom<T> {
     Exact,
     /// It always holds, and of the runs from one start that stand in one activation only the first counts.
     First,
+    /// It always holds, and the runs end when the function of their start returns.
+    NoCallers,
     /// It always holds. If a match ends at this step by it, these are the outcome's outputs.
     Outputs(Vec<T>),
     /// Only in an outline: a static part, which holds at some steps and not at others.

@@ -260,6 +260,11 @@ pub fn connect(linked: &mut Linked) -> Vec<Vec<FunctionId>> {
             linked.functions[callee.index()].callers.push((FunctionId::new(caller), node));
         }
     }
+    // A search that needs only one caller then tries the cheap ones first.
+    let sizes: Vec<_> = linked.functions.iter().map(|function| function.graph.node_count()).collect();
+    for function in &mut linked.functions {
+        function.callers.sort_by_key(|(caller, _)| sizes[caller.index()]);
+    }
     let edges = linked.functions.iter().enumerate().flat_map(|(caller, function)| {
         function.callees.iter().map(move |callee| (caller as u32, callee.index() as u32))
     });

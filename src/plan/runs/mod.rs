@@ -147,6 +147,7 @@ pub(super) fn primitive(name: &str, arguments: &[Template], span: Span, names: &
         ("primitive_owns", [_, _]) => dynamic(Dynamic::Owns),
         ("primitive_exact", []) => dynamic(Dynamic::Exact),
         ("primitive_first", []) => dynamic(Dynamic::First),
+        ("primitive_no_callers", []) => dynamic(Dynamic::NoCallers),
         ("primitive_bases", [address, base]) => Kind::Within(Container::Bases, address.clone(), base.clone()),
         ("primitive_item", [list, position, item]) => {
             let pair = Template::List(vec![position.clone(), item.clone()], None);

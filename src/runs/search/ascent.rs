@@ -16,7 +16,7 @@ use super::{GoalId, Pass, Searcher};
 use crate::base::diagnostic::Result;
 use crate::base::ids::Id;
 use crate::graph::NodeId;
-use crate::graph::code::{Expr, Op};
+use crate::graph::code::{Expr, ExprId, GlobalId, Op};
 use crate::runs::question::{Arrival, Outcome, RunPath, Start, Target, Until};
 use crate::runs::values::{State, Truth};
 use crate::term::{Term, TermId};
@@ -29,6 +29,9 @@ use std::rc::Rc;
 const WRAPPERS: usize = 3;
 /// With `exact` in the pattern, runs return through this many callers at most. Few that go further can be confirmed.
 const MAX_EXACT_HEIGHT: usize = 8;
+/// After so many steps from one start, and one for every other node of the program, callers are no longer
+/// asked whether they settle a run. That only moves findings to lower functions.
+const STEPS_FOR_BLAME: u64 = 100_000;
 /// The fuel that it costs to look at a segment, even one that is known.
 const SEGMENT_FUEL: u64 = 16;
 
@@ -168,6 +171,8 @@ struct Ascent<'s, 'p> {
     home: (FunctionId, NodeId),
     /// Whether the start has made a followed value, and was not given it.
     makes_value: bool,
+    /// The count of steps at which to stop asking callers who is at fault.
+    blames_until: u64,
     found: Vec<Found>,
     places: FxHashSet<Place>,
 }
@@ -203,8 +208,9 @@ pub fn search(
     let wants_exact = searcher.alphabets[searcher.goals[goal].question].traits.wants_exact;
     let max_height = if wants_exact { MAX_EXACT_HEIGHT } else { usize::MAX };
     let (found, places) = Default::default();
-    let mut ascent =
-        Ascent { searcher, goal, pass, home: (start.function, start.node), makes_value, found, places };
+    let (home, blames_until) =
+        ((start.function, start.node), searcher.effort.steps + STEPS_FOR_BLAME + searcher.nodes / 2);
+    let mut ascent = Ascent { searcher, goal, pass, home, makes_value, blames_until, found, places };
     let (mut visits, mut seen) =
         (VecDeque::from([Visit { segment: Rc::new(segment), before: None }]), Seen::default());
     while let Some(visit) = visits.pop_front() {
@@ -257,6 +263,7 @@ fn home_segment(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start
     let progress = searcher.goals[goal].automaton.start();
 
     let mut explorer = Explorer::new(searcher, start.function, Some(goal), pass, Role::Home(start.target))?;
+    explorer.needs_one = start.needs_one;
     explorer.kept.extend(kept);
     explorer.kept.sort_unstable();
     explorer.kept.dedup();
@@ -343,7 +350,10 @@ impl Ascent<'_, '_> {
 
     /// Whether a run that has left a function goes on in its callers.
     fn is_within_reach(&self, run: &Run) -> bool {
-        let state = &run.state;
+        let (state, question) = (&run.state, self.searcher.goals[self.goal].question);
+        if self.searcher.alphabets[question].traits.skips_callers {
+            return false;
+        }
         state.followed.is_empty()
             || (state.is_within_reach(&self.searcher.symbols)
                 && !(self.makes_value && state.has_dropped_constant()))
@@ -403,15 +413,19 @@ impl Ascent<'_, '_> {
         let mut starters = linked.function(self.home.0).targets(self.home.1);
         starters.extend([linked.function(function).global, linked.function(self.home.0).global]);
         for index in 0..self.callers(function, run) {
+            if self.searcher.effort.steps > self.blames_until {
+                break;
+            }
             let segment = self.onward(function, run, index)?;
             let caller = linked.function(segment.function);
             let restarts = |node: NodeId| caller.targets(node).iter().any(|target| starters.contains(target));
-            if segment
-                .results
-                .settled
-                .iter()
-                .any(|&leg| !self.searcher.traces.nodes(linked, leg).into_iter().any(restarts))
-            {
+            let makes_up = |&leg: &Leg| {
+                let settlers =
+                    caller.targets(leg.end).into_iter().filter_map(|it| linked.global(it).function);
+                !self.searcher.traces.nodes(linked, leg).into_iter().any(restarts)
+                    && !settlers.into_iter().any(|settler| calls_any(linked, settler, &starters, 2))
+            };
+            if segment.results.settled.iter().any(makes_up) {
                 return Ok(true);
             }
             for exit in segment.results.exits.iter().filter(|_| wrappers > 0) {
@@ -535,19 +549,28 @@ impl Ascent<'_, '_> {
     }
 }
 
+/// Whether a function calls one of `wanted`, by itself or through fewer than `depth` others.
+fn calls_any(linked: &Linked, function: FunctionId, wanted: &[GlobalId], depth: usize) -> bool {
+    let function = linked.function(function);
+    function.calls().any(|node| function.targets(node).iter().any(|target| wanted.contains(target)))
+        || (depth > 1 && function.callees.iter().any(|&callee| calls_any(linked, callee, wanted, depth - 1)))
+}
+
 /// Finds the argument or the result of a call that is each followed value, or else that leads to it.
 fn spell(explorer: &mut Explorer, run: &mut Run, site: NodeId, spellings: &mut [Option<Term>]) {
     let (function, symbols) = (explorer.function, &mut explorer.searcher.symbols);
     let (code, terms, call) =
         (&function.code, &function.graph.terms, function.code.call_at(site).expect("it is a call"));
     let name = |variable: crate::graph::code::VariableId| code.variables[variable.index()].name;
+    // A followed pointer that is null here is not to be called `NULL`.
+    let is_named = |value: ExprId| {
+        code.spellings[value.index()] != TermId::NONE && !matches!(code.expr(value), Expr::Constant(_))
+    };
     for (spelling, followed) in
         spellings.iter_mut().zip(run.state.followed.clone()).filter(|(spelling, _)| spelling.is_none())
     {
         let mut operands = Vec::new();
-        for argument in
-            call.arguments.iter().filter(|argument| code.spellings[argument.value.index()] != TermId::NONE)
-        {
+        for argument in call.arguments.iter().filter(|argument| is_named(argument.value)) {
             operands.push((
                 run.state.evaluate(symbols, &code.exprs, argument.value),
                 terms.term(code.spellings[argument.value.index()]),

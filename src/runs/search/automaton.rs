@@ -58,7 +58,7 @@ impl<T> Test<T> {
             if has(Some(decisive)) { Some(decisive) } else { (!has(None)).then_some(!decisive) }
         };
         match self {
-            Self::Atom(Atom::Exact | Atom::First | Atom::Outputs(_)) => Some(true),
+            Self::Atom(Atom::Exact | Atom::First | Atom::NoCallers | Atom::Outputs(_)) => Some(true),
             Self::Atom(atom) => of_atom(atom),
             Self::Not(inner) => inner.truth(of_atom).map(|truth| !truth),
             Self::All(parts) => combine(parts, false),

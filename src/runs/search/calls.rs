@@ -101,7 +101,9 @@ impl<'p> Explorer<'_, 'p> {
             global: Some(global),
             function: linked.global(global).function.filter(|_| !models[global.index()].is_opaque),
         };
-        if targets.is_empty() {
+        // To pick one of several functions of the program is a guess, and seldom the one that goes with the arguments.
+        let is_guess = targets.len() > 1 && targets.iter().any(|&target| callee(target).function.is_some());
+        if targets.is_empty() || (is_guess && self.traits.wants_exact) {
             smallvec![Callee { global: None, function: None }]
         } else {
             targets.into_iter().map(callee).collect()
@@ -140,9 +142,15 @@ impl<'p> Explorer<'_, 'p> {
             if let Some(moved) = model.moves.and_then(|position| arguments.get(position)) {
                 let mut failed = run.clone();
                 self.record(&mut failed, Event::Note(node, Note::CallFails));
-                self.set_result(&mut failed.state, node, Value::constant(0));
+                // As a symbol, this null can be told from all others.
+                let null = failed.state.fresh();
+                _ = failed.state.assume(&mut self.searcher.symbols, null, false);
+                self.set_result(&mut failed.state, node, null);
                 self.finish_step(Reading { run: failed, truths: truths.clone() }, node, spelled, out)?;
                 run.state.escape_contents(&self.searcher.symbols, moved.value);
+                if self.traits.watches_fates {
+                    run.state.escape_through(&self.searcher.symbols, moved.value);
+                }
             }
             let result = self.apply_model(&mut run.state, global, model, &arguments);
             self.set_result(&mut run.state, node, result);
@@ -192,7 +200,9 @@ impl<'p> Explorer<'_, 'p> {
             (_, Some(global)) => symbols.outside_variable(global),
             _ => state.fresh(),
         };
-        if model.returns_non_null || model.moves.is_some() {
+        if model.moves.is_some() {
+            state.assume_object(symbols, result);
+        } else if model.returns_non_null {
             _ = state.assume(symbols, result, true);
         }
         if model.returns_zeros {
@@ -281,6 +291,9 @@ impl<'p> Explorer<'_, 'p> {
             if self.may_pass_by(&run, callee, &arguments)? {
                 run.has_forgotten |= self.pass == FIRST_PASS;
             } else if entry.reaches_followed || self.may_move_automaton(&mut run, callee)? {
+                if self.crosses_as_before(&mut run, node, callee, &arguments, out)? {
+                    return Ok(());
+                }
                 let key = Key {
                     function: callee,
                     goal: self.goal,
@@ -328,6 +341,38 @@ impl<'p> Explorer<'_, 'p> {
         Ok(())
     }
 
+    /// With `exact`, a later pass steps over a heavy callee that had no part in the pattern in the first pass, and
+    /// only one outcome for the followed values. It goes on with that outcome.
+    fn crosses_as_before(
+        &mut self,
+        run: &mut Run,
+        node: NodeId,
+        callee: FunctionId,
+        arguments: &[Given],
+        out: &mut Vec<Run>,
+    ) -> Result<bool> {
+        let footprint = self.searcher.linked.footprint(callee);
+        if !self.traits.wants_exact || self.pass == FIRST_PASS || !footprint.is_heavy {
+            return Ok(false);
+        }
+        let detail = if self.traits.knows_operands { Detail::Conditions } else { Detail::Functions };
+        let entry = run.state.entry(&mut self.searcher.symbols, callee, arguments, detail, true);
+        let (depth, progress) = ((self.depth + 1).min(MAX_ENTERED_DEPTH), run.progress());
+        let key =
+            Key { function: callee, goal: self.goal, pass: FIRST_PASS, depth, progress, entry: entry.state };
+        let summary = self.searcher.summary(key)?;
+        let is_idle = summary.hits.is_empty() && !summary.has_ended_runs;
+        let ([exit], true) = (&summary.exits[..], is_idle) else { return Ok(false) };
+        if exit.run.progress() != progress {
+            return Ok(false);
+        }
+        let exit = Run { has_forgotten: false, ..exit.run.clone() };
+        if self.resume(run, node, &exit, arguments, &entry.outer) {
+            out.push(take(run));
+        }
+        Ok(true)
+    }
+
     /// Whether a heavy callee is taken to leave the run as it is. That finds all the runs that entering it
     /// would, if it can only settle them and cannot overwrite a followed value. It finds no others, as long as
     /// the conditions allow its path of usual steps. So a first pass does it at once, and others further down.
@@ -355,21 +400,26 @@ impl<'p> Explorer<'_, 'p> {
             )?)
     }
 
+    fn is_result_used(&self, node: NodeId) -> bool {
+        self.call_at(node).result.is_some_and(|result| self.blocks.dying(node).all(|dead| dead != result))
+    }
+
     /// The pass and the depth of the plain summary for a call, if it gets one.
     fn plain_summary(&self, node: NodeId, callee: FunctionId) -> Option<(Pass, u8)> {
-        let (linked, result) = (self.searcher.linked, self.call_at(node).result);
+        let linked = self.searcher.linked;
         let pass = match self.pass {
             Pass::Blind => return None,
             Pass::Exact(_) => PLAIN_PASS,
+            pass if pass != FIRST_PASS && linked.footprint(callee).is_heavy => PLAIN_PASS,
             merging => merging,
         };
         let nodes = linked.function(callee).graph.node_count();
         if !linked.footprint(callee).is_heavy {
             return (nodes <= MAX_SUMMARISED_NODES).then_some((pass, 0));
         }
-        let is_result_used = result.is_some_and(|result| self.blocks.dying(node).all(|dead| dead != result));
         let depth = if self.goal.is_some() { 0 } else { self.depth };
-        (is_result_used && nodes <= MAX_HEAVY_NODES && depth < MAX_HEAVY_DEPTH).then_some((pass, depth + 1))
+        (self.is_result_used(node) && nodes <= MAX_HEAVY_NODES && depth < MAX_HEAVY_DEPTH)
+            .then_some((pass, depth + 1))
     }
 
     fn entry(&mut self, run: &mut Run, callee: FunctionId, arguments: &mut Arguments) -> Entry {
@@ -482,7 +532,23 @@ impl<'p> Explorer<'_, 'p> {
                 self.results.hits.push(Hit { run: ended, target, node });
             }
         }
+        self.results.has_ended_runs |= summary.has_ended_runs;
+        // A callee that may take a value over is trusted to, if that depends only on memory of which nothing is
+        // known: on the value's own object, as in a destructor, or on any if the caller ignores the result.
+        let is_trusted = summary.has_ended_runs && self.traits.wants_exact && self.traits.watches_losses;
+        let is_any_cell = !self.is_result_used(node);
         for (index, exit) in summary.exits.iter().enumerate() {
+            if is_trusted
+                && run.state.leaves_open(
+                    &mut self.searcher.symbols,
+                    &exit.run.state,
+                    arguments,
+                    outer,
+                    is_any_cell,
+                )
+            {
+                continue;
+            }
             let mut next = if index + 1 == summary.exits.len() { take(&mut run) } else { run.clone() };
             if self.resume(&mut next, node, &exit.run, arguments, outer) {
                 if let Some(leg) = leg(&exit.run, exit.node) {

@@ -26,6 +26,8 @@ const BLOCK_FUEL: u64 = 6;
 const STEPS_PER_NODE: u64 = 40;
 /// A loop with more blocks is not widened step by step.
 const LARGE_LOOP_BLOCKS: usize = 60;
+/// The prefixes of a function with more nodes keep few runs apart in any pass.
+const LARGE_PREFIX_NODES: usize = 1_500;
 /// The prefixes that are remembered hold this many bytes at most.
 const MAX_PREFIX_BYTES: usize = 96 << 20;
 
@@ -52,6 +54,8 @@ pub struct Results {
     pub hits: Vec<Hit>,
     /// A few of the runs that were given up because they can no longer be wanted.
     pub settled: Vec<Leg>,
+    /// Whether any run was given up for that reason, by whatever step.
+    pub has_ended_runs: bool,
 }
 
 /// What an activation is to the runs that go through it.
@@ -95,10 +99,13 @@ pub struct Explorer<'s, 'p> {
     pending: BTreeMap<BlockId, Vec<Arrived>>,
     loop_heads: FxHashMap<BlockId, Fixpoint<Option<EdgeId>>>,
     changed_in_loops: FxHashMap<BlockId, IdSet<VariableId>>,
-    /// How many more steps this exploration may take by itself.
+    /// How many steps this exploration has taken by itself, and how many it may.
+    pub steps: u64,
     allowance: u64,
     /// In a summary: how many heavy functions lie above it and are summarised in the same way, itself included.
     pub depth: u8,
+    /// Whether one hit that has forgotten nothing is enough.
+    pub needs_one: bool,
     /// Where the runs at each block are wanted afterwards.
     arrivals: Option<Arrivals>,
 }
@@ -141,8 +148,10 @@ impl<'s, 'p> Explorer<'s, 'p> {
             pending,
             loop_heads,
             changed_in_loops: FxHashMap::default(),
+            steps: 0,
             allowance,
             depth: 0,
+            needs_one: false,
             arrivals: None,
         })
     }
@@ -152,7 +161,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
     }
 
     pub fn is_out_of_fuel(&self) -> bool {
-        self.allowance == 0 || (self.goal.is_some() && self.searcher.fuel == 0)
+        self.steps >= self.allowance || (self.goal.is_some() && self.searcher.fuel == 0)
     }
 
     /// Lets a run begin at the function's entry.
@@ -184,22 +193,30 @@ impl<'s, 'p> Explorer<'s, 'p> {
             while self.pending.keys().next().is_some_and(|&block| block < end) {
                 let mut next = BlockId::new(0);
                 while let Some(&block) = self.pending.range(next..end).next().map(|(block, _)| block) {
-                    if self.is_out_of_fuel() {
+                    let has_enough =
+                        self.needs_one && self.results.hits.last().is_some_and(|hit| !hit.run.has_forgotten);
+                    if has_enough || self.is_out_of_fuel() {
                         return Ok(());
                     }
                     let arrived = self.pending.remove(&block).expect("it was just found");
                     for (run, edge) in self.meet(block, arrived, round) {
                         let steps = BLOCK_FUEL + self.blocks.nodes(block).len() as u64;
-                        self.allowance = self.allowance.saturating_sub(steps);
+                        self.steps += steps;
                         self.searcher.spend(steps, self.goal.is_some())?;
                         self.arrivals
                             .iter_mut()
                             .for_each(|arrivals| arrivals[block.index()].push(run.clone()));
-                        self.cross(block, 0, run, edge)?;
+                        if let Some(run) = self.take_shortcut(block, run, edge)? {
+                            self.cross(block, 0, run, edge)?;
+                        }
                     }
                     next = BlockId::new(block.index() + 1);
                 }
                 round += 1;
+                // What comes after a loop must get its share of the allowance.
+                if self.steps > self.allowance / 4 {
+                    self.pending.retain(|&block, _| block >= end);
+                }
             }
             self.loop_heads.clear();
         }
@@ -250,7 +267,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
             nodes.flat_map(|node| code.at_node(node)).filter_map(Op::defined).collect()
         });
         for (run, _) in arrived {
-            run.state.forget_changes(&mut self.searcher.symbols, self.id, changed);
+            run.state.forget_changes(&mut self.searcher.symbols, self.id, |it| changed.contains(it));
             run.has_forgotten = true;
         }
     }
@@ -375,7 +392,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
         self.function.code.variables[variable.index()].is_temporary
     }
 
-    fn exit(&mut self, node: NodeId, mut run: Run) {
+    pub fn exit(&mut self, node: NodeId, mut run: Run) {
         run.state.end_frame(&mut self.searcher.symbols);
         // No step has shown that an exception ends the variables, or that a call was the last node.
         if self.keeps_dead_holders() && !self.read_late_losses(&mut run, node) {
@@ -393,6 +410,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
     pub fn note_settled(&mut self, trace: TraceId, end: NodeId) {
         /// Enough to tell whether the runs are settled in more than one way.
         const MAX_SETTLED: usize = 4;
+        self.results.has_ended_runs = true;
         if self.results.settled.len() < MAX_SETTLED {
             self.results.settled.push(Leg { function: self.id, trace, end });
         }
@@ -466,6 +484,12 @@ impl Searcher<'_> {
         kept: &[VariableId],
         block: BlockId,
     ) -> Result<Vec<Run>> {
+        let is_large = self.linked.function(function).graph.node_count() > LARGE_PREFIX_NODES;
+        let pass = match pass {
+            Pass::Merging(width) if is_large => Pass::Merging(width.min(4)),
+            Pass::Exact(_) if is_large => Pass::Exact(2),
+            pass => pass,
+        };
         let key = (function, pass, kept.to_vec());
         let arrivals = match self.prefixes.known.get(&key) {
             Some(known) => known.clone(),

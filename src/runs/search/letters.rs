@@ -191,7 +191,7 @@ impl Compiler<'_, '_> {
             Test::Not(inner) => return Logic::Not(Box::new(self.logic(guard, inner))),
             Test::All(parts) => return Logic::All(all(parts)),
             Test::Any(parts) => return Logic::Any(all(parts)),
-            Test::Atom(Atom::Exact | Atom::First) => return Logic::All(Vec::new()),
+            Test::Atom(Atom::Exact | Atom::First | Atom::NoCallers) => return Logic::All(Vec::new()),
             Test::Atom(Atom::Static) => unreachable!("only an outline has static parts"),
             Test::Atom(Atom::Outputs(outputs)) => {
                 return Logic::Outputs(outputs.iter().map(|&it| self.terms.term(it)).collect());
@@ -233,6 +233,7 @@ impl Compiler<'_, '_> {
 pub struct Traits {
     pub wants_exact: bool,
     pub wants_first: bool,
+    pub skips_callers: bool,
     pub watches_losses: bool,
     pub watches_fates: bool,
     /// Whether `known` asks about the followed values, and whether about anything else.
@@ -258,6 +259,7 @@ impl<'p> Alphabet<'p> {
         let traits = Traits {
             wants_exact: has(|atom| *atom == Atom::Exact),
             wants_first: has(|atom| *atom == Atom::First),
+            skips_callers: has(|atom| *atom == Atom::NoCallers),
             watches_losses: has(|atom| matches!(atom, Atom::Lost(_))),
             watches_fates: has(|atom| matches!(atom, Atom::Lost(_) | Atom::Escapes(_))),
             knows_followed: has(|atom| *atom == Atom::Known(true)),

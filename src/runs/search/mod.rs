@@ -19,6 +19,7 @@ mod frontier;
 mod letters;
 mod operands;
 mod returning;
+mod shortcut;
 mod step;
 mod summaries;
 mod traces;
@@ -30,6 +31,7 @@ use crate::base::diagnostic::Result;
 use crate::base::ids::{IdVec, id_type};
 use crate::graph::NodeId;
 use crate::plan::formula::Quantifier;
+use crate::plan::runs::ConditionId;
 use crate::whole::{FunctionId, Linked};
 use ascent::{Continuations, Found, Guide};
 use automaton::Automaton;
@@ -62,15 +64,21 @@ enum Pass {
 const FIRST_PASS: Pass = Pass::Merging(1);
 /// The passes that follow while something found is unconfirmed, each with its fuel.
 const REFINEMENTS: [(Pass, u64); 3] =
-    [(Pass::Exact(6), 1_000_000), (Pass::Merging(32), 300_000), (Pass::Exact(32), 300_000)];
+    [(Pass::Exact(4), 1_000_000), (Pass::Merging(32), 300_000), (Pass::Exact(32), 300_000)];
 /// The fuel of a first pass, beside so much for each node of the program. It is generous, since
 /// the blind pass that takes over reports much that cannot happen.
 const FIRST_FUEL: u64 = 4_000_000;
 const FIRST_FUEL_PER_NODE: u64 = 100;
-/// The refinements of one goal share this much fuel and a step for each node of the program, and so do its first passes if it has `exact`. No pass
-/// takes more than half of what is left, and each gets a little even when nothing is.
-const SHARED_FUEL: u64 = 700_000;
-const LEAST_FUEL: u64 = 4_000;
+/// The refinements of one condition share this much fuel and a step for each node of the program, which is divided
+/// among the searchers. With `exact`, its first passes share as much in each searcher, since one start in an
+/// allocator may lead to the whole program. No pass takes more than half of what is left, and each gets a
+/// little even when nothing is.
+const SHARED_FUEL: u64 = 500_000;
+const LEAST_FUEL: u64 = 3_000;
+/// In a program of fewer nodes that little is more, in proportion.
+const SMALL_PROGRAM: u64 = 100_000;
+/// With less than this left to share, only the first refinement is tried.
+const FUEL_FOR_WIDE_PASSES: u64 = 100_000;
 
 /// What a searcher has done so far.
 #[derive(Clone, Debug, Default)]
@@ -91,8 +99,6 @@ struct Goal {
     targets: Targets,
     /// Whether the runs end in the activation that they start in, so that callees have no targets.
     ends_at_home: bool,
-    /// What is left for refinements, and for first passes.
-    shared_fuel: [u64; 2],
 }
 
 /// Answers questions about the runs of one program. It keeps what it has worked out, so an answer
@@ -112,9 +118,16 @@ pub struct Searcher<'p> {
     prefixes: Prefixes,
     continuations: Continuations,
     returning: Returning,
+    ways_out: shortcut::WaysOut,
     fuel: u64,
+    /// By question, the condition that it comes from.
+    conditions: IdVec<QuestionId, ConditionId>,
+    /// What is left for a condition's refinements, and for its first passes.
+    shared_fuel: FxHashMap<ConditionId, [u64; 2]>,
     /// How many nodes the program has.
     nodes: u64,
+    /// Among how many searchers its starts are divided.
+    searchers: u64,
     effort: Effort,
     /// The bytes of the states that the tables above hold.
     held_bytes: usize,
@@ -122,7 +135,7 @@ pub struct Searcher<'p> {
 }
 
 impl<'p> Searcher<'p> {
-    pub fn new(linked: &'p Linked, models: &'p [Model], is_reference: bool) -> Self {
+    pub fn new(linked: &'p Linked, models: &'p [Model], searchers: usize, is_reference: bool) -> Self {
         let nodes: usize = linked.functions.iter().map(|function| function.graph.node_count()).sum();
         Self {
             linked,
@@ -137,8 +150,12 @@ impl<'p> Searcher<'p> {
             prefixes: Prefixes::default(),
             continuations: Continuations::default(),
             returning: Returning::default(),
+            ways_out: FxHashMap::default(),
             fuel: 0,
+            conditions: IdVec::default(),
+            shared_fuel: FxHashMap::default(),
             nodes: nodes as u64,
+            searchers: searchers as u64,
             effort: Effort::default(),
             held_bytes: 0,
             charge: Charge::default(),
@@ -149,7 +166,8 @@ impl<'p> Searcher<'p> {
         &self.effort
     }
 
-    pub fn add_question(&mut self, question: Question<'p>) -> QuestionId {
+    pub fn add_question(&mut self, condition: ConditionId, question: Question<'p>) -> QuestionId {
+        self.conditions.push(condition);
         self.alphabets.push(Alphabet::new(question))
     }
 
@@ -190,14 +208,7 @@ impl<'p> Searcher<'p> {
         let ends_at_home = start.target.is_some() || until == Until::Entry;
         *self.goal_ids.entry((question, is_negated, ends_at_home, targets.clone())).or_insert_with(|| {
             let automaton = Automaton::new(&alphabet.question, is_negated);
-            self.goals.push(Goal {
-                question,
-                until,
-                automaton,
-                targets,
-                ends_at_home,
-                shared_fuel: [SHARED_FUEL + self.nodes; 2],
-            })
+            self.goals.push(Goal { question, until, automaton, targets, ends_at_home })
         })
     }
 
@@ -228,7 +239,10 @@ impl<'p> Searcher<'p> {
             let open = possible
                 .iter()
                 .filter(|found| !places.contains(&found.place) && (places.is_empty() || !start.needs_one));
-            if !may_find_more && open.clone().next().is_none() {
+            if (!may_find_more && open.clone().next().is_none()) || (start.needs_one && !places.is_empty()) {
+                break;
+            }
+            if pass != REFINEMENTS[0].0 && *self.shared_fuel(goal, pass) < FUEL_FOR_WIDE_PASSES {
                 break;
             }
             if let Pass::Exact(_) = pass {
@@ -263,7 +277,7 @@ impl<'p> Searcher<'p> {
         Ok(confirmed)
     }
 
-    /// A pass that gets `fuel` from what the starts of its goal share.
+    /// A pass that gets `fuel` from what the starts of its condition share.
     fn refine(
         &mut self,
         goal: GoalId,
@@ -272,12 +286,24 @@ impl<'p> Searcher<'p> {
         start: &Start,
         guide: Option<&Guide>,
     ) -> Result<(Vec<Found>, bool)> {
-        let shared = self.goals[goal].shared_fuel[usize::from(pass == FIRST_PASS)];
-        let fuel = fuel.min(shared / 2).max(LEAST_FUEL);
+        let (shared, nodes) =
+            (*self.shared_fuel(goal, pass), self.linked.function(start.function).graph.node_count());
+        let least = (4 * nodes as u64)
+            .min(3 * LEAST_FUEL)
+            .max(LEAST_FUEL * (SMALL_PROGRAM / self.nodes.max(1)).clamp(1, 10));
+        let fuel = fuel.min(shared / 2).max(least);
+        let steps = self.effort.steps;
         let result = self.pass(goal, pass, fuel, start, guide)?;
-        self.goals[goal].shared_fuel[usize::from(pass == FIRST_PASS)] =
-            shared.saturating_sub(fuel - self.fuel);
+        // Plain summaries and prefixes cannot be cut short, but those of a refinement are charged afterwards.
+        let used = if pass == FIRST_PASS { fuel - self.fuel } else { self.effort.steps - steps };
+        *self.shared_fuel(goal, pass) = shared.saturating_sub(used);
         Ok(result)
+    }
+
+    fn shared_fuel(&mut self, goal: GoalId, pass: Pass) -> &mut u64 {
+        let full = [self.searchers, 1].map(|parts| (SHARED_FUEL + self.nodes) / parts);
+        let left = self.shared_fuel.entry(self.conditions[self.goals[goal].question]).or_insert(full);
+        &mut left[usize::from(pass == FIRST_PASS)]
     }
 
     /// What one pass finds, and whether its fuel lasted.
@@ -290,6 +316,7 @@ impl<'p> Searcher<'p> {
         guide: Option<&Guide>,
     ) -> Result<(Vec<Found>, bool)> {
         self.fuel = fuel;
+        self.symbols.is_exacting = self.alphabets[self.goals[goal].question].traits.wants_exact;
         let found = ascent::search(self, goal, pass, start, guide);
         self.summaries.drop_unfinished();
         Ok((found?, self.fuel > 0))

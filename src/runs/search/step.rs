@@ -367,6 +367,7 @@ impl Explorer<'_, '_> {
                 .filter(|&it| tests[it].holds(&truths))
                 .collect();
             let moves = automaton.moves(from, holding.clone())?;
+            self.results.has_ended_runs |= moves.is_empty();
             if moves.is_empty()
                 && self
                     .letters

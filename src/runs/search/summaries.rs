@@ -175,7 +175,10 @@ impl Searcher<'_> {
 
     /// Adds what one more exploration has found. Says whether any of it is new.
     fn grow_summary(&mut self, id: SummaryId, policy: Policy, results: Results) -> bool {
-        let is_newly_settled = self.summaries.results[id].settled.is_empty() && !results.settled.is_empty();
+        let known = &self.summaries.results[id];
+        let is_newly_settled = (known.settled.is_empty() && !results.settled.is_empty())
+            || (!known.has_ended_runs && results.has_ended_runs);
+        let has_ended_runs = known.has_ended_runs || results.has_ended_runs;
         let (symbols, draft, mut has_grown) = (&mut self.symbols, self.summaries.draft(id), is_newly_settled);
         for Exit { run, node } in results.exits {
             let kind = policy.kind(symbols, &run, ());
@@ -202,7 +205,7 @@ impl Searcher<'_> {
             let hits = draft.hits.entries.iter().map(hit).collect();
             let settled =
                 if is_newly_settled { results.settled } else { self.summaries.results[id].settled.clone() };
-            self.summaries.results[id] = Rc::new(Results { exits, hits, settled });
+            self.summaries.results[id] = Rc::new(Results { exits, hits, settled, has_ended_runs });
         }
         has_grown
     }

@@ -13,6 +13,8 @@ use smallvec::SmallVec;
 
 /// How many facts in a row one test may sharpen. Two that bound each other would go on for long.
 const PROPAGATION_STEPS: u8 = 3;
+/// No object lies below this address.
+const FIRST_ADDRESS: i64 = 4096;
 /// The longest chain `a < b < c < …` that is followed to relate its ends.
 const CHAIN_LENGTH: u8 = 3;
 
@@ -117,6 +119,8 @@ impl State {
         }
         let is_truth = |ranges: &Ranges| ranges.low() >= 0 && ranges.high() <= 1;
         match (operator, b.single()) {
+            // An element of an object is not at null.
+            (Index, _) if !a.contains(0) => Ranges::between(FIRST_ADDRESS, i64::MAX),
             (Add | Index, _) if !width.wraps => a.plus(&b),
             (Sub, _) if !width.wraps => a.plus(&b.negated()),
             (And, _) if is_truth(&a) && is_truth(&b) => {
@@ -250,6 +254,11 @@ impl State {
     #[must_use]
     pub fn assume(&mut self, symbols: &mut Symbols, value: Value, holds: bool) -> bool {
         self.assume_within(symbols, value, &either(!holds, Ranges::only(0))) && self.unify(symbols)
+    }
+
+    /// Learns that a new symbol is the address of an object, so that no small offset makes it null.
+    pub fn assume_object(&mut self, symbols: &mut Symbols, value: Value) {
+        _ = self.assume_within(symbols, value, &Ranges::between(FIRST_ADDRESS, i64::MAX));
     }
 
     /// Learns that two values are equal, or that they differ. Says whether that can be.
@@ -495,6 +504,9 @@ impl State {
         }
         if self.may_alias(a, b) && a != Symbol::ZERO {
             Truth::Maybe
+        } else if symbols.is_exacting && b != Symbol::ZERO && self.decide(symbols, followed) == Some(false) {
+            // One null pointer is no copy of another.
+            Truth::No
         } else {
             self.is_same(symbols, value, followed)
         }

@@ -2,7 +2,6 @@
 
 use super::state::{Cell, Region, State, Status};
 use super::symbols::{Fields, Origin, Symbol, Symbols, Value};
-use crate::base::ids::IdSet;
 use crate::graph::code::{Access, FieldId, VariableId};
 use crate::whole::FunctionId;
 use smallvec::SmallVec;
@@ -107,12 +106,16 @@ impl State {
         let owners = self.owners(symbols);
         let held =
             arguments.iter().map(|argument| argument.value).chain(self.cells.iter().map(|cell| cell.value));
-        let is_on_stack = |object: &Symbol| matches!(symbols.origin(*object), Origin::Stack(_));
+        // A new object that keeps a followed value is most likely as private as a variable.
+        let is_private = |object: &Symbol| {
+            matches!(symbols.origin(*object), Origin::Stack(_))
+                || (symbols.is_exacting && object.is_local() && owners.includes(symbols, object.value()))
+        };
         let shared: SmallVec<[Symbol; 8]> =
-            held.map(|value| symbols.object(value.symbol)).filter(is_on_stack).collect();
+            held.map(|value| symbols.object(value.symbol)).filter(is_private).collect();
         for cell in &mut self.cells {
             let object = symbols.object(cell.address.symbol);
-            let is_reachable = !is_on_stack(&object) || shared.contains(&object);
+            let is_reachable = !is_private(&object) || shared.contains(&object);
             // A block of zeros has all the fields of its structure.
             let is_written = symbols.fields(fields).contains(cell.access.field) || cell.access.size > 8;
             if is_reachable && is_written && !owners.pins(symbols, cell) {
@@ -141,7 +144,7 @@ impl State {
 
     /// Keeps only what concerns the followed values and the result, as after a call of `function` by its footprint.
     pub fn forget_details(&mut self, symbols: &mut Symbols, function: FunctionId) {
-        self.forget_changes(symbols, function, &IdSet::default());
+        self.forget_changes(symbols, function, |_| false);
         let values = self.followed.iter().map(|followed| followed.value).chain(self.result);
         let kept: SmallVec<[_; 4]> = values.map(|value| value.symbol).collect();
         let is_about = |fact: Symbol, kept: Symbol| symbols.any_leaf(kept, &mut |leaf| leaf == fact);
@@ -149,12 +152,12 @@ impl State {
             .retain(|fact| kept.iter().any(|&symbol| symbol == fact.symbol || is_about(fact.symbol, symbol)));
     }
 
-    /// Forgets these variables, and what `function` may write, except where followed values are kept.
+    /// Forgets the changed variables, and what `function` may write, except where followed values are kept.
     pub fn forget_changes(
         &mut self,
         symbols: &mut Symbols,
         function: FunctionId,
-        variables: &IdSet<VariableId>,
+        is_changed: impl Fn(VariableId) -> bool,
     ) {
         let (owners, written) = (self.owners(symbols), symbols.written_by(function));
         self.dirty = symbols.union(self.dirty, written);
@@ -166,7 +169,7 @@ impl State {
             .retain(|&(a, b)| owners.includes(symbols, a.value()) || owners.includes(symbols, b.value()));
         let aliases = &self.aliases;
         self.variables.retain(|&(variable, value)| {
-            !variables.contains(variable)
+            !is_changed(variable)
                 || owners.includes(symbols, value)
                 || aliases.iter().any(|&(a, b)| [a, b].contains(&value.symbol))
         });

@@ -144,6 +144,58 @@ impl State {
         }
     }
 
+    /// Whether a callee's exit rests on a test of memory whose outcome the caller does not know. Unless
+    /// `is_any_cell`, only the objects that are or keep a followed value count.
+    pub fn leaves_open(
+        &self,
+        symbols: &mut Symbols,
+        exit: &Self,
+        arguments: &[Given],
+        outer: &[Value],
+        is_any_cell: bool,
+    ) -> bool {
+        let (mut caller, owners) = (self.clone(), self.owners(symbols));
+        let mut translation = Translation { arguments, outer, returned: None, known: SmallVec::new() };
+        exit.facts.iter().any(|fact| {
+            let mut addresses = SmallVec::<[Value; 2]>::new();
+            let mut note = |leaf| {
+                if let Origin::Initial(address) = symbols.origin(leaf) {
+                    addresses.push(address);
+                }
+                false
+            };
+            symbols.any_leaf(fact.symbol, &mut note);
+            let counts = addresses.into_iter().any(|address| {
+                let address = translation.value(&mut caller, symbols, address);
+                is_any_cell || owners.includes(symbols, address)
+            });
+            counts && symbols.is_input(fact.symbol) && {
+                let value = translation.value(&mut caller, symbols, fact.symbol.value());
+                let bits = caller.bits(symbols, value);
+                let are_bits_known = fact.bits.zeros & !bits.zeros == 0 && fact.bits.ones & !bits.ones == 0;
+                !are_bits_known || !caller.ranges(symbols, value).is_subset(&fact.ranges)
+            }
+        })
+    }
+
+    /// The cells that led to a followed input, and that have been written and then forgotten.
+    fn forgotten_holders(&self, symbols: &Symbols) -> SmallVec<[Cell; 1]> {
+        let mut cells = SmallVec::new();
+        for followed in &self.followed {
+            let mut held = symbols.object(followed.value.symbol);
+            while let Origin::Initial(address) = symbols.origin(held) {
+                let access = symbols.access(held);
+                if symbols.fields(self.dirty).contains(access.field)
+                    && self.certain_cell(address, access.size).is_none()
+                {
+                    cells.push(Cell { address, access, value: held.value(), status: Status::Doubtful });
+                }
+                held = symbols.object(address.symbol);
+            }
+        }
+        cells
+    }
+
     /// Goes on after a callee that has ended in `exit`, and gives `result` its value. Says whether the
     /// caller fits what the callee has assumed.
     #[must_use]
@@ -164,10 +216,12 @@ impl State {
             }
         }
         // Everything is translated before anything is written, since inputs mean the cells as they were.
+        let forgotten = exit.forgotten_holders(symbols);
         let mut translate = |value: Value| translation.value(self, symbols, value);
         let cells: SmallVec<[_; 8]> = exit
             .cells
             .iter()
+            .chain(&forgotten)
             .map(|cell| Cell { address: translate(cell.address), value: translate(cell.value), ..*cell })
             .collect();
         let exposed: SmallVec<[_; 4]> =

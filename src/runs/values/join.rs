@@ -400,7 +400,24 @@ impl State {
                 return false;
             }
         }
-        true
+        !(symbols.is_exacting && self.has_implausible_pointer(symbols))
+    }
+
+    /// Whether a pointer that has been written through is null, or a followed one is just below null, as
+    /// `p + 3 == NULL` would have it. -1 is a common mark of failure.
+    fn has_implausible_pointer(&self, symbols: &Symbols) -> bool {
+        // A wider cell may be the zeros of an allocation that has yet to be tested.
+        let is_stored = |cell: &Cell| cell.status == Status::Written && cell.access.size <= 8;
+        let is_implausible = |symbol: Symbol, number: i64| match number {
+            0 => self.cells.iter().any(|cell| cell.address.symbol == symbol && is_stored(cell)),
+            -256..=-2 => symbol.is_local() && self.is_followed(symbols, symbol.value()),
+            _ => false,
+        };
+        !self.followed.is_empty()
+            && self
+                .facts
+                .iter()
+                .any(|fact| fact.ranges.single().is_some_and(|it| is_implausible(fact.symbol, it)))
     }
 
     fn replace(&mut self, symbols: &mut Symbols, old: Symbol, new: Value) -> bool {
@@ -410,6 +427,9 @@ impl State {
             if object.is_local() && (object == old || object == new.symbol) {
                 followed.fate = Fate::Escaping;
             }
+        }
+        for owner in [old, new.symbol].into_iter().filter(|symbol| symbol.is_local()) {
+            self.escape_contents(symbols, owner.value());
         }
         self.record_initial(symbols, old);
         // A fact about an input stays as it is too, since callers must meet it.

@@ -364,8 +364,16 @@ impl State {
             pinned -= 1;
         }
         while self.cells.len() - pinned > MAX_CELLS {
+            // A caller must hear that a cell no longer holds a followed value.
+            let has_replaced = |cell: &Cell| {
+                symbols
+                    .find(Origin::Initial(cell.address))
+                    .is_some_and(|old| owners.includes(symbols, old.value()))
+            };
             let rank = |cell: &Cell| match cell.status {
-                _ if owners.includes(symbols, cell.value) => 2,
+                _ if owners.includes(symbols, cell.value) => 3,
+                Status::Written if has_replaced(cell) => 3,
+                Status::Written if owners.includes(symbols, cell.address) => 2,
                 Status::Written => 1,
                 _ => 0,
             };

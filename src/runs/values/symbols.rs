@@ -90,6 +90,9 @@ pub struct Fields(u32);
 
 pub struct Symbols<'p> {
     pub linked: &'p Linked,
+    /// Whether the question at hand has `exact`, and so would rather miss a run than report a doubtful one.
+    /// It bears only on states that follow a value, which no other question shares.
+    pub is_exacting: bool,
     entries: Vec<Entry>,
     by_origin: FxHashMap<Origin, Symbol>,
     field_sets: Vec<Arc<IdSet<FieldId>>>,
@@ -103,8 +106,17 @@ impl<'p> Symbols<'p> {
     pub fn new(linked: &'p Linked) -> Self {
         let (entries, by_origin, field_sets, field_set_ids, unions, singletons) = Default::default();
         let written_by = vec![None; linked.functions.len()];
-        let mut symbols =
-            Self { linked, entries, by_origin, field_sets, field_set_ids, unions, singletons, written_by };
+        let mut symbols = Self {
+            linked,
+            is_exacting: false,
+            entries,
+            by_origin,
+            field_sets,
+            field_set_ids,
+            unions,
+            singletons,
+            written_by,
+        };
         symbols.intern(Origin::Zero);
         symbols.intern(Origin::Anywhere);
         symbols.intern_fields(Arc::default());

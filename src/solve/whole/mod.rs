@@ -47,6 +47,7 @@ pub struct WholeSolver<'p> {
     tuning: Tuning,
     /// By global.
     models: Vec<Model>,
+    shards: Vec<Vec<FunctionId>>,
     /// By the inputs that are followed.
     guards: Cache<(ConditionId, Vars), PlannedGuards>,
     subqueries: Cache<ForeignId, Subqueries>,
@@ -76,6 +77,7 @@ impl<'p> WholeSolver<'p> {
             linked,
             tuning,
             models,
+            shards: shards(linked),
             guards,
             subqueries,
             shared_candidates,
@@ -94,7 +96,7 @@ impl<'p> WholeSolver<'p> {
             ),
             explaining: queries.iter().map(explaining).collect(),
         };
-        let (shards, carried, no_trace) = (shards(self.linked), budget::carry(), trace.emptied());
+        let (shards, carried, no_trace) = (&self.shards, budget::carry(), trace.emptied());
         let solve =
             |functions: &Vec<_>| carried.run(|| self.solve_shard(functions, &declarations, no_trace.clone()));
         let solved: Vec<_> =

@@ -9,7 +9,7 @@ use crate::runs::{Outcome, RunPath};
 use crate::syntax::ast::Purpose;
 use crate::term::Term;
 use crate::whole::FunctionId;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct PlacedRow {
     /// Its declaration's place among those that were solved together.
@@ -25,6 +25,9 @@ pub struct PlacedRow {
     /// Only a check's row has one.
     pub witness: Option<Witness>,
     descent: Option<Descent>,
+    /// For a finding that has come up from a callee and has no target, the call that it stands at and how its
+    /// values are spelled there.
+    ascent: Option<(NodeId, Vec<Option<Term>>)>,
 }
 
 /// How a finding of a run from the entry gets to its target.
@@ -52,6 +55,7 @@ impl HomeService<'_, '_> {
             home_values: values,
             witness: None,
             descent: None,
+            ascent: None,
         };
         let Some(found) = found else { return Some(row) };
         let Service::Run(run @ RunUse { placing: Some(placing), .. }) =
@@ -76,6 +80,11 @@ impl HomeService<'_, '_> {
                 outcome,
                 row.function,
             ));
+            let has_ascended = placing.moves
+                && !outcome.is_at_home
+                && outcome.target.is_none()
+                && outcome.spellings.iter().any(Option::is_some);
+            row.ascent = has_ascended.then(|| (outcome.start, outcome.spellings.clone()));
             row.descent = descent(outcome).filter(|_| run.starts_at_entry && placing.moves);
         }
         Some(row)
@@ -124,6 +133,11 @@ pub fn without_repeats_in_callers(mut rows: Vec<PlacedRow>) -> Vec<PlacedRow> {
         let least = least_depths.entry((row.declaration, *target, row.function)).or_insert(callees.len());
         *least = callees.len().min(*least);
     }
+    // A wrapper of both `malloc` and `realloc` brings one mistake to its caller twice.
+    let mut calls = FxHashSet::default();
+    rows.retain(|row| {
+        row.ascent.as_ref().is_none_or(|ascent| calls.insert((row.declaration, row.function, ascent.clone())))
+    });
     rows.retain(|row| {
         let Some(Descent { target, callees }) = &row.descent else { return true };
         let is_nearer = |&callee| {

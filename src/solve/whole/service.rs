@@ -118,15 +118,16 @@ impl<'p> Shard<'p> {
             return Ok(known.clone());
         }
         let is_reference = solver.tuning.engine == EngineKind::Reference;
-        let searcher =
-            searcher.get_or_insert_with(|| Searcher::new(solver.linked, &solver.models, is_reference));
+        let searcher = searcher.get_or_insert_with(|| {
+            Searcher::new(solver.linked, &solver.models, solver.shards.len(), is_reference)
+        });
         let plain = asked.inputs.iter().map(|(value, floats)| floats.is_none().then(|| value.clone()));
         let question_key = (condition, quantifier, plain.collect::<Vec<_>>());
         let question = match questions.get(&question_key) {
             Some(&question) => question,
             None => {
-                let question =
-                    searcher.add_question(solver.question(condition, quantifier, &question_key.2)?);
+                let question = searcher
+                    .add_question(condition, solver.question(condition, quantifier, &question_key.2)?);
                 *questions.entry(question_key).or_insert(question)
             }
         };

@@ -186,6 +186,7 @@ impl QuestionGuards<'_> {
             Dynamic::AtHome => Atom::AtHome,
             Dynamic::Exact => Atom::Exact,
             Dynamic::First => Atom::First,
+            Dynamic::NoCallers => Atom::NoCallers,
             Dynamic::Outputs => Atom::Outputs(values),
         }
     }
