@@ -35,7 +35,7 @@ macro_rules! pack {
 
 pub const PACKS: &[Pack] = &[
     pack!("blocks"),
-    pack!("c"),
+    pack!("c": "about", "tables", "leaks", "frees", "nulls", "unset", "locks"),
     pack!("calls"),
     pack!("constprop"),
     pack!("copyprop"),
@@ -84,7 +84,14 @@ mod tests {
     use crate::plan::{assemble, imports};
 
     /// Any folder of `patterns/` serves as a pack here.
-    const FOLDER: &[Pack] = &[pack!("tests": "c_own_functions", "flow"), pack!("c"), pack!("flow")];
+    const FOLDER: &[Pack] = &[
+        pack!("tests": "c_own_functions", "flow"),
+        pack!("c": "about", "tables", "leaks"),
+        pack!("flow"),
+        pack!("library"),
+        pack!("resource"),
+        pack!("values"),
+    ];
 
     #[test]
     fn a_built_in_folder_loads_all_its_files() {
