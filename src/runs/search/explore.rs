@@ -24,6 +24,8 @@ use std::sync::Arc;
 const BLOCK_FUEL: u64 = 6;
 /// Where runs may be left out, one exploration takes at most this many steps for each node.
 const STEPS_PER_NODE: u64 = 40;
+/// Inside a block, this many times as many runs stay apart as where blocks meet.
+const MAX_FORKS: usize = 4;
 /// A loop with more blocks is not widened step by step.
 const LARGE_LOOP_BLOCKS: usize = 60;
 /// The prefixes of a function with more nodes keep few runs apart in any pass.
@@ -273,25 +275,47 @@ impl<'s, 'p> Explorer<'s, 'p> {
     }
 
     /// Takes a run through a block from the node at `position`, which it enters by `edge`.
-    fn cross(&mut self, block: BlockId, position: usize, run: Run, edge: Option<EdgeId>) -> Result<()> {
-        let (mut waiting, mut forks) = (vec![(run, position, edge)], Vec::new());
-        while let Some((mut run, mut position, mut edge)) = waiting.pop() {
-            loop {
-                let node = self.blocks.node(block, position).expect("the position is in the block");
-                let is_last = self.blocks.node(block, position + 1).is_none();
-                let goes_on = self.step(&mut run, node, edge, &mut forks)?;
-                (position, edge) = (position + 1, self.blocks.leaving(node).next());
-                if is_last {
-                    forks.drain(..).chain(goes_on.then_some(run)).for_each(|run| self.leave(node, run));
-                    break;
-                }
-                waiting.extend(forks.drain(..).map(|run| (run, position, edge)));
-                if !goes_on {
-                    break;
+    fn cross(
+        &mut self,
+        block: BlockId,
+        mut position: usize,
+        mut run: Run,
+        mut edge: Option<EdgeId>,
+    ) -> Result<()> {
+        let (mut has_first, mut others, mut forks) = (true, Vec::new(), Vec::new());
+        loop {
+            let node = self.blocks.node(block, position).expect("the position is in the block");
+            has_first = has_first && self.step(&mut run, node, edge, &mut forks)?;
+            if !others.is_empty() {
+                self.steps += others.len() as u64;
+                self.searcher.spend(others.len() as u64, self.goal.is_some())?;
+            }
+            for mut other in others.drain(..) {
+                if self.step(&mut other, node, edge, &mut forks)? {
+                    forks.push(other);
                 }
             }
+            (position, edge) = (position + 1, self.blocks.leaving(node).next());
+            if self.blocks.node(block, position).is_none() {
+                forks.into_iter().chain(has_first.then_some(run)).for_each(|run| self.leave(node, run));
+                return Ok(());
+            }
+            if forks.len() > MAX_FORKS * self.policy.width {
+                forks = self.thinned(forks);
+            }
+            if !has_first {
+                let Some(last) = forks.pop() else { return Ok(()) };
+                (run, has_first) = (last, true);
+            }
+            std::mem::swap(&mut others, &mut forks);
         }
-        Ok(())
+    }
+
+    /// Each step of a block may split a run, so there too they must be kept within bounds.
+    fn thinned(&mut self, runs: Vec<Run>) -> Vec<Run> {
+        let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
+        let runs = runs.into_iter().map(|run| (policy.kind(symbols, &run, ()), run, ())).collect();
+        policy.reduce(symbols, runs).into_iter().map(|(_, run, ())| run).collect()
     }
 
     /// Lets a run go on that has just taken the step into `node`.
@@ -430,7 +454,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
                     next.push(run);
                 }
             }
-            runs = next;
+            runs = if next.len() > MAX_FORKS * self.policy.width { self.thinned(next) } else { next };
         }
         Ok(runs)
     }
