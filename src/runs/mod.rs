@@ -5,4 +5,4 @@ mod search;
 mod values;
 
 pub use question::*;
-pub use search::{QuestionId, Searcher};
+pub use search::{QuestionId, Searcher, SharedLetters};

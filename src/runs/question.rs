@@ -95,6 +95,7 @@ pub struct Question<'p> {
     pub pattern: Pattern,
     pub until: Until,
     pub outlines: IdVec<GuardId, Outline>,
+    pub letters: std::sync::Arc<super::SharedLetters>,
     pub guards: std::sync::Arc<dyn Guards<'p> + 'p>,
 }
 

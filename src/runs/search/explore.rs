@@ -191,6 +191,12 @@ impl<'s, 'p> Explorer<'s, 'p> {
 
     fn sweep(&mut self) -> Result<()> {
         while let Some(&first) = self.pending.keys().next() {
+            // Runs that must end at home do not come back from a later block.
+            if let Role::Home(Some(target)) = self.role
+                && first >= self.blocks.component_end(self.blocks.block_of(target))
+            {
+                return Ok(());
+            }
             let (end, mut round) = (self.blocks.component_end(first), 0);
             while self.pending.keys().next().is_some_and(|&block| block < end) {
                 let mut next = BlockId::new(0);

@@ -14,7 +14,7 @@ use crate::term::{Term, TermId, Terms};
 use crate::whole::{FunctionId, Linked};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 #[derive(Clone, Debug)]
 pub enum Probe {
@@ -241,6 +241,28 @@ pub struct Traits {
     pub knows_operands: bool,
 }
 
+/// The letters of one question, which all its searchers share. Two may both make those of a function.
+#[derive(Default)]
+pub struct SharedLetters(RwLock<FxHashMap<FunctionId, Arc<Letters>>>);
+
+impl SharedLetters {
+    /// A function's letters, and their bytes if they are new.
+    fn get(
+        &self,
+        linked: &Linked,
+        question: &Question,
+        function: FunctionId,
+    ) -> Result<(Arc<Letters>, usize)> {
+        if let Some(known) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(&function) {
+            return Ok((known.clone(), 0));
+        }
+        let letters = Arc::new(Letters::new(linked, function, question.guards.tests(function)?));
+        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(function, letters.clone());
+        let bytes = letters.bytes();
+        Ok((letters, bytes))
+    }
+}
+
 /// A question with the letters of the functions that have been needed so far.
 pub struct Alphabet<'p> {
     pub question: Question<'p>,
@@ -283,8 +305,8 @@ impl<'p> Alphabet<'p> {
         if let Some(known) = self.letters.get(&function) {
             return Ok(known.clone());
         }
-        let letters = Arc::new(Letters::new(linked, function, self.question.guards.tests(function)?));
-        *held_bytes += letters.bytes();
+        let (letters, bytes) = self.question.letters.get(linked, &self.question, function)?;
+        *held_bytes += bytes;
         self.letters.insert(function, letters.clone());
         Ok(letters)
     }
@@ -333,13 +355,12 @@ impl<'p> Alphabet<'p> {
 
     fn spell_all(&mut self, linked: &Linked, functions: &[FunctionId], held_bytes: &mut usize) -> Result<()> {
         let missing: Vec<_> = functions.iter().copied().filter(|id| !self.letters.contains_key(id)).collect();
-        let (guards, budget) = (&self.question.guards, budget::carry());
-        let spell =
-            |&id: &FunctionId| budget.run(|| guards.tests(id).map(|tests| Letters::new(linked, id, tests)));
+        let (question, budget) = (&self.question, budget::carry());
+        let spell = |&id: &FunctionId| budget.run(|| question.letters.get(linked, question, id));
         for (id, letters) in missing.iter().zip(missing.par_iter().map(spell).collect::<Vec<_>>()) {
-            let letters = letters?;
-            *held_bytes += letters.bytes();
-            self.letters.insert(*id, Arc::new(letters));
+            let (letters, bytes) = letters?;
+            *held_bytes += bytes;
+            self.letters.insert(*id, letters);
         }
         Ok(())
     }

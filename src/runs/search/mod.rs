@@ -24,6 +24,8 @@ mod step;
 mod summaries;
 mod traces;
 
+pub use letters::SharedLetters;
+
 use super::question::{Model, Outcome, Question, Start, Until};
 use super::values::Symbols;
 use crate::base::budget::{self, Charge};

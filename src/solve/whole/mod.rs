@@ -26,7 +26,7 @@ use crate::graph::{Graph, Level};
 use crate::plan::formula::{ForeignId, PredicateId, Vars};
 use crate::plan::runs::ConditionId;
 use crate::plan::{self, Compiled, Query, Tuning};
-use crate::runs::Model;
+use crate::runs::{Model, SharedLetters};
 use crate::syntax::ast::Purpose;
 use crate::term::Term;
 use crate::whole::{FunctionId, Linked};
@@ -50,6 +50,8 @@ pub struct WholeSolver<'p> {
     shards: Vec<Vec<FunctionId>>,
     /// By the inputs that are followed.
     guards: Cache<(ConditionId, Vars), PlannedGuards>,
+    /// By the value of each input that is not followed.
+    letters: Cache<(ConditionId, Vec<Option<Term>>), SharedLetters>,
     subqueries: Cache<ForeignId, Subqueries>,
     /// The candidates of a variable that mean the same in every function.
     shared_candidates: Cache<ForeignId, Vec<Term>>,
@@ -71,7 +73,7 @@ impl<'p> WholeSolver<'p> {
             checked.map_err(|error| error.in_file(linked.file_of(function)))?;
         }
         let models = models::evaluate(program, linked)?;
-        let (guards, subqueries, shared_candidates) = Default::default();
+        let (guards, letters, subqueries, shared_candidates) = Default::default();
         Ok(Self {
             program,
             linked,
@@ -79,6 +81,7 @@ impl<'p> WholeSolver<'p> {
             models,
             shards: shards(linked),
             guards,
+            letters,
             subqueries,
             shared_candidates,
             tables: tables::Tables::new(linked),

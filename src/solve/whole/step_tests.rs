@@ -11,7 +11,7 @@ use crate::eval::{Evaluator, Solved, Table, Trace};
 use crate::graph::{Direction, EdgeId, Level};
 use crate::plan::formula::{Dynamic, End, Quantifier, Template, Var, Vars};
 use crate::plan::runs::{Case, ConditionId, Guard, SplitGuards, split_guards};
-use crate::runs::{Atom, FOLLOWED, Guards, Outline, Question, StepTests, Test, Until};
+use crate::runs::{Atom, FOLLOWED, Guards, Outline, Question, SharedLetters, StepTests, Test, Until};
 use crate::term::{Shape, Term, TermId, Terms};
 use crate::whole::FunctionId;
 use rustc_hash::FxHashMap;
@@ -53,6 +53,7 @@ impl<'p> WholeSolver<'p> {
                     split.map_err(|fault| self.program.sources.error(vec![fault]))?;
                 Ok(PlannedGuards { guards, queries: Subqueries::new(queries, self.tuning) })
             })?;
+        let letters = self.letters.get_or_make((id, plain.to_vec()), |_| Ok(SharedLetters::default()))?;
         let plain = inputs().filter_map(|(input, value)| Some((input, value.clone()?))).collect();
         let guards = QuestionGuards { solver: self, planned, plain, followed };
         let all_inputs = condition.inputs.iter().copied().collect();
@@ -68,6 +69,7 @@ impl<'p> WholeSolver<'p> {
             pattern: condition.pattern.clone(),
             until,
             outlines,
+            letters,
             guards: Arc::new(guards),
         })
     }

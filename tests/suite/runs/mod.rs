@@ -1,5 +1,6 @@
 //! Runs: paths that follow calls, values and conditions through a whole program.
 
+mod bounds;
 mod commands;
 mod conditions;
 mod errors;
