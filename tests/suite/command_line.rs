@@ -113,7 +113,10 @@ fn every_listed_pack_compiles() {
     let packs = list.lines().map(|line| allpaths::Program::builtin(line.split(' ').next().unwrap()).unwrap());
     let files =
         crate::sandbox::project().join("patterns").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    assert_eq!(packs.count(), files.filter(|path| path.is_file()).count());
+    assert_eq!(
+        packs.count(),
+        files.filter(|path| !path.ends_with("tests") && !path.ends_with("internal")).count()
+    );
 }
 
 #[test]

@@ -4,7 +4,7 @@ use crate::fixture::{check, graph, rows};
 use crate::sandbox::Sandbox;
 use allpaths::{Error, ErrorKind, Program};
 
-const GRAPH: &str = "{nodes: {0: [def(x)]}, facts: [cold(9), zero(9), allocator(mine)]}";
+const GRAPH: &str = "{nodes: {0: [def(x)]}, facts: [cold(9), may_fail(9), allocator(mine)]}";
 const ONE: (&str, &str) = ("a.apq", "export one. helper(1). one($x) :- helper($x).");
 const TWO: (&str, &str) = ("b.apq", "export two. helper(2). two($x) :- helper($x).");
 
@@ -130,16 +130,16 @@ fn a_view_that_asks_only_for_labels_ignores_private_rules() {
 
 #[test]
 fn a_built_in_pack_captures_no_name() {
-    check(GRAPH, r#"import "std:c". zero(5). select $x where zero($x)."#, &["5", "9"]);
-    check(GRAPH, r#"import "std:c". select $x where zero($x)."#, &["9"]);
+    check(GRAPH, r#"import "std:c". may_fail(5). select $x where may_fail($x)."#, &["5", "9"]);
+    check(GRAPH, r#"import "std:c". select $x where may_fail($x)."#, &["9"]);
     check(GRAPH, r#"import "std:c". select $x where allocator($x), $x =~ /^m[ai]/."#, &["malloc", "mine"]);
     check(GRAPH, r#"import "std:cse". select $x where reads(var(a), $x)."#, &["a"]);
     check(GRAPH, r#"import "std:invariant". select $x where reachable($x)."#, &["0"]);
 
-    let program = Program::compile(r#"import "std:c". select $n where dead at $n."#).unwrap();
+    let program = Program::compile(r#"import "std:c". select $n where is_idle at $n."#).unwrap();
     let warnings = program.warnings([&graph(GRAPH)]);
     assert_eq!(warnings.len(), 1);
-    assert_eq!(warnings[0].hint(), Some("the rule `dead` is private to std:c"));
+    assert_eq!(warnings[0].hint(), Some("the rule `is_idle` is private to std:c"));
 }
 
 #[test]

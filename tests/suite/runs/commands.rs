@@ -34,17 +34,24 @@ fn jsonl_and_sarif_have_the_whole_run() {
     let in_callee = json!({"file": "finish.bril", "graph": "finish", "node": 1, "line": 2, "depth": 1});
     assert!(finding["run"].as_array().unwrap().contains(&in_callee), "{finding}");
 
+    // A callee is shown if one of its branches bears on the finding.
+    let main = "@main(db: int, ok: bool) {\n call @begin db;\n call @finish db ok;\n}\n";
+    let finish = "@finish(d: int, ok: bool) {\n br ok .yes .no;\n.yes:\n call @commit d;\n.no:\n}";
+    sandbox.write("branch.bril", format!("{main}{finish}"));
+    let output =
+        |format| sandbox.run(&format!("allpaths check open.apq branch.bril --format {format}")).stdout;
     let log: Value = serde_json::from_str(&output("sarif")).unwrap();
     let steps =
         log["runs"][0]["results"][0]["codeFlows"][0]["threadFlows"][0]["locations"].as_array().unwrap();
     assert_eq!(
         steps.iter().map(|step| step["nestingLevel"].as_i64().unwrap()).collect::<Vec<_>>(),
-        [0, 0, 1, 0, 0]
+        [0, 0, 1, 1, 0]
     );
     for format in ["text", "html"] {
         let text = output(format);
+        let words = text.replace('`', "").replace("<code>", "").replace("</code>", "");
         assert!(
-            ["calls `finish`", "`finish` returns", "back in `hasty`"].iter().all(|part| text.contains(part)),
+            ["calls finish", "when ok is false", "finish returns"].iter().all(|part| words.contains(part)),
             "{text}"
         );
     }

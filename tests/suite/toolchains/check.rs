@@ -39,7 +39,7 @@ fn findings_name_the_file_as_it_was_given() {
             "file",
         )
     };
-    assert_eq!(files("'./my src/a.c' ./-odd.C++"), ["./my src/a.c", "./-odd.C++"]);
+    assert_eq!(files("'./my src/a.c' ./-odd.C++"), ["./-odd.C++", "./my src/a.c"]);
     assert_eq!(files(&format!("'{whole}'")), [whole]);
     assert_eq!(files("'my src'"), ["my src/a.c"]);
     sandbox.output("clang -g -c -emit-llvm -DSIZE=4 'my src/a.c' -o a.bc");
