@@ -1,25 +1,19 @@
 //! From a start to the ends of its runs, up through the callers, and saying who is at fault.
 //!
-//! A **segment** is the part of the runs that lies in one activation: from the start to the exits of its
-//! function, or from a call that they return to. Segments in callers are shared between starts.
-//!
 //! A run that goes to `$exit` is the mistake of the lowest function that does not **hand it over**. A
 //! function hands a run over if it only wraps the start, if it passes on a value that the start has
 //! made, or if some caller goes on from that exit to settle the pattern.
 
-use super::automaton::Progress;
-use super::explore::{Exit, Explorer, Floating, Results, Role};
+use super::explore::Exit;
+use super::found::{Chain, Found, Guide, Place};
 use super::frontier::{Fixpoint, Policy, Run};
-use super::operands::Operands;
-use super::traces::{Leg, Traces};
+use super::segments::{Segment, home_segment};
+use super::traces::Leg;
 use super::{GoalId, Pass, Searcher};
 use crate::base::diagnostic::Result;
-use crate::base::ids::Id;
 use crate::graph::NodeId;
-use crate::graph::code::{Expr, ExprId, GlobalId, Op};
-use crate::runs::question::{Arrival, Outcome, RunPath, Start, Target, Until};
-use crate::runs::values::{State, Truth};
-use crate::term::{Term, TermId};
+use crate::graph::code::{Expr, GlobalId, Op};
+use crate::runs::question::{Start, Target, Until};
 use crate::whole::{FunctionId, Linked};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -32,112 +26,6 @@ const MAX_EXACT_HEIGHT: usize = 8;
 /// After so many steps from one start, and one for every other node of the program, callers are no longer
 /// asked whether they settle a run. That only moves findings to lower functions.
 const STEPS_FOR_BLAME: u64 = 100_000;
-/// The fuel that it costs to look at a segment, even one that is known.
-const SEGMENT_FUEL: u64 = 16;
-
-struct Segment {
-    function: FunctionId,
-    /// The start, or the call that the runs return to.
-    site: NodeId,
-    results: Results,
-    /// By followed value: the term for it at the site.
-    spellings: Vec<Option<Term>>,
-}
-
-/// The segments in each caller that go on from one exit, as far as they have been needed.
-type Onward = Rc<std::cell::RefCell<Vec<Option<Rc<Segment>>>>>;
-
-/// An exit of a function: the automaton's state, whether it is by an exception, and the abstract state.
-type ExitKey = (FunctionId, Option<Progress>, bool, State);
-
-#[derive(Default)]
-pub struct Continuations(FxHashMap<(GoalId, Pass, ExitKey), Onward>);
-
-/// Where an outcome stands. Two runs with the same place are the same finding.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Place {
-    function: FunctionId,
-    start: NodeId,
-    is_at_home: bool,
-    pub target: Option<Target>,
-    is_blameless: bool,
-}
-
-impl Place {
-    /// Its activation, and then its target's place in the text.
-    pub fn order(&self) -> ((FunctionId, NodeId, bool), Option<NodeId>) {
-        ((self.function, self.start, self.is_at_home), self.target.as_ref().map(|target| target.shown_at))
-    }
-}
-
-/// The legs of a run, from the last one back to the one at home.
-struct Chain {
-    leg: Leg,
-    /// Where the leg begins.
-    site: NodeId,
-    before: Option<Rc<Chain>>,
-    /// How many legs come before.
-    height: usize,
-    has_forgotten: bool,
-}
-
-/// A long chain must not be dropped by recursion.
-impl Drop for Chain {
-    fn drop(&mut self) {
-        while let Some(mut before) = self.before.take().and_then(Rc::into_inner) {
-            self.before = before.before.take();
-        }
-    }
-}
-
-#[derive(Clone)]
-pub struct Found {
-    pub place: Place,
-    pub has_forgotten: bool,
-    chain: Rc<Chain>,
-    /// The height of the leg that is in the place's function.
-    height: usize,
-    spellings: Vec<Option<Term>>,
-    home: (FunctionId, NodeId),
-}
-
-impl Found {
-    /// The same run, standing at its start.
-    pub fn at_home(self) -> Self {
-        if self.place.target.is_some() {
-            return self;
-        }
-        let place = Place {
-            function: self.home.0,
-            start: self.home.1,
-            is_at_home: true,
-            target: None,
-            is_blameless: false,
-        };
-        Self { place, height: 0, spellings: vec![None; self.spellings.len()], ..self }
-    }
-
-    pub fn outcome(&self, linked: &Linked, traces: &Traces) -> Outcome {
-        let links: Vec<_> =
-            std::iter::successors(Some(&*self.chain), |link| link.before.as_deref()).collect();
-        let mut steps = Vec::new();
-        for link in links.iter().rev() {
-            let arrival = if link.height == 0 { Arrival::Start } else { Arrival::Return };
-            traces.write(
-                linked,
-                link.leg,
-                arrival,
-                self.height as i32 - link.height as i32,
-                &mut steps,
-                true,
-            );
-        }
-        let Place { function, start, is_at_home, target, is_blameless } = self.place.clone();
-        let path = RunPath { steps };
-        Outcome { function, start, is_at_home, target, is_blameless, spellings: self.spellings.clone(), path }
-    }
-}
-
 /// A segment, with a run that leads to it.
 #[derive(Clone)]
 struct Visit {
@@ -164,10 +52,10 @@ impl Visit {
 #[derive(Default)]
 struct Seen(FxHashMap<FunctionId, (Fixpoint<()>, u32)>);
 
-struct Ascent<'s, 'p> {
-    searcher: &'s mut Searcher<'p>,
-    goal: GoalId,
-    pass: Pass,
+pub struct Ascent<'s, 'p> {
+    pub searcher: &'s mut Searcher<'p>,
+    pub goal: GoalId,
+    pub pass: Pass,
     home: (FunctionId, NodeId),
     /// Whether the start has made a followed value, and was not given it.
     makes_value: bool,
@@ -175,23 +63,6 @@ struct Ascent<'s, 'p> {
     blames_until: u64,
     found: Vec<Found>,
     places: FxHashSet<Place>,
-}
-
-/// What an earlier pass has found: the places, and the calls that its runs return to on the way there.
-pub struct Guide {
-    places: FxHashSet<(FunctionId, NodeId)>,
-    sites: FxHashSet<(FunctionId, NodeId)>,
-}
-
-impl Guide {
-    pub fn to<'a>(found: impl Iterator<Item = &'a Found> + Clone) -> Self {
-        let sites = |found: &'a Found| {
-            let links = std::iter::successors(Some(&*found.chain), |link| link.before.as_deref());
-            links.filter(|link| link.height <= found.height).map(|link| (link.leg.function, link.site))
-        };
-        let places = found.clone().map(|found| (found.place.function, found.place.start)).collect();
-        Self { places, sites: found.flat_map(sites).collect() }
-    }
 }
 
 /// With a `guide`, only the callers that it names are searched, and its places are taken to be at fault.
@@ -247,67 +118,6 @@ pub fn search(
         }
     }
     Ok(ascent.found)
-}
-
-/// The segment that begins at the start, and whether the start makes a followed value.
-fn home_segment(searcher: &mut Searcher, goal: GoalId, pass: Pass, start: &Start) -> Result<(Segment, bool)> {
-    let mut operands = Operands::new(searcher.linked, start.function);
-    let mut resolve = |&(term, floats): &(TermId, bool)| {
-        operands.move_to((!floats).then_some(start.node));
-        operands.resolve(start.terms, term)
-    };
-    let values: Vec<_> = start.followed.iter().map(&mut resolve).collect();
-    let (exprs, kept) = operands.finish();
-    let needs_result = values.iter().any(|&(_, is_after)| is_after);
-    let makes_value = needs_result && values.iter().all(|&(_, is_after)| is_after);
-    let progress = searcher.goals[goal].automaton.start();
-
-    let mut explorer = Explorer::new(searcher, start.function, Some(goal), pass, Role::Home(start.target))?;
-    explorer.needs_one = start.needs_one;
-    explorer.kept.extend(kept);
-    explorer.kept.sort_unstable();
-    explorer.kept.dedup();
-    let follow = |explorer: &mut Explorer, run: &mut Run, after: bool| {
-        let symbols = &mut explorer.searcher.symbols;
-        for (index, &(value, _)) in
-            values.iter().enumerate().filter(|(_, (_, is_after))| *is_after == after && pass != Pass::Blind)
-        {
-            let value = run.state.evaluate(symbols, &exprs, value);
-            run.state.follow(symbols, index, value, start.followed[index].1);
-        }
-    };
-    let mut started = Vec::new();
-    let before = explorer.runs_before(start.node)?;
-    // The start's operands and results have to outlast its step, until they are followed.
-    let lasting = explorer.kept.clone();
-    explorer.kept.extend(explorer.blocks.dying(start.node));
-    explorer.kept.sort_unstable();
-    for mut run in before {
-        follow(&mut explorer, &mut run, false);
-        if explorer.step(&mut run, start.node, None, &mut started)? {
-            started.push(run);
-        }
-    }
-    explorer.kept = lasting;
-    if start.followed.iter().any(|&(_, floats)| floats) {
-        explorer.floating =
-            Floating { exprs: exprs.clone(), values: values.iter().map(|&(value, _)| value).collect() };
-    }
-    for mut run in started.into_iter().filter(|run| !(run.is_unwinding && needs_result)) {
-        follow(&mut explorer, &mut run, true);
-        explorer.end_step(&mut run, start.node);
-        run.reading = Some((progress, explorer.searcher.traces.begin(start.node)));
-        if explorer.may_go_on(&run, start.node, &[]) {
-            explorer.continue_after(start.node, run)?;
-        }
-    }
-    let segment = Segment {
-        function: start.function,
-        site: start.node,
-        results: explorer.finish()?,
-        spellings: vec![None; values.len()],
-    };
-    Ok((segment, makes_value))
 }
 
 impl Ascent<'_, '_> {
@@ -490,63 +300,6 @@ impl Ascent<'_, '_> {
         let has_hope = outlook.is_some_and(|outlook| outlook.hopes_away_from_home) && self.searcher.fuel > 0;
         if has_hope { self.searcher.linked.function(function).callers.len() } else { 0 }
     }
-
-    /// The segment that goes on from an exit of `callee` in its caller with this number.
-    fn onward(&mut self, callee: FunctionId, exit: &Run, index: usize) -> Result<Rc<Segment>> {
-        let callers = &self.searcher.linked.function(callee).callers;
-        let key = (self.goal, self.pass, (callee, exit.progress(), exit.is_unwinding, exit.state.clone()));
-        let known = self
-            .searcher
-            .continuations
-            .0
-            .entry(key)
-            .or_insert_with(|| Rc::new(vec![None; callers.len()].into()))
-            .clone();
-        self.searcher.spend(SEGMENT_FUEL, true)?;
-        if let Some(segment) = &known.borrow()[index] {
-            return Ok(segment.clone());
-        }
-        let segment = Rc::new(self.caller_segment(callee, exit, callers[index])?);
-        if self.searcher.fuel > 0 {
-            self.searcher.held_bytes +=
-                segment.results.exits.iter().map(|exit| exit.run.state.bytes()).sum::<usize>()
-                    + size_of::<Segment>();
-            known.borrow_mut()[index] = Some(segment.clone());
-        }
-        Ok(segment)
-    }
-
-    fn caller_segment(
-        &mut self,
-        callee: FunctionId,
-        exit: &Run,
-        (caller, site): (FunctionId, NodeId),
-    ) -> Result<Segment> {
-        let mut spellings = vec![None; exit.state.followed.len()];
-        let global = self.searcher.linked.function(callee).global;
-        let mut explorer = Explorer::new(self.searcher, caller, Some(self.goal), self.pass, Role::Caller)?;
-        let exit = Run { has_forgotten: false, ..exit.clone() };
-        for mut run in explorer.runs_before(site)? {
-            let mut runs = Vec::new();
-            if explorer.execute(&mut run, explorer.function.code.at_node(site), &mut runs) {
-                runs.push(run);
-            }
-            for mut run in runs {
-                if !explorer.callees(&mut run, site).iter().any(|callee| callee.global == Some(global)) {
-                    continue;
-                }
-                let arguments = explorer.arguments(&mut run, site);
-                if explorer.resume(&mut run, site, &exit, &arguments, &[]) {
-                    spell(&mut explorer, &mut run, site, &mut spellings);
-                    explorer.end_step(&mut run, site);
-                    run.reading =
-                        exit.progress().map(|progress| (progress, explorer.searcher.traces.begin(site)));
-                    explorer.continue_after(site, run)?;
-                }
-            }
-        }
-        Ok(Segment { function: caller, site, results: explorer.finish()?, spellings })
-    }
 }
 
 /// Whether a function calls one of `wanted`, by itself or through fewer than `depth` others.
@@ -554,35 +307,4 @@ fn calls_any(linked: &Linked, function: FunctionId, wanted: &[GlobalId], depth: 
     let function = linked.function(function);
     function.calls().any(|node| function.targets(node).iter().any(|target| wanted.contains(target)))
         || (depth > 1 && function.callees.iter().any(|&callee| calls_any(linked, callee, wanted, depth - 1)))
-}
-
-/// Finds the argument or the result of a call that is each followed value, or else that leads to it.
-fn spell(explorer: &mut Explorer, run: &mut Run, site: NodeId, spellings: &mut [Option<Term>]) {
-    let (function, symbols) = (explorer.function, &mut explorer.searcher.symbols);
-    let (code, terms, call) =
-        (&function.code, &function.graph.terms, function.code.call_at(site).expect("it is a call"));
-    let name = |variable: crate::graph::code::VariableId| code.variables[variable.index()].name;
-    // A followed pointer that is null here is not to be called `NULL`.
-    let is_named = |value: ExprId| {
-        code.spellings[value.index()] != TermId::NONE && !matches!(code.expr(value), Expr::Constant(_))
-    };
-    for (spelling, followed) in
-        spellings.iter_mut().zip(run.state.followed.clone()).filter(|(spelling, _)| spelling.is_none())
-    {
-        let mut operands = Vec::new();
-        for argument in call.arguments.iter().filter(|argument| is_named(argument.value)) {
-            operands.push((
-                run.state.evaluate(symbols, &code.exprs, argument.value),
-                terms.term(code.spellings[argument.value.index()]),
-            ));
-        }
-        if let Some(result) = call.result.filter(|&result| name(result) != TermId::NONE && !run.is_unwinding)
-        {
-            operands.push((run.state.get(result), Term::compound("var", [terms.term(name(result))])));
-        }
-        let same = operands
-            .iter()
-            .find(|(value, _)| run.state.is_same(symbols, *value, followed.value) == Truth::Yes);
-        *spelling = same.map(|(_, term)| term.clone());
-    }
 }

@@ -17,7 +17,6 @@ use crate::runs::values::State;
 use crate::whole::{BlockId, Blocks, Function, FunctionId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::sync::Arc;
 
 /// The fuel that a run's arrival at a block costs, beside one for each node.
@@ -25,14 +24,9 @@ const BLOCK_FUEL: u64 = 6;
 /// Where runs may be left out, one exploration takes at most this many steps for each node.
 const STEPS_PER_NODE: u64 = 40;
 /// Inside a block, this many times as many runs stay apart as where blocks meet.
-const MAX_FORKS: usize = 4;
+pub const MAX_FORKS: usize = 4;
 /// A loop with more blocks is not widened step by step.
 const LARGE_LOOP_BLOCKS: usize = 60;
-/// The prefixes of a function with more nodes keep few runs apart in any pass.
-const LARGE_PREFIX_NODES: usize = 1_500;
-/// The prefixes that are remembered hold this many bytes at most.
-const MAX_PREFIX_BYTES: usize = 96 << 20;
-
 /// A run that has left the function, at this node.
 #[derive(Clone)]
 pub struct Exit {
@@ -81,7 +75,7 @@ pub struct Floating {
 type Arrived = (Run, Option<EdgeId>);
 
 /// By block: the runs that have gone on from its start.
-type Arrivals = Vec<Vec<Run>>;
+pub type Arrivals = Vec<Vec<Run>>;
 
 pub struct Explorer<'s, 'p> {
     pub searcher: &'s mut Searcher<'p>,
@@ -109,7 +103,7 @@ pub struct Explorer<'s, 'p> {
     /// Whether one hit that has forgotten nothing is enough.
     pub needs_one: bool,
     /// Where the runs at each block are wanted afterwards.
-    arrivals: Option<Arrivals>,
+    pub arrivals: Option<Arrivals>,
 }
 
 impl<'s, 'p> Explorer<'s, 'p> {
@@ -189,7 +183,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
         Ok(self.results)
     }
 
-    fn sweep(&mut self) -> Result<()> {
+    pub fn sweep(&mut self) -> Result<()> {
         while let Some(&first) = self.pending.keys().next() {
             // Runs that must end at home do not come back from a later block.
             if let Role::Home(Some(target)) = self.role
@@ -318,7 +312,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
     }
 
     /// Each step of a block may split a run, so there too they must be kept within bounds.
-    fn thinned(&mut self, runs: Vec<Run>) -> Vec<Run> {
+    pub fn thinned(&mut self, runs: Vec<Run>) -> Vec<Run> {
         let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
         let runs = runs.into_iter().map(|run| (policy.kind(symbols, &run, ()), run, ())).collect();
         policy.reduce(symbols, runs).into_iter().map(|(_, run, ())| run).collect()
@@ -445,25 +439,6 @@ impl<'s, 'p> Explorer<'s, 'p> {
             self.results.settled.push(Leg { function: self.id, trace, end });
         }
     }
-
-    /// The runs from the function's entry that are about to take the step into `node`.
-    pub fn runs_before(&mut self, node: NodeId) -> Result<Vec<Run>> {
-        if self.pass == Pass::Blind {
-            return Ok(vec![Run { has_forgotten: true, ..Run::new(State::default(), None) }]);
-        }
-        let block = self.blocks.block_of(node);
-        let mut runs = self.searcher.prefix(self.id, self.pass, &self.kept, block)?;
-        for earlier in self.blocks.nodes(block).take_while(|&earlier| earlier != node) {
-            let mut next = Vec::new();
-            for mut run in runs {
-                if self.step(&mut run, earlier, None, &mut next)? {
-                    next.push(run);
-                }
-            }
-            runs = if next.len() > MAX_FORKS * self.policy.width { self.thinned(next) } else { next };
-        }
-        Ok(runs)
-    }
 }
 
 /// A callee's hits are told apart by their targets, and those of other activations also by their calls.
@@ -490,62 +465,4 @@ pub fn hit_kind(
         (it.function, it.node, &it.outputs, (role != Role::Callee).then_some((it.is_in_callee, it.shown_at)))
     });
     policy.kind(symbols, run, tag)
-}
-
-/// The runs from a function's entry to each of its blocks, before any pattern reads. Every start in
-/// the function, and every return into it, begins with them.
-#[derive(Default)]
-pub struct Prefixes {
-    known: FxHashMap<(FunctionId, Pass, Vec<VariableId>), Rc<Arrivals>>,
-    bytes: usize,
-}
-
-impl Prefixes {
-    pub fn bytes(&self) -> usize {
-        self.bytes
-    }
-}
-
-impl Searcher<'_> {
-    fn prefix(
-        &mut self,
-        function: FunctionId,
-        pass: Pass,
-        kept: &[VariableId],
-        block: BlockId,
-    ) -> Result<Vec<Run>> {
-        let is_large = self.linked.function(function).graph.node_count() > LARGE_PREFIX_NODES;
-        let pass = match pass {
-            Pass::Merging(width) if is_large => Pass::Merging(width.min(4)),
-            Pass::Exact(_) if is_large => Pass::Exact(2),
-            pass => pass,
-        };
-        let key = (function, pass, kept.to_vec());
-        let arrivals = match self.prefixes.known.get(&key) {
-            Some(known) => known.clone(),
-            None => {
-                let state = State::at_entry(&mut self.symbols, function);
-                let mut explorer = Explorer::new(self, function, None, pass, Role::Caller)?;
-                (explorer.kept, explorer.arrivals) =
-                    (kept.to_vec(), Some(vec![Vec::new(); explorer.blocks.len()]));
-                explorer.enter(state, None);
-                explorer.sweep()?;
-                let arrivals = Rc::new(explorer.arrivals.take().expect("it was just set"));
-                if self.prefixes.bytes > MAX_PREFIX_BYTES {
-                    self.prefixes = Prefixes::default();
-                }
-                self.prefixes.bytes += arrivals.iter().flatten().map(|run| run.state.bytes()).sum::<usize>();
-                self.prefixes.known.insert(key, arrivals.clone());
-                arrivals
-            }
-        };
-        let policy = Policy::new(pass, arrivals.len(), Traits::default());
-        let classify = |run: &Run| {
-            let mut run = run.clone();
-            run.state.collect_garbage(&mut self.symbols);
-            (policy.kind(&self.symbols, &run, ()), run, ())
-        };
-        let runs = arrivals[block.index()].iter().map(classify).collect();
-        Ok(policy.reduce(&mut self.symbols, runs).into_iter().map(|(_, run, ())| run).collect())
-    }
 }
