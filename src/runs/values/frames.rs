@@ -216,7 +216,7 @@ impl State {
             }
         }
         // Everything is translated before anything is written, since inputs mean the cells as they were.
-        let forgotten = exit.forgotten_holders(symbols);
+        let forgotten = if symbols.is_exacting { exit.forgotten_holders(symbols) } else { SmallVec::new() };
         let mut translate = |value: Value| translation.value(self, symbols, value);
         let cells: SmallVec<[_; 8]> = exit
             .cells
