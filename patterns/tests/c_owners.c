@@ -65,3 +65,13 @@ void caller_cannot_tell(struct job *job) {
     finish(job);
     release(job);
 }
+
+static void drop_name(struct item *item, int is_done) {
+    if (is_done) free(item->name);
+}
+
+void one_mistake_and_many_calls(struct item *item, int first) {
+    free(item->name);
+    drop_name(item, first); // allpaths-expect: double_free
+    drop_name(item, !first);
+}
