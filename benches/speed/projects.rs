@@ -8,7 +8,7 @@ use std::process::Command;
 
 /// Configures OpenSSL and generates its sources, without compiling. `commands` gets a line for each file.
 const CONFIGURE: &str = "cp -r \"$0\"/. . \
-    && perl ./Configure no-asm no-tests no-shared no-module no-apps no-docs && make -s build_generated \
+    && perl ./Configure no-asm no-tests no-shared no-module no-apps no-docs && make -s build_generated crypto/buildinf.h \
     && make -n build_libs > steps && grep dofile steps | sh && grep -e ' -c -o ' steps > commands";
 
 fn configure(directory: &Path) {

@@ -72,8 +72,8 @@ fn answers_count_against_the_budget_until_they_are_dropped() {
 
 #[test]
 fn another_thread_cancels_a_run() {
-    // Left alone, these would fill a gigabyte or run for minutes. A larger product is refused at once.
-    let graph = cycle(11_000);
+    // Left alone, these would fill half a gigabyte or run for minutes. A larger product is refused at once.
+    let graph = cycle(8_000);
     for (text, _) in QUADRATIC {
         for strategy in [Strategy::Auto, Strategy::Reference] {
             let budget = Budget::new();
