@@ -75,3 +75,10 @@ void one_mistake_and_many_calls(struct item *item, int first) {
     drop_name(item, first); // allpaths-expect: double_free
     drop_name(item, !first);
 }
+
+void read_back_from_a_local(char *p) {
+    struct { char *kept; } box = { p };
+    free(p);
+    char *again = box.kept;
+    free(again); // allpaths-expect: double_free
+}
