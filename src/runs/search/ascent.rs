@@ -191,6 +191,10 @@ impl Ascent<'_, '_> {
             self.report(visit, chain, None, passes_it_on && self.pass != Pass::Blind);
             return Ok(passes_it_on);
         }
+        if self.may_end_unseen(function, run)? {
+            self.report(visit, chain, None, false);
+            return Ok(false);
+        }
         let is_handed_over = match guide {
             _ if needs_one => false,
             Some(guide) => !guide.places.contains(&(function, visit.segment.site)),
@@ -203,6 +207,20 @@ impl Ascent<'_, '_> {
             self.report(visit, chain, None, false);
         }
         Ok(false)
+    }
+
+    /// Whether a merged run may have its `$exit` here, and no caller comes to one in its place.
+    fn may_end_unseen(&mut self, function: FunctionId, run: &Run) -> Result<bool> {
+        let symbols = &self.searcher.symbols;
+        if symbols.is_exacting || !run.has_forgotten || run.state.is_surely_within_reach(symbols) {
+            return Ok(false);
+        }
+        for index in 0..self.callers(function, run) {
+            if !self.onward(function, run, index)?.results.exits.is_empty() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// Whether the function does nothing after its site but test and return.

@@ -240,6 +240,16 @@ impl State {
         })
     }
 
+    /// Whether that is so in every execution that the state stands for.
+    pub fn is_surely_within_reach(&self, symbols: &Symbols) -> bool {
+        self.followed.is_empty()
+            || self.followed.iter().any(|followed| {
+                followed.is_floating
+                    || self.is_held(symbols, &self.owners_of(symbols, [followed.value].into_iter()))
+                    || followed.value.as_constant().is_some()
+            })
+    }
+
     /// Whether a followed value may be one that any function can spell.
     pub fn follows_constant(&self, symbols: &Symbols) -> bool {
         self.followed.iter().any(|followed| match symbols.origin(symbols.object(followed.value.symbol)) {

@@ -38,6 +38,19 @@ fn a_shortcut_out_of_a_large_function_changes_no_answer() {
     }
 }
 
+/// After the loop `d` is new, though a merged state says that it may still be the parameter.
+#[test]
+fn a_merged_run_ends_though_no_caller_gets_to_its_function() {
+    let text = "@stuck(d: int) { call @stuck d; call @open d; }
+        @open(d: int) {
+          i: int = const 0; one: int = const 1; two: int = const 2;
+        .test: more: bool = lt i two; br more .body .done;
+        .body: d: int = call @make; i: int = add i one; jmp .test;
+        .done: call @begin d;
+        }";
+    assert_eq!(rows(&whole("p.bril", text), LEFT_OPEN).len(), 1);
+}
+
 #[test]
 fn steps_that_each_split_a_run_do_not_multiply() {
     let selects: String =
