@@ -4,12 +4,12 @@
 //! UnCAL is read by running it, and some facts about the callees in an LLVM module are derived by rules.
 
 use crate::api::program::Program;
-use crate::base::budget::{self, Budget};
+use crate::base::budget::Budget;
 use crate::base::diagnostic::{Result, Source};
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, Module, Wanted, graphs_of, read_facts, read_source, stem};
 use crate::graph::Graph;
 use crate::view::read_uncal;
-use rayon::prelude::*;
 use std::borrow::Cow;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -82,8 +82,8 @@ fn derive_callee_facts(module: &mut Module, wanted: &Wanted) -> Result<()> {
     if queries.is_empty() {
         return Ok(());
     }
-    let (local_facts, budget) = (module.local_facts()?, budget::carry());
-    let outcomes: Vec<_> = queries.par_iter().map(|query| budget.run(|| query.run(&local_facts))).collect();
+    let local_facts = module.local_facts()?;
+    let outcomes = map_in_parallel(&queries, |query| query.run(&local_facts));
     for (query, answers) in queries.iter().zip(outcomes) {
         for row in answers?.iter() {
             module.add_derived_fact(query.name(), &row.values());

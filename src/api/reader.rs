@@ -5,12 +5,12 @@ use crate::api::program::Program;
 use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdSet};
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, Wanted, WantedSource, decode};
 use crate::graph::{Branches, Graph};
 use crate::plan::Compiled;
 use crate::plan::DeclarationId;
 use crate::plan::formula::PredicateId;
-use rayon::prelude::*;
 use std::path::Path;
 
 /// Reads graphs: one for each function of a program.
@@ -119,14 +119,10 @@ impl Reader {
         if let Input::Graphs(graphs, _) = input {
             return Ok(graphs);
         }
-        let carried = budget::carry();
         let read = |index| {
-            carried.run(|| {
-                budget::check()?;
-                input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned)
-            })
+            budget::check()?;
+            input.graph(index, &self.wanted).map(std::borrow::Cow::into_owned)
         };
-        // Collected in two steps, so that the error is the first in the file.
-        (0..input.names().len()).into_par_iter().map(read).collect::<Vec<_>>().into_iter().collect()
+        map_in_parallel(0..input.names().len(), read).into_iter().collect()
     }
 }

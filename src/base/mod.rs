@@ -2,6 +2,9 @@
 
 pub mod budget;
 pub mod diagnostic;
+pub mod diff;
 pub mod ids;
 pub mod limits;
+pub mod parallel;
+pub mod radix;
 pub mod stack;

@@ -5,7 +5,7 @@
 
 use super::baseline::Baseline;
 use super::definitions::is_system_header;
-use super::inputs::{Inputs, Opened, Work, map_in_parallel};
+use super::inputs::{Inputs, Opened, Work};
 use super::output::{Output, Progress, format_of, report};
 use super::patterns::Patterns;
 use super::rules::rules;
@@ -16,6 +16,7 @@ use crate::api::finding::Finding;
 use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, nearest, quoted};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::{Graph, Listing};
 use crate::plan::{DeclarationId, Known, Tuning};
 use crate::report::findings::{
@@ -201,7 +202,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let totals = if program.needs_whole(&checker.checks) {
         let loaded = arguments.inputs.load(paths, &reader, Checker::EVERY_FUNCTION);
         take(checker.on_whole(&loaded, &arguments.inputs)?)?;
-        loaded.totals
+        loaded.into_totals()
     } else {
         arguments.inputs.for_each(paths, reader, &checker, take)?
     };

@@ -7,6 +7,7 @@
 //! The text is clang's own, so each definition and each metadata node starts a line.
 
 use super::compiler::{Unit, normalised};
+use crate::format::lines;
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
@@ -123,7 +124,8 @@ impl Definitions {
 /// Where the definitions are, in order.
 fn ranges(text: &str) -> Vec<Range<usize>> {
     let (mut ranges, mut function_start, mut at) = (Vec::new(), None, 0);
-    for line in text.split_inclusive('\n') {
+    for end in memchr::memchr_iter(b'\n', text.as_bytes()) {
+        let line = &text[at..=end];
         match line.as_bytes()[0] {
             b'@' => ranges.push(at..at + line.len()),
             b'd' if line.starts_with("define ") => function_start = Some(at),
@@ -173,7 +175,7 @@ impl<'t> Files<'t> {
             .collect();
         let mut files = Self { of_subprogram: FxHashMap::default(), paths: FxHashMap::default(), own: None };
         let metadata = memchr::memmem::find(text.as_bytes(), b"\n!").map_or("", |at| &text[at..]);
-        for (name, node) in metadata.lines().filter_map(|line| line.split_once(' ')) {
+        for (name, node) in lines(metadata).filter_map(|line| line.split_once(' ')) {
             let file = || field(node, " file: ", &[',', ')']);
             if node.starts_with("= distinct !DISubprogram(") {
                 files.of_subprogram.extend(file().map(|file| (name, file)));

@@ -14,9 +14,9 @@ use crate::api::input::Input;
 use crate::api::reader::Reader;
 use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source, nearest, quoted};
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, decode, read_source};
 use crate::graph::{Graph, demangled};
-use rayon::prelude::*;
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -273,12 +273,11 @@ impl Inputs {
             Some(seen) => all_definitions.for_each(|definitions| definitions.choose(seen)),
             None => all_definitions.for_each(Definitions::choose_all),
         }
-        let budget = budget::carry();
         let parse = |(unit, (ir, compiling)): (&Unit, (Result<Option<Ir>>, Duration))| {
-            let (opened, parsing) = timed(|| budget.run(|| self.parse(unit, ir?, reader)));
+            let (opened, parsing) = timed(|| self.parse(unit, ir?, reader));
             (opened, compiling + parsing)
         };
-        units.par_iter().zip(compiled).with_max_len(1).map(parse).collect()
+        map_in_parallel(units.iter().zip(compiled), parse)
     }
 
     /// `None` if the unit needs no tool.
@@ -318,13 +317,6 @@ impl Inputs {
         }
         Ok(Opened { unit: unit.clone(), input, is_compiled, is_source_file })
     }
-}
-
-/// Maps `items` on all threads under the current budget, and keeps their order. Each item is a task
-/// of its own, since files and functions differ widely in size.
-pub fn map_in_parallel<T: Sync, R: Send>(items: &[T], job: impl Fn(&T) -> R + Sync) -> Vec<R> {
-    let budget = budget::carry();
-    items.par_iter().with_max_len(1).map(|item| budget.run(|| job(item))).collect()
 }
 
 pub fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {

@@ -5,6 +5,7 @@
 
 use super::Status;
 use crate::base::diagnostic::{Error, ErrorKind, Result, Source, is_unprintable};
+use crate::base::diff;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -194,10 +195,8 @@ impl Destination {
             return Ok(());
         }
         let mut output = Output::new(if self.in_place { Some(path) } else { self.path() })?;
-        let names = Some((source.name.as_str(), source.name.as_str()));
-        let diff = || similar::udiff::unified_diff(similar::Algorithm::Myers, &source.text, text, 3, names);
         if self.diff || output.is_terminal {
-            let shown = if self.diff { diff() } else { text.into() };
+            let shown = if self.diff { diff::unified(&source.name, &source.text, text) } else { text.into() };
             let is_unsafe = |c: char| output.is_terminal && is_unprintable(c) && !"\t\n\r".contains(c);
             output.text(&shown.replace(is_unsafe, "\u{fffd}"))?;
         } else {

@@ -2,7 +2,7 @@
 //!
 //! Rows become text on the thread pool. [`Printer`] then adds what spans graphs, such as headers.
 
-use super::inputs::{Inputs, Opened, Work, map_in_parallel, timed};
+use super::inputs::{Inputs, Opened, Work, timed};
 use super::output::{Output, format_of};
 use super::patterns::Patterns;
 use super::whole::Loaded;
@@ -11,6 +11,7 @@ use crate::api::answers::Answers;
 use crate::api::program::Query;
 use crate::api::reader::Reader;
 use crate::base::diagnostic::{Error, Result, printable};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::Graph;
 use crate::plan::Known;
 use crate::report::{RowFormat, RowWriter, TextTable};
@@ -19,7 +20,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 /// Rows that one job turns into text: enough to outweigh the cost of the job.
-const ROWS_PER_JOB: usize = 1 << 14;
+const ROWS_PER_JOB: usize = 1 << 12;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -128,7 +129,7 @@ pub fn run(arguments: Arguments) -> Result<Status> {
     let totals = if program.needs_whole(&selected) {
         let loaded = arguments.inputs.load(paths, &reader, Runner::EVERY_FUNCTION);
         take(runner.on_whole(&loaded, &arguments.inputs)?)?;
-        loaded.totals
+        loaded.into_totals()
     } else {
         arguments.inputs.for_each(paths, reader, &runner, take)?
     };

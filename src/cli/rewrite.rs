@@ -3,12 +3,13 @@
 //! All inputs are rewritten before any is written. One that fails is reported, and the others go on.
 
 use super::compiler::Unit;
-use super::inputs::{Inputs, map_in_parallel};
+use super::inputs::Inputs;
 use super::output::{Destination, format_of, report};
 use super::patterns::Patterns;
 use super::units::InputFormat;
 use super::{Solving, Status};
 use crate::base::diagnostic::{Error, Result, Source, printable};
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, convert};
 use crate::graph::Graph;
 use crate::plan::Known;

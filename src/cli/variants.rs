@@ -1,7 +1,7 @@
 //! Settles the files that a compilation database lists several times, as for a static and a shared library.
 
 use super::compiler::Unit;
-use super::inputs::map_in_parallel;
+use crate::base::parallel::map_in_parallel;
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use std::ffi::OsString;
 use std::hash::{Hash, Hasher};

@@ -7,7 +7,7 @@
 //! temporary file until a finding is to be placed.
 
 use super::definitions::SeenFunctions;
-use super::inputs::{Inputs, MOST_NAMES_SHOWN, Opened, batches, map_in_parallel};
+use super::inputs::{Inputs, MOST_NAMES_SHOWN, Opened, batches};
 use super::output::{Progress, report};
 use super::spill::Spill;
 use super::totals::Totals;
@@ -16,6 +16,7 @@ use crate::api::program::Program;
 use crate::api::reader::Reader;
 use crate::api::whole_program::WholeProgram;
 use crate::base::diagnostic::{Error, Result, Source, quoted};
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, Wanted};
 use crate::graph::{Graph, Listing};
 use crate::plan::Known;
@@ -120,6 +121,12 @@ fn move_text(opened: &mut Opened, spill: &Spill) -> Option<Range<u64>> {
 }
 
 impl Loaded {
+    /// For a command that is about to end. To free a large program block by block would only delay that.
+    pub fn into_totals(self) -> Totals {
+        std::mem::forget(self.whole);
+        self.totals
+    }
+
     pub fn known(&self, program: &Program) -> Known {
         let mut known = Known::default();
         self.whole.graphs().for_each(|(_, graph)| known.add(graph, &program.compiled));
@@ -138,7 +145,7 @@ impl Loaded {
                 let listing = Listing::new(&graph);
                 Ok(((file, index), (graph, listing)))
             };
-            map_in_parallel(graphs, read).into_iter().collect::<Result<Vec<_>>>()
+            map_in_parallel(*graphs, read).into_iter().collect::<Result<Vec<_>>>()
         };
         let by_file: Vec<_> = graphs.chunk_by(|a, b| a.0 == b.0).collect();
         let read = map_in_parallel(&by_file, read_file).into_iter().collect::<Result<Vec<_>>>()?;

@@ -5,19 +5,20 @@
 //! the columns before it leave long ties.
 
 use crate::base::budget::{self, Charge, Exceeded};
+use crate::base::parallel::map_in_parallel;
+use crate::base::radix;
 use crate::graph::Rows;
 use crate::term::{TermId, Terms, compare, sort_keys};
-use rayon::prelude::*;
 use std::cmp::Ordering;
 
-/// Fewer rows than this are not worth sharing out among threads.
-const PARALLEL_ROWS: usize = 1 << 14;
+/// One job breaks the ties among about this many rows.
+const ROWS_PER_JOB: usize = 1 << 12;
 /// Ties are long if they have more than this many rows on average.
 const LONG_TIE: usize = 16;
 const KEYED_COLUMNS: usize = 3;
 
-/// From the highest bits down: a 32-bit key for each of [`KEYED_COLUMNS`], and the row's number.
-type Entry = u128;
+/// A key for each of [`KEYED_COLUMNS`], and the row's number.
+type Entry = radix::Keyed;
 
 fn row_number(entry: &Entry) -> usize {
     *entry as u32 as usize
@@ -32,20 +33,16 @@ pub fn sorted(rows: &Rows, terms: &Terms) -> Result<Rows, Exceeded> {
     if rows.len() < 2 {
         return Ok(rows.clone());
     }
-    // Each row has an entry, and a key while its column is ranked.
+    // Each row has an entry, a copy of that while they are sorted, and a key while its column is ranked.
     let mut charge = Charge::default();
-    charge.update(rows.len() * (size_of::<Entry>() + size_of::<u32>()));
+    charge.update(rows.len() * (2 * size_of::<Entry>() + size_of::<u32>()));
     budget::check_room_for(rows.len() * rows.width() * size_of::<TermId>())?;
     let mut order: Vec<Entry> = (0..rows.len() as Entry).collect();
     let row = |entry: &Entry| rows.row(row_number(entry));
     if sort_by_keys(&mut order, rows, terms)? < rows.width() {
         let break_tie =
             |tied: &mut [Entry]| tied.sort_unstable_by(|a, b| compare_rows(terms, row(a), row(b)));
-        if order.len() > PARALLEL_ROWS {
-            order.par_chunk_by_mut(is_tied).for_each(break_tie);
-        } else {
-            order.chunk_by_mut(is_tied).for_each(break_tie);
-        }
+        map_in_parallel(jobs(&mut order), |entries| entries.chunk_by_mut(is_tied).for_each(break_tie));
         budget::check()?;
     }
     order.dedup_by(|a, b| is_tied(a, b) && row(a).iter().eq(row(b)));
@@ -54,8 +51,16 @@ pub fn sorted(rows: &Rows, terms: &Terms) -> Result<Rows, Exceeded> {
     Ok(sorted)
 }
 
+/// Cuts the entries into pieces, between ties.
+fn jobs(mut entries: &mut [Entry]) -> impl Iterator<Item = &mut [Entry]> {
+    std::iter::from_fn(move || {
+        let end = (ROWS_PER_JOB..entries.len()).find(|&at| !is_tied(&entries[at - 1], &entries[at]));
+        entries.split_off_mut(..end.unwrap_or(entries.len())).filter(|piece| !piece.is_empty())
+    })
+}
+
 /// Gives the entries keys and sorts them. Returns how many columns have keys.
-fn sort_by_keys(order: &mut [Entry], rows: &Rows, terms: &Terms) -> Result<usize, Exceeded> {
+fn sort_by_keys(order: &mut Vec<Entry>, rows: &Rows, terms: &Terms) -> Result<usize, Exceeded> {
     let values = |column: usize| rows.iter().map(move |row| row[column]);
     let (mut keyed, keyable) = (0, rows.width().min(KEYED_COLUMNS));
     while keyed < keyable && (keyed == 0 || order.chunk_by(is_tied).count() < rows.len() / LONG_TIE) {
@@ -66,11 +71,7 @@ fn sort_by_keys(order: &mut [Entry], rows: &Rows, terms: &Terms) -> Result<usize
             order.iter_mut().for_each(|entry| *entry |= Entry::from(keys[row_number(entry)]) << shift);
             keyed += 1;
         }
-        if order.len() > PARALLEL_ROWS {
-            order.par_sort_unstable()
-        } else {
-            order.sort_unstable()
-        }
+        radix::sort(order);
         budget::check()?;
     }
     Ok(keyed)
@@ -98,7 +99,7 @@ mod tests {
                 .map(|_| [0..2, 0..100, 98..102, 200..400][rng.usize(..4)].clone())
                 .collect();
             let mut rows = Rows::new(ranges.len());
-            for _ in 0..[5, 300, PARALLEL_ROWS + 1][seed as usize % 3] {
+            for _ in 0..[5, 300, 3 * ROWS_PER_JOB][seed as usize % 3] {
                 rows.push(ranges.iter().map(|range| values[rng.usize(range.clone())]));
             }
             let mut expected: Vec<_> = rows.iter().collect();

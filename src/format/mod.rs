@@ -32,7 +32,7 @@ pub use llvm::{Finished, Module, Version, source_name};
 pub use program::{JumpTarget, ProgramFormat, Spelling, functor_and_arguments};
 pub use revision::{Change, Instruction, RevisedNode, Revision, Successor, targets};
 pub use source::{SOURCE_VOCABULARY, SourceFact, WantedSource};
-pub use text::{decode, encode, read_source};
+pub use text::{decode, encode, lines, read_source};
 pub use writing::{convert, write_changes, write_graph, write_revisions};
 pub use yaml::check_json;
 

@@ -5,8 +5,8 @@
 
 use crate::base::diagnostic::{Error, Fault, Result, Saved, Source, Span};
 use crate::base::limits;
+use crate::base::parallel::map_in_parallel;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use rayon::prelude::*;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
@@ -47,12 +47,12 @@ fn read_bytes(path: &Path, mut file: File, size: usize) -> std::io::Result<Vec<u
 /// The first `size` bytes. Most of the time goes into touching fresh memory, which threads can share.
 fn read_in_parallel(path: &Path, size: usize) -> std::io::Result<Vec<u8>> {
     let mut bytes = vec![0; size];
-    bytes.par_chunks_mut(PIECE_BYTES).enumerate().try_for_each(|(index, piece)| {
+    let pieces = map_in_parallel(bytes.chunks_mut(PIECE_BYTES).enumerate(), |(index, piece)| {
         let mut file = File::open(path)?;
         file.seek(SeekFrom::Start((index * PIECE_BYTES) as u64))?;
         file.read_exact(piece)
-    })?;
-    Ok(bytes)
+    });
+    pieces.into_iter().collect::<std::io::Result<()>>().map(|()| bytes)
 }
 
 pub fn too_large(name: &str) -> Error {

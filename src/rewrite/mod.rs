@@ -19,14 +19,13 @@ pub use rewriter::Rewriter;
 use crate::api::input::Input;
 use crate::api::program::Program;
 use crate::api::reader::Reader;
-use crate::base::budget;
 use crate::base::diagnostic::{Error, Result, Source, quoted};
 use crate::base::limits;
+use crate::base::parallel::map_in_parallel;
 use crate::format::{Format, decode, write_revisions};
 use crate::graph::Graph;
 use crate::plan::{DeclarationId, Tuning};
 use crate::syntax::ast::Purpose;
-use rayon::prelude::*;
 
 /// The limit on applications counts this many nodes more, so that a tiny graph has room to grow.
 const SPARE_NODES: usize = 100;
@@ -104,17 +103,15 @@ impl Program {
         let program_format = format.as_program().ok_or_else(|| no_writer(&source.name))?;
         let in_file = |error: Error| error.in_file(&source.name);
         let graphs = program_format.read(source).map_err(in_file)?;
-        let budget = budget::carry();
         let rewrite = |graph: &Graph| {
             observer.see(graph);
             if !observer.chooses(graph.name()) {
                 return Ok(fixpoint::Outcome::default());
             }
-            budget.run(|| fixpoint::run(self, (declarations, tuning), graph, program_format, false))
+            fixpoint::run(self, (declarations, tuning), graph, program_format, false)
         };
-        // Collected in two steps, so that the error is the first in the file.
-        let outcomes: Vec<_> = graphs.par_iter().with_max_len(1).map(rewrite).collect();
-        let outcomes = outcomes.into_iter().collect::<Result<Vec<_>>>().map_err(in_file)?;
+        let outcomes =
+            map_in_parallel(&graphs, rewrite).into_iter().collect::<Result<Vec<_>>>().map_err(in_file)?;
         let uses = self.count_uses(declarations, outcomes.iter().map(|outcome| &outcome.applications));
         let revisions: Vec<_> = outcomes.into_iter().map(|outcome| outcome.revision).collect();
         Ok(Rewritten { text: write_revisions(source, program_format, &graphs, &revisions)?, format, uses })
@@ -131,11 +128,10 @@ impl Program {
             unreachable!("LLVM IR is opened as a module")
         };
         let schedule = versions::Schedule::new(self, (declarations, tuning), (&module, &wanted), observer);
-        let (names, budget) = (module.names().collect::<Vec<_>>(), budget::carry());
-        let rewrite = |(index, name): (usize, &&str)| {
-            if observer.chooses(name) { budget.run(|| schedule.run(index)) } else { Ok(Default::default()) }
+        let rewrite = |(index, name): (usize, &str)| {
+            if observer.chooses(name) { schedule.run(index) } else { Ok(Default::default()) }
         };
-        let outcomes: Vec<_> = names.par_iter().enumerate().with_max_len(1).map(rewrite).collect();
+        let outcomes = map_in_parallel(module.names().enumerate(), rewrite);
         let outcomes =
             outcomes.into_iter().collect::<Result<Vec<_>>>().map_err(|error| error.in_file(&source.name))?;
         let uses = self.count_uses(declarations, outcomes.iter().map(|outcome| &outcome.applications));

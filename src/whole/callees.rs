@@ -5,9 +5,9 @@
 
 use super::{Function, FunctionId, Linked};
 use crate::base::ids::{Groups, Id};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::code::{Definition, Expr, ExprId, FieldId, GlobalId, Op, VariableId};
 use crate::graph::{NodeId, components};
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -60,7 +60,7 @@ pub fn resolve_pointers(linked: &mut Linked, definitions: &[Definition]) {
     }
     let places = Places::new(linked, definitions);
     let ids: Vec<_> = linked.function_ids().collect();
-    let mut flows: Vec<_> = ids.par_iter().flat_map_iter(|&id| places.flows_of(id)).collect();
+    let mut flows: Vec<_> = map_in_parallel(&ids, |&id| places.flows_of(id)).into_iter().flatten().collect();
     for cell in definitions.iter().flat_map(|definition| &definition.cells) {
         let function = cell.address.filter(|global| !places.is_data.contains(global));
         flows.extend(function.map(|global| (Source::Address(global), places.field(cell.access.field))));
@@ -250,7 +250,7 @@ pub fn connect(linked: &mut Linked) -> Vec<Vec<FunctionId>> {
         let calls = function.calls().flat_map(at);
         calls.filter_map(|(node, target)| Some((node, linked.global(target).function?))).collect::<Vec<_>>()
     };
-    let calls: Vec<_> = linked.functions.par_iter().map(callees_of).collect();
+    let calls: Vec<_> = map_in_parallel(&linked.functions, callees_of);
     for (caller, calls) in calls.into_iter().enumerate() {
         let mut callees: Vec<_> = calls.iter().map(|&(_, callee)| callee).collect();
         callees.sort_unstable();

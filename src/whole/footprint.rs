@@ -5,8 +5,8 @@
 
 use super::{Function, FunctionId, Linked};
 use crate::base::ids::{Id, IdSet};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::code::{Code, Definition, Expr, ExprId, FieldId, GlobalId, Op, Operator};
-use rayon::prelude::*;
 use std::sync::Arc;
 
 /// Positions of parameters. The last bit stands for all later ones too.
@@ -71,7 +71,7 @@ struct Direct {
 
 /// The footprint of each function. Callees come first in `recursions`.
 pub fn summarise(linked: &Linked, recursions: &[Vec<FunctionId>]) -> Vec<Footprint> {
-    let direct: Vec<_> = linked.functions.par_iter().map(|function| direct(linked, function)).collect();
+    let direct: Vec<_> = map_in_parallel(&linked.functions, |function| direct(linked, function));
     let mut footprints: Vec<_> =
         direct.iter().map(|direct| Footprint { uses: direct.uses, ..Footprint::default() }).collect();
     let mut sizes = vec![0usize; footprints.len()];
@@ -222,8 +222,7 @@ fn direct(linked: &Linked, function: &Function) -> Direct {
 /// address is only ever loaded from.
 pub fn find_constants(linked: &mut Linked, definitions: Vec<Definition>) {
     let mut may_change: IdSet<GlobalId> = IdSet::default();
-    let exposed: Vec<_> =
-        linked.functions.par_iter().map(|function| exposed_globals(&function.code)).collect();
+    let exposed: Vec<_> = map_in_parallel(&linked.functions, |function| exposed_globals(&function.code));
     may_change.extend(exposed.into_iter().flatten());
     may_change
         .extend(definitions.iter().flat_map(|definition| &definition.cells).filter_map(|cell| cell.address));

@@ -6,8 +6,8 @@
 use super::{File, Function, FunctionId, Global, Linked, from_facts};
 use crate::base::diagnostic::{Diagnostic, Error, quoted};
 use crate::base::ids::Id;
+use crate::base::parallel::map_in_parallel;
 use crate::graph::code::{Code, Data, Definition, Expr, Field, FieldId, GlobalId, Linkage, Names, Op};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -71,7 +71,7 @@ pub fn link(files: Vec<File>) -> (Linked, Vec<Definition>) {
     let relocations: Vec<_> = (functions.iter_mut())
         .map(|function| linker.relocation(function.given_at.0, &std::mem::take(&mut function.code.names)))
         .collect();
-    functions.par_iter_mut().zip(relocations).for_each(|(function, ids)| ids.apply(&mut function.code));
+    map_in_parallel(functions.iter_mut().zip(relocations), |(function, ids)| ids.apply(&mut function.code));
     let mut definitions = Vec::new();
     for (file, data) in &data {
         let ids = linker.relocation(*file, &data.names);
@@ -109,7 +109,7 @@ fn functions_in_order(files: Vec<File>) -> Vec<Function> {
         let global = GlobalId::new(0);
         Function { given_at, graph, code, global, callers, callees, is_root: false, pointees, blocks }
     };
-    graphs.into_par_iter().map(function).collect()
+    map_in_parallel(graphs, function)
 }
 
 impl Linker {

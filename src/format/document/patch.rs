@@ -1,6 +1,7 @@
 //! Changing only some words of a scalar or a text, so that its line breaks, escapes and comments stay.
 
-use similar::{Algorithm, DiffTag, capture_diff_slices};
+use crate::base::diff::diff;
+use similar::DiffTag;
 use std::ops::Range;
 
 /// Words and blanks of a value that is patched. The diff may take quadratic time.
@@ -38,8 +39,7 @@ pub fn patch(
         let start = from + raw[from..].find(&word)?;
         bounds.extend([start, start + word.len()]);
     }
-    let changes =
-        capture_diff_slices(Algorithm::Myers, &old, &new).into_iter().map(|change| change.as_tag_tuple());
+    let changes = diff(&old, &new).into_iter().map(|change| change.as_tag_tuple());
     let patched = |(_, old, new_tokens): (_, Range<usize>, Range<usize>)| {
         Some((
             bounds[old.start]..bounds[old.end],

@@ -16,9 +16,9 @@ use super::scan::FunctionText;
 use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdSet};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::{Graph, GraphBuilder, Level, Rows};
 use crate::term::{Term, TermId, Terms};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -45,12 +45,15 @@ struct Derived {
 
 impl Context {
     pub fn new(text: &str, functions: &[FunctionText]) -> Result<Self> {
-        let budget = budget::carry();
         let read = |function: &FunctionText| -> Result<_> {
-            budget.run(budget::check)?;
+            budget::check()?;
             Ok(Callee::read(text, function).map(|callee| (function.name.clone(), callee)))
         };
-        let read_all = || functions.par_iter().filter_map(|function| read(function).transpose()).collect();
+        let budget = budget::carry();
+        let read_all = || {
+            budget
+                .run(|| map_in_parallel(functions, read).into_iter().filter_map(Result::transpose).collect())
+        };
         let (callees, constants): (Result<_>, _) = rayon::join(read_all, || globals::constants(text));
         Ok(Self { constants, callees: callees? })
     }

@@ -5,10 +5,11 @@ use super::mask::LANES_PER_WORD;
 use super::{Readout, Walk};
 use crate::base::budget::{Charge, Exceeded};
 use crate::base::ids::IdSet;
+use crate::base::parallel::map_in_parallel;
+use crate::base::radix::{self, Keyed};
 use crate::graph::{ChainGraph, Direction, Graph, Layout};
 use crate::plan::Tuning;
 use crate::plan::formula::{End, Quantifier};
-use rayon::prelude::*;
 
 /// Marks that span about this many points, the length of a long chain, count as one place.
 const NARROW_SPREAD: u32 = 256;
@@ -115,25 +116,20 @@ impl<'a> Context<'a> {
         if lanes <= LANES_PER_WORD && self.marks.lane_classes.leaves.len() == 1 {
             return Ok((0..lanes as u32).collect());
         }
-        let _charge = Charge::reserve(lanes * size_of::<u128>())?;
+        let _charge = Charge::reserve(2 * lanes * size_of::<Keyed>())?;
         let mut keys = vec![0; lanes];
-        let fill = |(job, keys): (usize, &mut [u128])| {
+        let fill = |(job, keys): (usize, &mut [Keyed])| {
             (0..keys.len()).for_each(|at| keys[at] = self.sort_key(job * LANES_PER_JOB + at));
         };
-        if lanes > 2 * LANES_PER_JOB {
-            keys.par_chunks_mut(LANES_PER_JOB).enumerate().for_each(fill);
-            keys.par_sort_unstable();
-        } else {
-            fill((0, &mut keys));
-            keys.sort_unstable();
-        }
+        map_in_parallel(keys.chunks_mut(LANES_PER_JOB).enumerate(), fill);
+        radix::sort(&mut keys);
         let mut order: Vec<_> = keys.into_iter().map(|key| key as u32).collect();
         order.shrink_to_fit();
         Ok(order)
     }
 
     /// The lane's class, spread, first point and number, with 32 bits for each.
-    fn sort_key(&self, lane: usize) -> u128 {
+    fn sort_key(&self, lane: usize) -> Keyed {
         let (mut first, mut last, mut start) = (u32::MAX, 0, None);
         for set in &self.marks.sets {
             if let points @ [lowest, ..] = set.points.get(set.key_of(lane)) {
@@ -144,7 +140,7 @@ impl<'a> Context<'a> {
         let first = start.unwrap_or(first);
         let class = self.marks.lane_classes.class_of(lane) as u32;
         let fields = [class, spread_class(last.saturating_sub(first)), first, lane as u32];
-        fields.into_iter().fold(0, |key, field| key << u32::BITS | u128::from(field))
+        fields.into_iter().fold(0, |key, field| key << u32::BITS | Keyed::from(field))
     }
 }
 

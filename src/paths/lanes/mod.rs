@@ -26,8 +26,9 @@ mod walker;
 pub use engine::Lanes;
 
 use crate::automaton::Nfa;
-use crate::base::budget::{self, Charge};
+use crate::base::budget::Charge;
 use crate::base::ids::IdSet;
+use crate::base::parallel::map_with_scratch;
 use crate::eval::{Cause, Evaluator, PathCondition, Phase, Solved, Table, Walks, check_size};
 use crate::graph::NodeId;
 use crate::plan::Route;
@@ -36,7 +37,7 @@ use alphabet::Alphabet;
 use context::Context;
 use marks::Marks;
 use mask::LANES_PER_WORD;
-use rayon::prelude::*;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use walker::{Baseline, Walker};
 
@@ -146,10 +147,15 @@ fn run_class<const W: usize>(
     };
     let block_size = LANES_PER_WORD * W;
     let results: Result<Vec<_>, Cause> = if lanes.len() > SERIAL_BLOCKS * block_size {
-        let budget = budget::carry();
-        let blocks = lanes.par_chunks(block_size);
-        blocks
-            .map_init(|| budget.run(new_walker), |walker, block| budget.run(|| run_or_retry(walker, block)))
+        // The last blocks have the most widely spread marks and take the longest, so they begin first.
+        let failure = OnceLock::new();
+        let unless_failed = |walker: &mut _, block| match failure.get() {
+            Some(&cause) => Err(cause),
+            None => run_or_retry(walker, block).map_err(|cause| *failure.get_or_init(|| cause)),
+        };
+        map_with_scratch(lanes.chunks(block_size).rev(), new_walker, unless_failed)
+            .into_iter()
+            .rev()
             .collect()
     } else {
         let mut walker = new_walker();

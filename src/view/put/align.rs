@@ -1,9 +1,9 @@
 //! Pairing the edges of a node of the view with those of the same node in the edited graph.
 
 use super::task::{EditedEdge, ViewEdge};
+use crate::base::diff::diff;
 use crate::graph::Branches;
 use rustc_hash::FxHashMap;
-use similar::algorithms::{Capture, Compact, Replace, myers};
 use similar::{DiffOp, DiffTag};
 use std::hash::Hash;
 
@@ -65,15 +65,7 @@ impl Alignment {
     /// Pairs a longest common subsequence.
     fn pair_in_list<K: Hash + Ord>(&mut self, gap: &Gap, old: &[K], new: &[K]) {
         let mut left = Gap::default();
-        let mut numbers = FxHashMap::default();
-        let [old, new] = [old, new].map(|keys| {
-            let number = |key| {
-                let next = numbers.len();
-                *numbers.entry(key).or_insert(next)
-            };
-            keys.iter().map(number).collect::<Vec<_>>()
-        });
-        for (tag, old, new) in diff(&old, &new).iter().map(DiffOp::as_tag_tuple) {
+        for (tag, old, new) in diff(old, new).iter().map(DiffOp::as_tag_tuple) {
             if tag == DiffTag::Equal {
                 self.pairs.extend(old.zip(new).map(|(old, new)| (gap.old[old], gap.new[new])));
                 self.gaps.push(std::mem::take(&mut left));
@@ -84,11 +76,4 @@ impl Alignment {
         }
         self.gaps.push(left);
     }
-}
-
-/// Myers's diff. It is large and generic, so it is compiled for one type, and without the other algorithms.
-fn diff(old: &[usize], new: &[usize]) -> Vec<DiffOp> {
-    let mut hook = Compact::new(Replace::new(Capture::new()), old, new);
-    let Ok(()) = myers::diff(&mut hook, old, 0..old.len(), new, 0..new.len());
-    hook.into_inner().into_inner().into_ops()
 }
