@@ -148,8 +148,9 @@ impl GraphBuilder {
             ));
         }
         let exits = self.exits.unwrap_or_else(|| {
-            let sources: IdSet<NodeId> = self.edges.iter().map(|edge| edge.source).collect();
-            (0..nodes).map(NodeId::new).filter(|&node| !sources.contains(node)).collect()
+            let mut is_exit = vec![true; nodes];
+            self.edges.iter().for_each(|edge| is_exit[edge.source.index()] = false);
+            (0..nodes).filter(|&node| is_exit[node]).map(NodeId::new).collect()
         });
         Ok(Graph {
             name: self.name,

@@ -32,6 +32,7 @@ pub struct Relation {
 }
 
 impl Relation {
+    #[inline]
     pub fn arity(&self) -> usize {
         self.rows.width() - self.level.columns()
     }
@@ -86,10 +87,25 @@ impl Facts {
     /// The rows of a relation, which is added if it is new.
     #[inline]
     pub fn get_mut(&mut self, name: TermId, arity: usize, level: Level) -> &mut Rows {
-        let index = *self.by_key.entry((name, arity, level)).or_insert_with(|| {
-            self.relations.push(Relation { name, level, rows: Rows::new(arity + level.columns()) });
-            self.relations.len() - 1
-        });
-        &mut self.relations[index].rows
+        self.get_mut_with_hint(name, arity, level, &mut 0)
+    }
+
+    /// The same, but quicker if `hint` is as an earlier call for this relation has left it.
+    #[inline]
+    pub fn get_mut_with_hint(
+        &mut self,
+        name: TermId,
+        arity: usize,
+        level: Level,
+        hint: &mut usize,
+    ) -> &mut Rows {
+        let key = (name, arity, level);
+        if self.relations.get(*hint).is_none_or(|hinted| (hinted.name, hinted.arity(), hinted.level) != key) {
+            *hint = *self.by_key.entry(key).or_insert_with(|| {
+                self.relations.push(Relation { name, level, rows: Rows::new(arity + level.columns()) });
+                self.relations.len() - 1
+            });
+        }
+        &mut self.relations[*hint].rows
     }
 }

@@ -7,7 +7,7 @@
 //! within one component.
 
 use super::{EdgeId, Graph, NodeId, components};
-use crate::base::ids::{Groups, Id, IdSet, NONE};
+use crate::base::ids::{Groups, Id, NONE};
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -192,8 +192,8 @@ type Point = (u32, u32);
 
 /// The chains before they are ordered.
 struct UnorderedChains {
-    /// Nodes that share no point with an edge.
-    joins: IdSet<NodeId>,
+    /// By node, whether it shares no point with an edge.
+    is_join: Vec<bool>,
     /// For each node, the edge that continues its chain.
     continuation: Vec<u32>,
     /// The first point of each chain.
@@ -229,9 +229,10 @@ impl UnorderedChains {
         // Walks start at the entry, so a chain must start there.
         in_degree[graph.entry.index()] = 0;
         let continuation = continuations(graph);
-        let joins = graph.nodes().filter(|node| in_degree[node.index()] != 1).collect();
+        let joins: Vec<_> = (0..in_degree.len()).filter(|&node| in_degree[node] != 1).collect();
+        let is_join = in_degree.into_iter().map(|degree| degree != 1).collect();
         let mut chains =
-            Self { joins, continuation, heads: Vec::new(), links: Vec::new(), entry_chain: 0, points: 0 };
+            Self { is_join, continuation, heads: Vec::new(), links: Vec::new(), entry_chain: 0, points: 0 };
 
         let branches = || {
             graph.edges.iter().zip(0..).filter(|(edge, id)| chains.continuation[edge.source.index()] != *id)
@@ -239,8 +240,8 @@ impl UnorderedChains {
         let branches: Vec<u32> = branches().map(|(_, id)| id).collect();
         let mut chain_of_node = vec![NONE; graph.node_count()];
         let mut into_joins = Vec::new();
-        for node in chains.joins.clone().iter() {
-            chains.add(graph, (node.index() as u32, NONE), &mut chain_of_node, &mut into_joins);
+        for node in joins {
+            chains.add(graph, (node as u32, NONE), &mut chain_of_node, &mut into_joins);
         }
         let first_branch = chains.heads.len() as u32;
         for &edge in &branches {
@@ -249,7 +250,7 @@ impl UnorderedChains {
         // What is left are bare cycles that nothing leads into: cut each at one node.
         for node in graph.nodes() {
             if chain_of_node[node.index()] == NONE {
-                chains.joins.insert(node);
+                chains.is_join[node.index()] = true;
                 chains.add(graph, (node.index() as u32, NONE), &mut chain_of_node, &mut into_joins);
             }
         }
@@ -283,7 +284,7 @@ impl UnorderedChains {
     #[inline]
     fn point_of(&self, graph: &Graph, edge: u32) -> Point {
         let target = graph.edges[edge as usize].target;
-        (if self.joins.contains(target) { NONE } else { target.index() as u32 }, edge)
+        (if self.is_join[target.index()] { NONE } else { target.index() as u32 }, edge)
     }
 
     /// The points of the chain that starts at `head`.

@@ -148,6 +148,7 @@ impl Graph {
         Self { listing: OnceLock::new(), ..self.clone() }
     }
 
+    #[inline]
     pub(crate) fn edge(&self, edge: EdgeId) -> Edge {
         self.edges[edge.index()]
     }

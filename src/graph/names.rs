@@ -72,12 +72,20 @@ impl NodeNames {
         self.names.strike(node.index());
     }
 
+    /// Makes room for this many more nodes.
+    pub fn make_room(&mut self, nodes: usize) {
+        self.names.make_room(nodes);
+        self.by_number.reserve(nodes + GROWTH);
+    }
+
     /// The node with this name, added if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, name: TermId) -> NodeId {
-        if let Some(node) = self.node(name) {
-            return node;
-        }
+        self.node(name).unwrap_or_else(|| self.add_new(name))
+    }
+
+    #[inline]
+    fn add_new(&mut self, name: TermId) -> NodeId {
         let node = NodeId::new(self.names.len());
         self.names.push([name]);
         let (slots, at) = match name.split() {

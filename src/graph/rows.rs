@@ -46,6 +46,11 @@ impl Rows {
         self.charge.update(bytes_of(&self.cells));
     }
 
+    /// Makes room for this many more rows.
+    pub fn make_room(&mut self, rows: usize) {
+        self.reserve(rows * self.width);
+    }
+
     #[inline]
     pub fn width(&self) -> usize {
         self.width

@@ -140,6 +140,7 @@ struct StructureReader<'a> {
 impl StructureReader<'_> {
     fn read(mut self) -> Result<(Graph, Relations)> {
         if let Some(rows) = self.rows(self.edges, 2)? {
+            self.builder.names.make_room(rows.len());
             let mut node = |name| self.builder.names.add(name);
             self.builder.edges =
                 rows.iter().map(|row| Edge { source: node(row[0]), target: node(row[1]) }).collect();

@@ -1,15 +1,12 @@
 //! Parses one fact file into rows, however it was saved: with tabs, or as CSV with commas or semicolons.
 //!
-//! Files with tabs may have millions of rows, so their common case, a line of small numbers, is read in one
+//! Files with tabs may have millions of rows, so their common case, a line of numbers and words, is read in one
 //! pass. A header is still a row here; `header` decides about it.
 
 use crate::base::diagnostic::{Fault, Result, Source, Span, quoted};
 use crate::format::text::lines;
 use crate::graph::Rows;
 use crate::term::{TermId, Terms};
-
-/// A number with this many digits always fits [`TermId::small`].
-const SMALL_DIGITS: usize = 9;
 
 /// The cells of a line. A comma or a semicolon within quotes or brackets is part of its cell.
 fn split(line: &str, separator: u8) -> Vec<&str> {
@@ -84,6 +81,17 @@ pub fn parse(
             return Err(source.error([Fault::new(Span::of(line, text), message).hint(hint)]));
         }
         rows.push(row.iter().copied());
+        if separator == b'\t' && !row.is_empty() {
+            if rows.len() == 1 {
+                let lines = memchr::memchr_iter(b'\n', text.as_bytes()).count();
+                // Each cell takes a byte at least.
+                rows.make_room(lines.min(text.len() / row.len()));
+            }
+            while let Some(end) = plain_line(text, at, terms, &mut row) {
+                rows.push_picked(&row, &[], &[]);
+                at = end;
+            }
+        }
     }
     Ok(rows.unwrap_or_default())
 }
@@ -111,19 +119,76 @@ fn unquoted(cell: &str) -> &str {
 }
 
 /// The cell that starts at `start`, and the offset of the tab or line end after it.
-#[inline(always)]
 fn tab_cell(text: &str, start: usize, terms: &mut Terms) -> (TermId, usize) {
     let rest = &text.as_bytes()[start..];
-    // Most cells are small numbers, which need no second pass.
-    let (mut value, mut digits) = (0, 0);
-    while digits < SMALL_DIGITS
-        && let Some(digit @ b'0'..=b'9') = rest.get(digits)
-    {
-        (value, digits) = (value * 10 + usize::from(digit - b'0'), digits + 1);
-    }
-    if matches!(rest.get(digits), Some(b'\t' | b'\n')) && (digits == 1 || (digits > 1 && rest[0] != b'0')) {
-        return (TermId::small(value), start + digits);
-    }
     let end = start + memchr::memchr2(b'\t', b'\n', rest).unwrap_or(rest.len());
     (terms.word(unquoted(text[start..end].trim_ascii())), end)
+}
+
+/// If the line at `at` has as many cells as `row` and none is empty, reads it into that and gives the start of the next.
+#[inline(always)]
+fn plain_line(text: &str, mut at: usize, terms: &mut Terms, row: &mut [TermId]) -> Option<usize> {
+    let (bytes, last) = (text.as_bytes(), row.len() - 1);
+    for (column, cell) in row.iter_mut().enumerate() {
+        let separator = if column == last { b'\n' } else { b'\t' };
+        let rest = bytes.get(at..)?;
+        let (number, digits) = leading_number(*rest.first_chunk()?);
+        let is_canonical = digits == 1 || (digits > 1 && rest[0] != b'0');
+        let length = if is_canonical && rest.get(digits) == Some(&separator) {
+            *cell = TermId::small(number);
+            digits
+        } else {
+            let length = rest.iter().position(|&byte| byte <= b' ')?;
+            if rest[length] != separator || length == 0 {
+                return None;
+            }
+            let word = &text[at..at + length];
+            *cell = match rest[0] {
+                b'(' => return None,
+                b'A'.. => terms.symbol(word),
+                _ => terms.word(unquoted(word)),
+            };
+            length
+        };
+        at += length + 1;
+    }
+    Some(at)
+}
+
+/// The value of the digits that these bytes begin with, and how many those are. All eight are handled at once.
+#[inline(always)]
+fn leading_number(bytes: [u8; 8]) -> (usize, usize) {
+    let each = |byte: u8| u64::from_ne_bytes([byte; 8]);
+    let values = u64::from_le_bytes(bytes) ^ each(b'0');
+    let above_nine = (values.wrapping_add(each(0x80 - 10)) | values) & each(0x80);
+    let digits = above_nine.trailing_zeros() / u8::BITS;
+    // The first digit is the lowest byte. Neighbours are combined into pairs, fours and then all.
+    let ones = values.checked_shl(u64::BITS - digits * u8::BITS).unwrap_or(0);
+    let pairs = (ones * 10 + (ones >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    ((fours.wrapping_mul(10_000) + (fours >> 32)) as u32 as usize, digits as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plain_line_has_the_cells_that_are_read_one_by_one() {
+        let (mut rng, mut terms, mut plain) = (fastrand::Rng::with_seed(0), Terms::default(), 0);
+        for _ in 0..5000 {
+            let alphabet: Vec<_> =
+                ["0123456789", "019:/a-", "01a_é\" ()\r\t"][rng.usize(..3)].chars().collect();
+            let mut word =
+                || (0..rng.usize(..11)).map(|_| alphabet[rng.usize(..alphabet.len())]).collect::<String>();
+            let (text, mut row) = (format!("{}\t{}\nthe next line", word(), word()), [TermId::NONE; 2]);
+            if let Some(next) = plain_line(&text, 0, &mut terms, &mut row) {
+                let (first, tab) = tab_cell(&text, 0, &mut terms);
+                let (second, end) = tab_cell(&text, tab + 1, &mut terms);
+                assert_eq!((row, next), ([first, second], end + 1), "{text:?}");
+                plain += 1;
+            }
+        }
+        assert!(plain > 2000);
+    }
 }

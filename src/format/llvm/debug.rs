@@ -41,10 +41,10 @@ impl LazyMetadata {
 
 #[derive(Default)]
 pub struct Metadata {
-    /// The numbered nodes, each as the span of its text.
-    nodes: FxHashMap<MetadataId, Span>,
-    /// The nodes other than locations, in the order of the text.
-    declarations: Vec<MetadataId>,
+    /// The numbered nodes in the order of their numbers, each with the span of its text.
+    nodes: Vec<(MetadataId, Span)>,
+    /// By kind, the nodes other than locations and lists, in the order of the text.
+    declarations: FxHashMap<String, Vec<MetadataId>>,
     /// The lines that define a global variable.
     globals: Vec<Span>,
     /// The name and the body of each named type of the IR.
@@ -63,18 +63,17 @@ pub struct Location<'a> {
 
 impl Metadata {
     fn new(text: &str) -> Self {
-        let mut metadata = Self::default();
+        let (mut metadata, equals) = (Self::default(), memchr::memmem::Finder::new(" = "));
         for line in lines(text) {
             metadata.line_starts.push(Span::of(line, text).start);
             if !line.starts_with(['!', '%', '@', 't']) {
                 continue;
             }
-            let Some((name, value)) = line.split_once(" = ") else { continue };
+            let Some(at) = equals.find(line.as_bytes()) else { continue };
+            let (name, value) = (&line[..at], &line[at + equals.needle().len()..]);
             if let Some(node) = MetadataId::parse(name) {
-                metadata.nodes.insert(node, Span::of(value, text));
-                if !value.starts_with("!DILocation(") {
-                    metadata.declarations.push(node);
-                }
+                metadata.nodes.push((node, Span::of(value, text)));
+                metadata.declare(node, value);
             } else if name.starts_with('@') {
                 metadata.globals.push(Span::of(line, text));
             } else if name == "target datalayout" {
@@ -83,7 +82,29 @@ impl Metadata {
                 metadata.type_definitions.push((Span::of(name, text), Span::of(body, text)));
             }
         }
+        metadata.nodes.sort_unstable_by_key(|&(node, _)| node.0);
         metadata
+    }
+
+    /// What stands after `!7 = `.
+    fn text_of<'a>(&self, text: &'a str, node: MetadataId) -> Option<&'a str> {
+        // LLVM leaves no gaps in the numbers.
+        let in_place = self.nodes.get(node.0 as usize).filter(|(other, _)| *other == node);
+        let searched =
+            || self.nodes.binary_search_by_key(&node.0, |(other, _)| other.0).ok().map(|at| &self.nodes[at]);
+        in_place.or_else(searched).map(|(_, span)| &text[span.range()])
+    }
+
+    fn declare(&mut self, node: MetadataId, value: &str) {
+        let written = value.trim_start_matches("distinct ").trim_start_matches('!');
+        if written.starts_with('{') || written.starts_with("DILocation(") {
+            return;
+        }
+        let Some((kind, _)) = written.split_once('(') else { return };
+        match self.declarations.get_mut(kind) {
+            Some(nodes) => nodes.push(node),
+            None => _ = self.declarations.insert(kind.to_owned(), vec![node]),
+        }
     }
 
     /// The layouts of the IR's own types.
@@ -101,18 +122,13 @@ impl Metadata {
     }
 
     /// The nodes `!kind(…)`, in the order of the text.
-    pub fn nodes_of_kind(&self, text: &str, kind: &str) -> impl Iterator<Item = MetadataId> {
-        self.declarations.iter().copied().filter(move |node| {
-            let written =
-                text[self.nodes[node].range()].trim_start_matches("distinct ").trim_start_matches('!');
-            written.strip_prefix(kind).is_some_and(|rest| rest.starts_with('('))
-        })
+    pub fn nodes_of_kind(&self, kind: &str) -> impl Iterator<Item = MetadataId> {
+        self.declarations.get(kind).into_iter().flatten().copied()
     }
 
     /// The items of `!{…}`, with `None` for one that is no numbered node.
     pub fn list(&self, text: &str, node: MetadataId) -> Vec<Option<MetadataId>> {
-        let items =
-            self.nodes.get(&node).and_then(|span| text[span.range()].strip_prefix("!{")?.strip_suffix('}'));
+        let items = self.text_of(text, node).and_then(|list| list.strip_prefix("!{")?.strip_suffix('}'));
         items.unwrap_or_default().split_terminator(", ").map(MetadataId::parse).collect()
     }
 
@@ -141,8 +157,7 @@ impl Metadata {
 
     /// The weights of a `!prof` node, in the order of a terminator's labels.
     pub fn branch_weights(&self, text: &str, node: MetadataId) -> Vec<u32> {
-        let list =
-            self.nodes.get(&node).and_then(|span| text[span.range()].strip_prefix("!{!\"branch_weights\""));
+        let list = self.text_of(text, node).and_then(|list| list.strip_prefix("!{!\"branch_weights\""));
         let numbers = list
             .unwrap_or_default()
             .split([',', '}'])
@@ -158,7 +173,7 @@ impl Metadata {
 
     /// The value of `key` in `!DIThing(key: value, …)`.
     pub fn field<'a>(&self, text: &'a str, node: MetadataId, key: &str) -> Option<&'a str> {
-        let (_, fields) = text[self.nodes.get(&node)?.range()].split_once('(')?;
+        let (_, fields) = self.text_of(text, node)?.split_once('(')?;
         let mut in_string = false;
         let mut pairs = fields.split(move |c| {
             in_string ^= c == '"';

@@ -101,6 +101,8 @@ pub struct FactWriter {
     pub builder: GraphBuilder,
     /// By [`Fact`]: its name as a symbol, if it is wanted.
     symbols: [Option<TermId>; NAMES.len()],
+    /// By [`Fact`]: where the builder has its rows.
+    hints: [usize; NAMES.len()],
     /// Any released fact may be a node's statement, so wanting statements means wanting them all.
     wants_statements: bool,
 }
@@ -126,7 +128,7 @@ impl FactWriter {
                 }
             }
         }
-        Self { builder, symbols, wants_statements }
+        Self { builder, symbols, hints: [0; NAMES.len()], wants_statements }
     }
 
     #[inline]
@@ -163,7 +165,12 @@ impl FactWriter {
     #[inline]
     fn add(&mut self, fact: Fact, level: Level, owner: Option<TermId>, arguments: &[TermId]) {
         if let Some(name) = self.symbols[fact as usize] {
-            let rows = self.builder.facts.get_mut(name, arguments.len(), level);
+            let rows = self.builder.facts.get_mut_with_hint(
+                name,
+                arguments.len(),
+                level,
+                &mut self.hints[fact as usize],
+            );
             rows.push(owner.into_iter().chain(arguments.iter().copied()));
         }
     }

@@ -4,17 +4,17 @@
 use super::declarations::Declarations;
 use super::expressions::Expressions;
 use super::fact::{Fact, FactWriter};
-use super::function::{Function, Instruction};
+use super::function::Function;
 use super::instruction::Form;
 use super::lexer::Name;
 use super::lower::node_of;
 use super::typing::ValueTypes;
-use crate::graph::NodeId;
 use crate::term::{Arithmetic, Shape, TermId, Terms};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 type Items = SmallVec<[TermId; 4]>;
+type Words<'a> = SmallVec<[&'a str; 4]>;
 
 pub fn add(
     function: &Function,
@@ -28,6 +28,7 @@ pub fn add(
     }
     let types = (out.wants(Fact::ResultType))
         .then(|| ValueTypes::new(function, || declarations.has_typed_pointers(function.module)));
+    let (mut type_lists, mut flag_lists) = (WordLists::default(), WordLists::default());
     for (index, instruction) in function.instructions.iter().enumerate() {
         let node = node_of(index);
         if let Some((name, ty)) = instruction.result.and_then(|name| Some((name, types.as_ref()?.of(name)?)))
@@ -36,12 +37,21 @@ pub fn add(
             out.on_node(node, Fact::ResultType, &arguments);
         }
         if out.wants(Fact::Operands) || out.wants(Fact::OperandTypes) {
-            add_operands(function, instruction, node, expressions, out);
+            let operands = function.operands(instruction);
+            if out.wants(Fact::Operands) {
+                let values: Items =
+                    operands.iter().map(|it| expressions.operand(it.value, out.terms())).collect();
+                let list = out.terms().add(Shape::List(&values));
+                out.on_node(node, Fact::Operands, &[list]);
+            }
+            if out.wants(Fact::OperandTypes) {
+                let list = type_lists.term(operands.iter().map(|operand| operand.ty).collect(), out.terms());
+                out.on_node(node, Fact::OperandTypes, &[list]);
+            }
         }
         if out.wants(Fact::Flags) {
-            let flags: Items =
-                function.flags(instruction).iter().map(|flag| out.terms().symbol(flag)).collect();
-            add_list(node, Fact::Flags, &flags, out);
+            let list = flag_lists.term(function.flags(instruction), out.terms());
+            out.on_node(node, Fact::Flags, &[list]);
         }
         if out.wants(Fact::SideEffect) {
             let is_on_slot = matches!(instruction.form, Form::Store { address, .. }
@@ -56,27 +66,24 @@ pub fn add(
     }
 }
 
-fn add_operands(
-    function: &Function,
-    instruction: &Instruction,
-    node: NodeId,
-    expressions: &mut Expressions,
-    out: &mut FactWriter,
-) {
-    let operands = function.operands(instruction);
-    if out.wants(Fact::Operands) {
-        let values: Items = operands.iter().map(|it| expressions.operand(it.value, out.terms())).collect();
-        add_list(node, Fact::Operands, &values, out);
-    }
-    if out.wants(Fact::OperandTypes) {
-        let types: Items = operands.iter().map(|operand| out.terms().symbol(operand.ty)).collect();
-        add_list(node, Fact::OperandTypes, &types, out);
-    }
-}
+/// The first few lists of words that a function has needed, each with its term. Most instructions have one of those.
+#[derive(Default)]
+struct WordLists<'a>(Vec<(Words<'a>, TermId)>);
 
-fn add_list(node: NodeId, fact: Fact, items: &[TermId], out: &mut FactWriter) {
-    let list = out.terms().add(Shape::List(items));
-    out.on_node(node, fact, &[list]);
+impl<'a> WordLists<'a> {
+    const MOST: usize = 12;
+
+    fn term(&mut self, words: Words<'a>, terms: &mut Terms) -> TermId {
+        if let Some(&(_, list)) = self.0.iter().find(|(known, _)| *known == words) {
+            return list;
+        }
+        let items: Items = words.iter().map(|word| terms.symbol(word)).collect();
+        let list = terms.add(Shape::List(&items));
+        if self.0.len() < Self::MOST {
+            self.0.push((words, list));
+        }
+        list
+    }
 }
 
 /// The arithmetic that knows the value of each expression of the function that has no variable, as it

@@ -34,7 +34,7 @@ pub fn evaluate(
         Some((metadata.name(text, node)?.into_owned(), metadata.field(text, node, "value")?.parse().ok()?))
     };
     let mut constants: Vec<(String, i128)> =
-        metadata.nodes_of_kind(text, "DIEnumerator").filter_map(enumerator).collect();
+        metadata.nodes_of_kind("DIEnumerator").filter_map(enumerator).collect();
     let scope = Scope {
         macros: Macros::new(text, metadata),
         enumerators: constants.iter().cloned().collect(),

@@ -31,7 +31,7 @@ impl Globals {
         };
         Self {
             variables: metadata.global_lines(text).filter_map(variable).collect(),
-            functions: metadata.nodes_of_kind(text, "DISubprogram").filter_map(function).collect(),
+            functions: metadata.nodes_of_kind("DISubprogram").filter_map(function).collect(),
         }
     }
 }

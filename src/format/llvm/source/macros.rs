@@ -25,7 +25,7 @@ impl<'a> Macros<'a> {
             let body = metadata.field(text, node, "value").map(crate::format::llvm::lexer::unescaped);
             Some((metadata.name(text, node)?, body.unwrap_or_default()))
         };
-        Self::of(metadata.nodes_of_kind(text, "DIMacro").filter_map(definition))
+        Self::of(metadata.nodes_of_kind("DIMacro").filter_map(definition))
     }
 
     /// Each head is `NAME` or `NAME(a,b)`.
@@ -98,7 +98,7 @@ impl<'a> Macros<'a> {
 /// The names of the macros that take arguments.
 pub fn function_like(text: &str, metadata: &Metadata) -> FxHashSet<String> {
     let name = |node| Some(metadata.name(text, node)?.split_once('(')?.0.to_owned());
-    metadata.nodes_of_kind(text, "DIMacro").filter_map(name).collect()
+    metadata.nodes_of_kind("DIMacro").filter_map(name).collect()
 }
 
 /// The arguments up to the closing parenthesis, and the tokens after it.

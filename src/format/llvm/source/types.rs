@@ -75,9 +75,9 @@ const VOID: TypeId = TypeId(0);
 impl SourceTypes {
     pub fn new(text: &str, metadata: &Metadata) -> Self {
         let kinds = ["DIBasicType", "DIDerivedType", "DICompositeType", "DISubroutineType"];
-        let nodes: Vec<_> = kinds.iter().flat_map(|kind| metadata.nodes_of_kind(text, kind)).collect();
+        let nodes: Vec<_> = kinds.iter().flat_map(|kind| metadata.nodes_of_kind(kind)).collect();
         let ids = nodes.iter().zip(1..).map(|(&node, index)| (node, TypeId::new(index))).collect();
-        let mut units = metadata.nodes_of_kind(text, "DICompileUnit");
+        let mut units = metadata.nodes_of_kind("DICompileUnit");
         let is_c = |unit| {
             let language =
                 metadata.field(text, unit, "language").or(metadata.field(text, unit, "sourceLanguageName"));
