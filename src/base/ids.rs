@@ -46,7 +46,7 @@ macro_rules! id_type {
 pub(crate) use id_type;
 
 /// A vector that is indexed by one type of id.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct IdVec<I, T> {
     items: Vec<T>,
     of: PhantomData<I>,
@@ -157,6 +157,7 @@ impl<T: Id> IdSet<T> {
         Self { words: SmallVec::from_buf_and_len([bits as u64, (bits >> 64) as u64], len), of: PhantomData }
     }
 
+    #[inline]
     pub fn of(ids: &[T]) -> Self {
         let mut bits = 0;
         for id in ids {
@@ -185,6 +186,7 @@ impl<T: Id> IdSet<T> {
         self.word(id.index() / 64) >> (id.index() % 64) & 1 == 1
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.words.is_empty()
     }
@@ -198,6 +200,7 @@ impl<T: Id> IdSet<T> {
         Some(T::new(self.words.len() * 64 - 1 - word.leading_zeros() as usize))
     }
 
+    #[inline]
     pub fn is_subset(&self, other: &Self) -> bool {
         match self.as_small().zip(other.as_small()) {
             Some((own, other)) => own & !other == 0,
@@ -205,10 +208,12 @@ impl<T: Id> IdSet<T> {
         }
     }
 
+    #[inline]
     pub fn intersects(&self, other: &Self) -> bool {
         self.words.iter().zip(&other.words).any(|(a, b)| a & b != 0)
     }
 
+    #[inline]
     pub fn add_all(&mut self, other: &Self) {
         while self.words.len() < other.words.len() {
             self.words.push(0);
@@ -216,6 +221,7 @@ impl<T: Id> IdSet<T> {
         self.words.iter_mut().zip(&other.words).for_each(|(a, b)| *a |= b);
     }
 
+    #[inline]
     pub fn union(&self, other: &Self) -> Self {
         if let Some((own, other)) = self.as_small().zip(other.as_small()) {
             return Self::from_small(own | other);
@@ -225,6 +231,7 @@ impl<T: Id> IdSet<T> {
         all
     }
 
+    #[inline]
     pub fn intersection(&self, other: &Self) -> Self {
         match self.as_small().zip(other.as_small()) {
             Some((own, other)) => Self::from_small(own & other),
@@ -232,6 +239,7 @@ impl<T: Id> IdSet<T> {
         }
     }
 
+    #[inline]
     pub fn difference(&self, other: &Self) -> Self {
         match self.as_small().zip(other.as_small()) {
             Some((own, other)) => Self::from_small(own & !other),
@@ -240,8 +248,17 @@ impl<T: Id> IdSet<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = T> {
-        let words = self.words.iter().enumerate();
-        words.flat_map(|(i, &word)| ones(word).map(move |bit| T::new(i * 64 + bit)))
+        // `flat_map` would be shorter, but the planner collects small sets all the time and is slower with it.
+        let (mut index, mut word) = (0, self.word(0));
+        std::iter::from_fn(move || {
+            while word == 0 {
+                index += 1;
+                word = *self.words.get(index)?;
+            }
+            let bit = word.trailing_zeros() as usize;
+            word &= word - 1;
+            Some(T::new(index * 64 + bit))
+        })
     }
 
     #[inline]

@@ -208,6 +208,7 @@ impl<'a> Evaluator<'a, '_> {
             Relation::Derived(derived) if self.relations.is_partial(relation) => {
                 self.demand(derived, arguments, table)
             }
+            Relation::Fixed(id, _) => self.load_fixed(relation, id),
             _ => Ok(()),
         }
     }

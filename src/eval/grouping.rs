@@ -1,11 +1,12 @@
 //! The rows of a table, grouped by their **key**: their values for some of its variables.
 
+use super::index::with_short_columns;
 use super::{RowSet, Solved, Table};
 use crate::base::budget::{self, Charge};
 use crate::base::ids::{Groups, NONE};
+use crate::base::parallel::map_in_parallel;
 use crate::plan::formula::Vars;
 use crate::term::TermId;
-use rayon::prelude::*;
 
 /// One job looks up the keys of this many rows.
 const ROWS_PER_JOB: usize = 1 << 13;
@@ -55,14 +56,23 @@ impl Grouping {
         budget::check_room_for(table.len() * size_of::<u32>())?;
         let (columns, mut keys) = (table.columns(self.vars.iter()), vec![0; table.len()]);
         let find = |(job, keys): (usize, &mut [u32])| {
-            for (at, key) in keys.iter_mut().enumerate() {
-                *key = self
-                    .find(table.rows.row(job * ROWS_PER_JOB + at), &columns)
-                    .map_or(NONE, |key| key as u32);
-            }
+            with_short_columns!(columns, {
+                // Both tables are often in the order of the same facts, so the key after the last one is tried first.
+                let mut next = 0;
+                for (at, key) in keys.iter_mut().enumerate() {
+                    let row = table.rows.row(job * ROWS_PER_JOB + at);
+                    let found = if self.keys.has_at(next, row, columns) {
+                        Some(next)
+                    } else {
+                        self.find(row, columns)
+                    };
+                    next = found.map_or(next, |key| key + 1);
+                    *key = found.map_or(NONE, |key| key as u32);
+                }
+            })
         };
         if table.len() > 2 * ROWS_PER_JOB {
-            keys.par_chunks_mut(ROWS_PER_JOB).enumerate().for_each(find);
+            map_in_parallel(keys.chunks_mut(ROWS_PER_JOB).enumerate(), find);
         } else {
             find((0, &mut keys));
         }

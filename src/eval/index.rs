@@ -38,6 +38,27 @@ fn hash(row: &[TermId], columns: &[usize]) -> usize {
     near.wrapping_add((far >> 32) as u32) as usize
 }
 
+/// Compiles a loop over rows once more for keys of one column and of two, in which the loops over columns are unrolled.
+macro_rules! with_short_columns {
+    ($columns:ident, $body:block) => {
+        match $columns[..] {
+            [only] => {
+                let $columns = &[only];
+                $body
+            }
+            [first, second] => {
+                let $columns = &[first, second];
+                $body
+            }
+            _ => {
+                let $columns = &$columns[..];
+                $body
+            }
+        }
+    };
+}
+pub(super) use with_short_columns;
+
 /// The values of `row` in these columns.
 #[inline(always)]
 pub fn pick<'a>(row: &'a [TermId], columns: &'a [usize]) -> impl Iterator<Item = TermId> + Clone + 'a {
@@ -233,7 +254,13 @@ impl RowSet {
         self.index.find(&self.rows, row, columns)
     }
 
-    /// The same, for a row that is added if it is new. Also says whether it is.
+    /// Whether that is the row with this number.
+    #[inline(always)]
+    pub fn has_at(&self, number: usize, row: &[TermId], columns: &[usize]) -> bool {
+        number < self.rows.len() && self.index.has_key(self.rows.row(number), row, columns)
+    }
+
+    /// The number of the row that `row` has in `columns`, which is added if it is new. Also says whether it is.
     #[inline(always)]
     pub fn insert_picked(&mut self, row: &[TermId], columns: &[usize]) -> (usize, bool) {
         self.index.insert(&mut self.rows, row, columns)

@@ -13,6 +13,7 @@
 mod conditions;
 mod conjunction;
 mod engine;
+mod fixed;
 mod foreign;
 mod grouping;
 mod index;
@@ -25,6 +26,7 @@ mod sorting;
 mod stop;
 mod table;
 mod terms;
+mod tiles;
 mod trace;
 
 pub use engine::{PathCondition, PathEngine, PathEngines};

@@ -125,7 +125,7 @@ impl Evaluator<'_, '_> {
             *done = self.relations.get(Relation::Derived(source.relation)).rows.len();
         }
         let asked = self.relations.get(Relation::Derived(system.sources[0].relation));
-        asked.add_new(&rows, &Vec::from_iter(0..rows.width()))?;
+        asked.add_new(&rows, &Vec::from_iter(0..rows.width()), plan.tuning)?;
         loop {
             let start = self.trace.scanned;
             if partial.lead > 0 && plan.tuning.racing {
@@ -182,7 +182,7 @@ impl Evaluator<'_, '_> {
             let found = self.all_matches(&step.body)?;
             self.trace.scanned += found.len();
             let head = self.relations.get(Relation::Derived(step.head));
-            head.add_new(&found.rows, &found.columns(step.parameters.iter().copied()))?;
+            head.add_new(&found.rows, &found.columns(step.parameters.iter().copied()), self.plan.tuning)?;
             Solved::Ok(check_size(head.rows.len(), head.rows.width())?)
         };
         derive().map_err(|stop| stop.at(step.body.span))

@@ -3,14 +3,15 @@
 //! A **tuple** is a row of a relation. An index is built when an atom first needs it, and takes in
 //! the tuples that were appended since whenever it is used again.
 
-use super::index::{Columns, Index};
+use super::index::{Columns, Index, with_short_columns};
 use super::matcher::{Constants, Matcher};
+use super::tiles::Tiles;
 use super::{Solved, Table};
 use crate::base::budget::Poll;
 use crate::base::ids::{Id, IdSet};
 use crate::graph::{Graph, Rows};
 use crate::plan::formula::{Relation, Template, vars_of};
-use crate::plan::{Compiled, Sizes};
+use crate::plan::{Compiled, Sizes, Tuning};
 use crate::term::{TermId, Terms};
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
@@ -19,12 +20,18 @@ use std::borrow::Cow;
 /// bits. Ids are dense, so few of them collide.
 const COUNTING_BITS_PER_ROW: usize = 8;
 
+/// A relation is taken to be dense if each of its tuples has been derived this many times, on average.
+const DENSE_OFFERS: usize = 3;
+
 /// A relation with its indexes.
 pub struct Indexed<'a> {
     pub rows: Cow<'a, Rows>,
     /// Whether it is a recursive relation that may still lack tuples.
     pub is_partial: bool,
     cache: Cache,
+    /// How many tuples [`add_new`](Self::add_new) has been given, and the tiles that it may use for them.
+    offered: usize,
+    tiles: Option<Tiles>,
 }
 
 /// What has been worked out about the tuples of one relation.
@@ -101,7 +108,13 @@ impl Scan {
 impl<'a> Indexed<'a> {
     pub fn new(rows: Cow<'a, Rows>) -> Self {
         let distinct = vec![DistinctCount::default(); rows.width()];
-        Self { cache: Cache { distinct, indexes: Vec::new() }, rows, is_partial: false }
+        Self {
+            cache: Cache { distinct, indexes: Vec::new() },
+            rows,
+            is_partial: false,
+            offered: 0,
+            tiles: None,
+        }
     }
 
     /// Extends each row of `table` by each tuple that `arguments` match. It tries at most `max_tuples`
@@ -133,6 +146,9 @@ impl<'a> Indexed<'a> {
             poll: Poll::default(),
         };
         if !has_key {
+            if arguments.iter().all(|argument| matches!(argument, Template::Var(_) | Template::Any)) {
+                scan.found.rows.make_room(self.rows.len().min(max_tuples));
+            }
             let is_complete = table.is_empty()
                 || scan.try_tuples(&[], &self.rows, &mut (0..self.rows.len()), max_tuples, terms)?;
             return Ok((scan.found, is_complete));
@@ -163,29 +179,46 @@ impl<'a> Indexed<'a> {
         // A tuple that was struck out has no value left, so it has no key.
         let (index, tuples) = (&self.cache.indexes[index], &*self.rows);
         let mut is_kept = Vec::with_capacity(table.len());
-        for batch in table.rows.batches() {
-            for row in batch? {
-                index.prefetch(tuples, &table.rows, is_kept.len(), &key);
-                is_kept.push(index.find(tuples, row, &key).is_some() == matches);
+        with_short_columns!(key, {
+            for batch in table.rows.batches() {
+                for row in batch? {
+                    index.prefetch(tuples, &table.rows, is_kept.len(), key);
+                    is_kept.push(index.find(tuples, row, key).is_some() == matches);
+                }
             }
-        }
+        });
         let mut is_kept = is_kept.into_iter();
         table.rows.try_retain(|_| is_kept.next() == Some(true))?;
         Ok(table)
     }
 
-    /// Adds the tuples that `rows` have in `columns`, but for those that it has already.
-    pub fn add_new(&mut self, rows: &Rows, columns: &[usize]) -> Solved<()> {
+    /// Adds the tuples that `rows` have in `columns`, but for those that it has already. No other method may add any.
+    pub fn add_new(&mut self, rows: &Rows, columns: &[usize], tuning: Tuning) -> Solved<()> {
+        let (len, is_dense) = (self.rows.len(), self.offered >= DENSE_OFFERS * self.rows.len());
+        if self.tiles.is_none()
+            && is_dense
+            && self.rows.width() > 1
+            && tuning.tiles.is_some_and(|least| len >= least)
+        {
+            self.tiles = Some(Tiles::of(&self.rows)?);
+        }
+        self.offered += rows.len();
+        if let Some(tiles) = &mut self.tiles {
+            let tuples = self.rows.to_mut();
+            return tiles.add(rows, columns, |row| tuples.push_picked(&[], row, columns));
+        }
         let index = self.index_on((0..self.rows.width()).collect())?;
         let (index, tuples) = (&mut self.cache.indexes[index], self.rows.to_mut());
         let mut number = 0;
-        for batch in rows.batches() {
-            for row in batch? {
-                index.prefetch(tuples, rows, number, columns);
-                index.insert(tuples, row, columns);
-                number += 1;
+        with_short_columns!(columns, {
+            for batch in rows.batches() {
+                for row in batch? {
+                    index.prefetch(tuples, rows, number, columns);
+                    index.insert(tuples, row, columns);
+                    number += 1;
+                }
             }
-        }
+        });
         Ok(())
     }
 
@@ -228,6 +261,10 @@ impl<'a> Relations<'a> {
         self.loaded.insert(relation, Indexed::new(Cow::Owned(rows)));
     }
 
+    pub fn is_loaded(&self, relation: Relation) -> bool {
+        self.loaded.contains_key(&relation)
+    }
+
     pub fn is_partial(&mut self, relation: Relation) -> bool {
         matches!(relation, Relation::Derived(_)) && self.get(relation).is_partial
     }
@@ -247,7 +284,7 @@ impl<'a> Relations<'a> {
         self.loaded.entry(relation).or_insert_with(|| {
             let rows = stored_rows(self.program, self.graph, relation);
             match self.kept.0.remove(&relation) {
-                Some(cache) => Indexed { rows, cache, is_partial: false },
+                Some(cache) => Indexed { cache, ..Indexed::new(rows) },
                 None => Indexed::new(rows),
             }
         })
@@ -268,14 +305,18 @@ fn stored_rows<'a>(program: &Compiled, graph: &'a Graph, relation: Relation) -> 
     }
 }
 
-/// The edges are sized from the graph, so that an estimate does not have to build their rows.
+/// The edges and the fixed tables are sized from what is at hand, so that an estimate does not have to build their rows.
 impl Sizes for Relations<'_> {
     fn is_partial(&mut self, relation: Relation) -> bool {
         Relations::is_partial(self, relation)
     }
 
     fn rows(&mut self, relation: Relation) -> usize {
-        if relation == Relation::Edges { self.graph.edge_count() } else { self.get(relation).rows.len() }
+        match relation {
+            Relation::Edges => self.graph.edge_count(),
+            Relation::Fixed(_, tuples) => tuples as usize,
+            _ => self.get(relation).rows.len(),
+        }
     }
 
     fn distinct(&mut self, relation: Relation, column: usize) -> usize {

@@ -2,7 +2,7 @@
 //!
 //! Each operation that makes a table polls the budget as it goes, and so can fail.
 
-use super::index::{Columns, Index, RowSet};
+use super::index::{Columns, Index, RowSet, pick, with_short_columns};
 use super::sorting::compare_rows;
 use super::{Solved, check_size};
 use crate::base::budget::{self, Poll};
@@ -63,18 +63,22 @@ impl Table {
         Ok(self.clone())
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.rows.len()
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty()
     }
 
+    #[inline]
     pub fn bound(&self) -> Vars {
         Vars::of(&self.vars)
     }
 
+    #[inline]
     pub fn column(&self, var: Var) -> Option<usize> {
         self.vars.iter().position(|&other| other == var)
     }
@@ -93,6 +97,9 @@ impl Table {
     /// The distinct values of those of `vars` that the table has.
     pub fn project(&self, vars: &Vars) -> Solved {
         let vars = vars.intersection(&self.bound());
+        if self.len() == 1 {
+            return Ok(Self::one(vars.iter(), pick(self.rows.row(0), &self.columns(vars.iter()))));
+        }
         Ok(Self::new(vars.iter(), self.keys(&vars, |_| ())?.into_rows()))
     }
 
@@ -106,11 +113,13 @@ impl Table {
             rows => rows.min(MAX_RESERVED_KEYS),
         };
         let mut keys = RowSet::new(columns.len(), capacity);
-        for batch in self.rows.batches() {
-            for row in batch? {
-                visit(keys.insert_picked(row, &columns).0);
+        with_short_columns!(columns, {
+            for batch in self.rows.batches() {
+                for row in batch? {
+                    visit(keys.insert_picked(row, columns).0);
+                }
             }
-        }
+        });
         Ok(keys)
     }
 
@@ -191,6 +200,9 @@ impl Table {
 
     /// The distinct rows of all the tables, over `vars`.
     pub fn union(vars: &Vars, tables: &[Table]) -> Solved {
+        if tables.iter().all(Table::is_empty) {
+            return Ok(Self::empty(vars.iter()));
+        }
         let mut all = RowSet::new(vars.len(), tables.iter().map(Table::len).max().unwrap_or(0));
         for table in tables {
             let columns = table.columns(vars.iter());

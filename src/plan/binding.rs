@@ -67,7 +67,7 @@ impl<'a> Binder<'a> {
 
     /// Whether `formula` can be decided, binding all that it mentions.
     pub fn is_ready(&mut self, formula: &Formula, bound: &Vars) -> bool {
-        self.binds(formula, bound) == formula.free
+        matches!(formula.kind, Kind::Atom(..)) || formula.free.is_subset(&self.binds(formula, bound))
     }
 
     /// `bound`, with all that the parts of a conjunction bind for each other.

@@ -35,6 +35,10 @@ id_type! {
     DerivedId
 }
 id_type! {
+    /// A fixed table of a plan.
+    FixedId
+}
+id_type! {
     /// A regular expression of the program's text.
     RegexId
 }
@@ -64,6 +68,7 @@ pub enum Template {
 }
 
 impl Template {
+    #[inline]
     pub fn parts(&self) -> impl Iterator<Item = &Template> {
         let (items, rest): (&[_], _) = match self {
             Self::Compound(_, items) => (items, None),
@@ -84,12 +89,18 @@ impl Template {
         vars_of([self])
     }
 
+    pub fn has_entry(&self) -> bool {
+        *self == Self::Entry || self.parts().any(Self::has_entry)
+    }
+
     /// Whether it stands for one term, once `bound` have values.
+    #[inline]
     pub fn is_known(&self, bound: &Vars) -> bool {
         match self {
             Self::Var(var) => bound.contains(*var),
             Self::Any => false,
-            _ => self.parts().all(|part| part.is_known(bound)),
+            Self::Constant(_) | Self::Entry => true,
+            Self::Compound(..) | Self::List(..) => self.parts().all(|part| part.is_known(bound)),
         }
     }
 
@@ -136,6 +147,8 @@ pub enum Relation {
     /// (edge, label).
     Labels,
     Stored(PredicateId, Level),
+    /// A table that the text alone decides, and how many tuples it has at most.
+    Fixed(FixedId, u32),
     /// What a recursive rule of the plan derives.
     Derived(DerivedId),
     /// The tuples of it that are being followed up.
@@ -308,6 +321,8 @@ pub struct FormulaData {
     pub costly: bool,
     /// Whether it holds a run or a foreign atom, which need the whole program.
     pub is_foreign: bool,
+    /// Whether it holds a foreign atom that is no mere look-up.
+    pub searches: bool,
 }
 
 /// An immutable condition. Clones share it, and have the same id.
@@ -317,6 +332,7 @@ pub struct Formula(Arc<FormulaData>);
 impl std::ops::Deref for Formula {
     type Target = FormulaData;
 
+    #[inline(always)]
     fn deref(&self) -> &FormulaData {
         &self.0
     }
@@ -404,8 +420,10 @@ impl Formula {
             kind,
             Kind::Path(_) | Kind::Call(..) | Kind::Foreign(_) | Kind::Aggregate(_) | Kind::InFunction(..)
         ) || kind.children().iter().any(|c| c.costly);
+        let searches = matches!(&kind, Kind::Foreign(foreign) if !foreign.is_look_up)
+            || kind.children().iter().any(|child| child.searches);
         let id = FormulaId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
-        Self(Arc::new(FormulaData { kind, free, span, id, size, costly, is_foreign }))
+        Self(Arc::new(FormulaData { kind, free, span, id, size, costly, is_foreign, searches }))
     }
 
     pub fn atom(relation: Relation, arguments: impl Into<Vec<Template>>, span: Span) -> Self {

@@ -10,6 +10,7 @@
 
 mod binding;
 mod compile;
+mod fixed;
 pub mod formula;
 pub mod guards;
 mod imports;
@@ -34,6 +35,7 @@ mod vocabulary;
 
 pub use binding::Binder;
 pub use compile::{assemble, compile};
+pub use fixed::FixedTable;
 pub use imports::{pattern_files, root_source};
 pub use names::Names;
 pub use order::{Choice, Estimates, Estimator, Sizes};

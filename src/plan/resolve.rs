@@ -81,7 +81,7 @@ impl<'a> Resolver<'a> {
                 }
                 _ => {
                     let value = self.term(argument);
-                    let unify = Formula::new(Kind::Unify(Template::Var(parameter), value), argument.span);
+                    let unify = Formula::unify(parameter, value, argument.span);
                     parts.push(self.close_wildcards(unify));
                 }
             }
@@ -213,10 +213,7 @@ impl<'a> Resolver<'a> {
             return use_node(node).kind.clone();
         }
         let node = self.fresh_variable("_", span);
-        Kind::And(
-            Vars::default(),
-            vec![Formula::new(Kind::Unify(Template::Var(node), name), span), use_node(node)],
-        )
+        Kind::And(Vars::default(), vec![Formula::unify(node, name, span), use_node(node)])
     }
 
     fn atom(&mut self, atom: &Atom) -> Kind {

@@ -5,13 +5,13 @@
 //! really has, and small rules are copied into their callers. A rule is specialised once for each
 //! [`Level`] of position that it is used at. Each rule of a plan numbers its variables anew.
 
-use super::binding::Bindings;
+use super::fixed::{self, FixedTable};
 use super::formula::*;
 use super::guards::Leaves;
 use super::recursion::{self, Derived, Recursion};
 use super::scope::only_in_last_step;
 use super::simplify::{self, and, not, or};
-use super::{Binder, Compiled, Query, Schema, Tuning, Variable};
+use super::{Binder, Compiled, Estimates, Query, Schema, Tuning, Variable};
 use crate::base::diagnostic::Span;
 use crate::base::ids::{Id, IdVec};
 use crate::graph::Level;
@@ -27,13 +27,14 @@ pub struct Plan {
     pub queries: Vec<Rule>,
     /// The rules that are called: those that are neither recursive nor inlined.
     pub rules: IdVec<RuleId, Rule>,
+    pub fixed: IdVec<FixedId, FixedTable>,
     pub derived: IdVec<DerivedId, Derived>,
     pub recursion: Recursion,
     pub tuning: Tuning,
     /// The leaves of each path condition that has run, by its formula's id.
     pub(super) leaves: RwLock<FxHashMap<FormulaId, Arc<Leaves>>>,
-    /// What finished runs have worked out about binding, which holds for every graph.
-    pub(super) bindings: Mutex<Vec<Bindings>>,
+    /// What finished runs have worked out that holds for every graph.
+    pub(super) estimates: Mutex<Vec<Estimates>>,
 }
 
 /// The variables for the position at hand. Only those up to `level` have a meaning.
@@ -66,6 +67,10 @@ struct Specialiser<'a> {
     sizes: Vec<usize>,
     rules: IdVec<RuleId, Rule>,
     rule_ids: FxHashMap<(PredicateId, Level), RuleId>,
+    /// By predicate: if it is to be read as a fixed table, how many tuples it has at most.
+    fixed_sizes: Vec<Option<usize>>,
+    fixed: IdVec<FixedId, FixedTable>,
+    fixed_ids: FxHashMap<PredicateId, FixedId>,
     /// The recursive predicates that have been mentioned.
     recursive: IdVec<DerivedId, (PredicateId, Level)>,
     /// By new variable of the rule at hand.
@@ -74,13 +79,35 @@ struct Specialiser<'a> {
 
 pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tuning: Tuning) -> Plan {
     let mut sizes = vec![0; program.rules.len()];
-    for predicate in &program.order {
-        sizes[predicate.index()] = inlined_size(&program.rules[predicate.index()].body, &sizes);
+    let fixed_sizes = match tuning.fixed_tables {
+        Some(least) => {
+            fixed::sizes(program, schema).into_iter().map(|size| size.filter(|&size| size >= least)).collect()
+        }
+        None => vec![None; program.rules.len()],
+    };
+    for predicate in program.order.iter().map(|predicate| predicate.index()) {
+        sizes[predicate] = if fixed_sizes[predicate].is_some() {
+            1
+        } else {
+            inlined_size(&program.rules[predicate].body, &sizes)
+        };
     }
-    let (rules, rule_ids, recursive) = Default::default();
+    let (rules, rule_ids, fixed, fixed_ids, recursive) = Default::default();
     let levels = schema.levels(program);
-    let mut specialiser =
-        Specialiser { program, schema, tuning, levels, sizes, rules, rule_ids, recursive, names: Vec::new() };
+    let mut specialiser = Specialiser {
+        program,
+        schema,
+        tuning,
+        levels,
+        sizes,
+        rules,
+        rule_ids,
+        fixed_sizes,
+        fixed,
+        fixed_ids,
+        recursive,
+        names: Vec::new(),
+    };
     let queries = queries.iter().map(|query| specialiser.query(query)).collect();
     let mut recursive = Vec::new();
     while let Some(&(predicate, level)) = specialiser.recursive.get(recursive.len()) {
@@ -92,11 +119,12 @@ pub fn specialise(program: &Compiled, queries: &[&Query], schema: &Schema, tunin
     Plan {
         queries,
         rules: specialiser.rules,
+        fixed: specialiser.fixed,
         derived,
         recursion,
         tuning,
         leaves: RwLock::default(),
-        bindings: Mutex::default(),
+        estimates: Mutex::default(),
     }
 }
 
@@ -313,6 +341,9 @@ impl Specialiser<'_> {
         position: Position,
         span: Span,
     ) -> Formula {
+        if let Some(size) = self.fixed_sizes[predicate.index()] {
+            return Formula::atom(Relation::Fixed(self.fixed_table(predicate), size as u32), arguments, span);
+        }
         if self.tuning.inlining && self.sizes[predicate.index()] <= INLINE_SIZE {
             return self.inlined(predicate, arguments, position, span);
         }
@@ -327,6 +358,17 @@ impl Specialiser<'_> {
             return Formula::truth(false, span);
         }
         Formula::new(Kind::Call(callee, prepend(position.vars(level), arguments)), span)
+    }
+
+    fn fixed_table(&mut self, predicate: PredicateId) -> FixedId {
+        if let Some(&id) = self.fixed_ids.get(&predicate) {
+            return id;
+        }
+        let rule = self.rule(predicate, Level::Graph, false);
+        *self
+            .fixed_ids
+            .entry(predicate)
+            .or_insert(self.fixed.push(FixedTable { rule, tuples: Default::default() }))
     }
 
     /// The predicate's facts and clauses, with new variables that are unified with `arguments`.

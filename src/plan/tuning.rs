@@ -14,6 +14,12 @@ const SAMPLE_TUPLES: usize = 8;
 const HEAD_START: usize = 2;
 /// With fewer lanes or rows than this, a poor choice costs less than the work to avoid it.
 const MANY: usize = 128;
+/// Nine functions in ten have no more nodes than this.
+const SMALL_GRAPH: usize = 256;
+/// The index of a relation with fewer tuples stays in the cache.
+const CACHED_TUPLES: usize = 1 << 15;
+/// A list of fewer values is as quick to go through as to look up.
+const FIXED_TUPLES: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tuning {
@@ -73,6 +79,12 @@ pub struct Tuning {
     pub lone_guards: bool,
     /// From this many rows on, walks that would bind the same variables are each tried on a few rows first.
     pub trials: Option<usize>,
+    /// Graphs of up to this many nodes share one join order, which is chosen from typical sizes.
+    pub small_graphs: Option<usize>,
+    /// From this many tuples on, a dense recursive relation tells which tuples are new by a bit matrix.
+    pub tiles: Option<usize>,
+    /// From this many tuples on, a predicate that the text alone decides is worked out once for all graphs.
+    pub fixed_tables: Option<usize>,
 }
 
 impl Tuning {
@@ -106,11 +118,20 @@ impl Tuning {
         narrowing: Some(MANY),
         lone_guards: true,
         trials: Some(MANY),
+        small_graphs: Some(SMALL_GRAPH),
+        tiles: Some(CACHED_TUPLES),
+        fixed_tables: Some(FIXED_TUPLES),
     };
 
     /// For reasons and witnesses, which follow the conditions as the text has them.
-    pub const EXPLAINING: Self =
-        Self { explains: true, inlining: false, late_variables: false, implied_nodes: false, ..Self::TUNED };
+    pub const EXPLAINING: Self = Self {
+        explains: true,
+        inlining: false,
+        late_variables: false,
+        implied_nodes: false,
+        fixed_tables: None,
+        ..Self::TUNED
+    };
 
     /// For single questions about a graph that is being edited, where nothing is worked out for all of it.
     pub const INCREMENTAL: Self = Self {
@@ -122,6 +143,8 @@ impl Tuning {
         head_start: None,
         narrowing: None,
         trials: None,
+        small_graphs: None,
+        fixed_tables: None,
         ..Self::TUNED
     };
 
@@ -140,6 +163,9 @@ impl Tuning {
         invariant_joins: false,
         narrowing: None,
         trials: None,
+        small_graphs: None,
+        fixed_tables: None,
+        tiles: None,
         ..Self::TUNED
     };
 }

@@ -54,7 +54,7 @@ where
     let constants = intern_constants(program, &mut terms);
     let engines = &Engines { incremental: None };
     let mut evaluator = Evaluator::new(program, plan, graph, (terms, constants), engines, trace);
-    evaluator.estimator.inherit(plan);
+    evaluator.estimator.inherit(plan, graph);
     evaluator.derive().map_err(|stop| evaluator.error(stop))?;
     Ok(evaluator)
 }

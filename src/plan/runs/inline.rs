@@ -45,7 +45,7 @@ impl<'a> Inliner<'a> {
             let var = if let Template::Var(var) = argument { *var } else { self.fresh(span) };
             if *argument != Template::Var(var) {
                 locals.insert(var);
-                parts.push(Formula::new(Kind::Unify(Template::Var(var), argument.clone()), span));
+                parts.push(Formula::unify(var, argument.clone(), span));
             }
             numbers.insert(Var::new(index), var);
         }

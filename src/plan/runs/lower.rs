@@ -124,7 +124,7 @@ impl<'a> Lowerer<'a> {
                 plain.push(Formula::new(Kind::And(Vars::from_iter([outcome]), vec![branch.clone()]), span));
                 with_outcomes.push(branch);
             } else {
-                let none = Formula::new(Kind::Unify(Template::Var(outcome), no_outcome.clone()), span);
+                let none = Formula::unify(outcome, no_outcome.clone(), span);
                 with_outcomes
                     .push(Formula::new(Kind::And(Vars::default(), vec![branch.clone(), none]), span));
                 plain.push(branch);

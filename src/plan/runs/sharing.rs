@@ -36,10 +36,7 @@ impl Sharing {
     }
 
     pub fn is_global(&self, formula: &Formula) -> bool {
-        fn has_entry(template: &Template) -> bool {
-            *template == Template::Entry || template.parts().any(has_entry)
-        }
-        !formula.kind.templates().any(has_entry)
+        !formula.kind.templates().any(Template::has_entry)
             && match &formula.kind {
                 Kind::InFunction(..) => true,
                 Kind::Atom(..) | Kind::Call(..) => {

@@ -28,7 +28,7 @@ fn tunings() -> Vec<Tuning> {
         TUNED,
         Tuning { inlining: false, ..TUNED },
         Tuning { late_variables: false, ..TUNED },
-        Tuning { fusion: false, ..TUNED },
+        Tuning { fusion: false, fixed_tables: Some(0), ..TUNED },
         Tuning { complements: false, ..TUNED },
         Tuning { factors: false, ..TUNED },
         Tuning { scans: false, ..TUNED },
@@ -39,6 +39,7 @@ fn tunings() -> Vec<Tuning> {
         Tuning { collapsing: false, ..TUNED },
         Tuning { goal_filters: false, ..TUNED },
         Tuning { wide: false, ..TUNED },
+        Tuning { small_graphs: None, fixed_tables: None, ..TUNED },
         Tuning { sample: None, ..TUNED },
         Tuning { sample: Some(1), ..TUNED },
         Tuning { join_allowance: None, ..TUNED },
@@ -47,8 +48,8 @@ fn tunings() -> Vec<Tuning> {
         Tuning { implied_nodes: false, narrowing: None, trials: None, ..TUNED },
         Tuning { narrowing: Some(1), trials: Some(1), ..TUNED },
         Tuning { narrowing: Some(1), trials: Some(1), join_allowance: None, inlining: false, ..TUNED },
-        Tuning { head_start: None, ..TUNED },
-        Tuning { head_start: Some(0), ..TUNED },
+        Tuning { head_start: None, tiles: Some(0), ..TUNED },
+        Tuning { head_start: Some(0), tiles: Some(0), ..TUNED },
         Tuning { head_start: Some(0), racing: false, ..TUNED },
         Tuning { head_start: Some(0), racing: false, tail_calls: false, ..TUNED },
         Tuning { head_start: Some(0), racing: false, closures: false, invariant_joins: false, ..TUNED },
@@ -162,14 +163,10 @@ fn analyses_with_several_blocks_of_lanes() {
     assert!(checked.iter().filter(|checked| checked.blocks > 2 && checked.rows > 0).count() >= 2);
 }
 
-#[test]
-fn guards_with_a_variable_of_their_own() {
-    let text = "link(v0, v1). link(v0, v2). link(v1, v1). hits($x) :- r($v), link($x, $v).
-        query a: select $x, $n where all { _* . p($x) . [not hits($x)]* : $n } in $entry.
-        query b: select $x, $n where p($x) at $n, some { _* . [q($_v, _), link($x, $_v)] : _ } in $n.
-        query c: select $x, $n where p($x) at $n, some not { _* . [prev($_m), r($x) at $_m] . _* : $exit } in $n.";
+/// Each tuning gives the rows of the reference strategy for the queries of `text`, and those are not few.
+fn check_text(seeds: u64, text: &str) {
     let (program, mut rows) = (Program::compile(text).unwrap(), 0);
-    for graph in (0..scaled(60)).map(|seed| Generator::new(seed, 3).model(5, 30).build()) {
+    for graph in (0..scaled(seeds)).map(|seed| Generator::new(seed, 3).model(5, 30).build()) {
         for query in program.queries() {
             let run = |tuning| {
                 crate::Query { tuning, ..query }
@@ -187,4 +184,28 @@ fn guards_with_a_variable_of_their_own() {
         }
     }
     assert!(rows > 100);
+}
+
+#[test]
+fn guards_with_a_variable_of_their_own() {
+    let text = "link(v0, v1). link(v0, v2). link(v1, v1). hits($x) :- r($v), link($x, $v).
+        query a: select $x, $n where all { _* . p($x) . [not hits($x)]* : $n } in $entry.
+        query b: select $x, $n where p($x) at $n, some { _* . [q($_v, _), link($x, $_v)] : _ } in $n.
+        query c: select $x, $n where p($x) at $n, some not { _* . [prev($_m), r($x) at $_m] . _* : $exit } in $n.";
+    check_text(60, text);
+}
+
+#[test]
+fn tables_that_the_text_decides() {
+    let text = "kind($v, low) :- member($v, [v0, v1, v1]). kind(v2, high). kind(v3, $k) :- member($k, [low, f(high)]).
+        same($a, $b) :- kind($a, $k), kind($b, $k), $a != $b, not absent($a).
+        any(_, v0). any(v1, $v) :- kind($v, _).
+        q(v0, v0). q(v1, v2). q(v2, v2).
+        start($n, $v) :- $n = $entry, kind($v, _).
+        chain($a, $b) :- same($a, $b) or chain($a, $c), same($c, $b).
+        query a: select $n, $x, $k where p($x) at $n, kind($x, $k), not kind($x, f(_)).
+        query b: select $x, $n where all { _* . [p($x), kind($x, low)] . [not (r($_y), same($x, $_y))]* : $n } in $entry.
+        query c: select $n, $x, $y where (p($x), r($y)) at $n, (any($x, $y) or q($x, $y) at $n or chain($x, $y)).
+        query d: select $n, $v, $c where start($n, $v), $c = count { $w : same($v, $w) }.";
+    check_text(10, text);
 }

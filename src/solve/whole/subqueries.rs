@@ -116,7 +116,7 @@ impl Planned {
         let engines = &Engines { incremental: None };
         let mut evaluator = Evaluator::new(program, &self.plan, graph, (terms, ids), engines, trace);
         evaluator.service = service;
-        evaluator.estimator.inherit(&self.plan);
+        evaluator.estimator.inherit(&self.plan, graph);
         evaluator.derive().map_err(|stop| evaluator.error(stop))?;
         Ok(evaluator)
     }
