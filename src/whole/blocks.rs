@@ -68,14 +68,17 @@ impl Blocks {
         self.nodes.keys()
     }
 
+    #[inline]
     pub fn nodes(&self, block: BlockId) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator {
         self.nodes.get(block.index()).iter().map(|&node| NodeId::new(node as usize))
     }
 
+    #[inline]
     pub fn node(&self, block: BlockId, position: usize) -> Option<NodeId> {
         self.nodes.get(block.index()).get(position).map(|&node| NodeId::new(node as usize))
     }
 
+    #[inline]
     pub fn block_of(&self, node: NodeId) -> BlockId {
         BlockId::new(self.block_of[node.index()] as usize)
     }
@@ -95,15 +98,18 @@ impl Blocks {
     }
 
     /// If edges lead back to the block: the blocks from it to the last of them, which has most of the loop.
+    #[inline]
     pub fn loop_at(&self, block: BlockId) -> Option<impl ExactSizeIterator<Item = BlockId> + use<>> {
         let end = self.loop_ends[block.index()];
         (end != NONE).then(|| (block.index()..end as usize + 1).map(BlockId::new))
     }
 
+    #[inline]
     pub fn is_exit(&self, node: NodeId) -> bool {
         self.is_exit[node.index()]
     }
 
+    #[inline]
     pub fn is_live(&self, block: BlockId, variable: VariableId) -> bool {
         self.live.get(block.index()).binary_search(&(variable.index() as u32)).is_ok()
     }

@@ -50,13 +50,23 @@ pub struct Automaton {
     moves: FxHashMap<(Progress, GuardSet), Moves>,
 }
 
+/// In Kleene's logic, the disjunction of the truths if `decisive` is true, and else their conjunction.
+pub(super) fn combined(truths: impl Iterator<Item = Option<bool>>, decisive: bool) -> Option<bool> {
+    let mut result = Some(!decisive);
+    for truth in truths {
+        if truth == Some(decisive) {
+            return truth;
+        }
+        result = result.and(truth);
+    }
+    result
+}
+
 impl<T> Test<T> {
     /// Its truth in Kleene's logic, where `None` is unknown.
     pub(super) fn truth(&self, of_atom: &impl Fn(&Atom<T>) -> Option<bool>) -> Option<bool> {
-        let combine = |parts: &[Self], decisive: bool| {
-            let has = |truth| parts.iter().any(|part| part.truth(of_atom) == truth);
-            if has(Some(decisive)) { Some(decisive) } else { (!has(None)).then_some(!decisive) }
-        };
+        let combine =
+            |parts: &[Self], decisive| combined(parts.iter().map(|part| part.truth(of_atom)), decisive);
         match self {
             Self::Atom(Atom::Exact | Atom::First | Atom::NoCallers | Atom::Outputs(_)) => Some(true),
             Self::Atom(atom) => of_atom(atom),

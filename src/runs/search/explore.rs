@@ -74,8 +74,11 @@ pub struct Floating {
 /// A run at the start of a block, with the edge that it has come by.
 type Arrived = (Run, Option<EdgeId>);
 
-/// By block: the runs that have gone on from its start.
-pub type Arrivals = Vec<Vec<Run>>;
+/// By block: the runs that wait at its start.
+pub type Pending = BTreeMap<BlockId, Vec<Arrived>>;
+
+/// By block: the runs that have gone on from its start, if those are wanted.
+pub type Arrivals = Vec<Option<Vec<Run>>>;
 
 pub struct Explorer<'s, 'p> {
     pub searcher: &'s mut Searcher<'p>,
@@ -92,7 +95,7 @@ pub struct Explorer<'s, 'p> {
     pub floating: Floating,
     pub results: Results,
     policy: Policy,
-    pending: BTreeMap<BlockId, Vec<Arrived>>,
+    pub pending: Pending,
     loop_heads: FxHashMap<BlockId, Fixpoint<Option<EdgeId>>>,
     changed_in_loops: FxHashMap<BlockId, IdSet<VariableId>>,
     /// How many steps this exploration has taken by itself, and how many it may.
@@ -102,8 +105,8 @@ pub struct Explorer<'s, 'p> {
     pub depth: u8,
     /// Whether one hit that has forgotten nothing is enough.
     pub needs_one: bool,
-    /// Where the runs at each block are wanted afterwards.
-    pub arrivals: Option<Arrivals>,
+    /// It is empty unless this exploration makes a prefix.
+    pub arrivals: Arrivals,
 }
 
 impl<'s, 'p> Explorer<'s, 'p> {
@@ -148,7 +151,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
             allowance,
             depth: 0,
             needs_one: false,
-            arrivals: None,
+            arrivals: Vec::new(),
         })
     }
 
@@ -169,7 +172,10 @@ impl<'s, 'p> Explorer<'s, 'p> {
 
     /// Takes all runs to their ends.
     pub fn finish(mut self) -> Result<Results> {
-        self.sweep()?;
+        let target = if let Role::Home(target) = self.role { target } else { None };
+        // Runs that must end at home do not come back from a later block.
+        let end = target.map(|target| self.blocks.component_end(self.blocks.block_of(target)));
+        self.sweep(&|block| end.is_none_or(|end| block < end))?;
         let (policy, symbols) = (self.policy, &mut self.searcher.symbols);
         let exits = std::mem::take(&mut self.results.exits).into_iter();
         let exits: Vec<_> =
@@ -183,13 +189,13 @@ impl<'s, 'p> Explorer<'s, 'p> {
         Ok(self.results)
     }
 
-    pub fn sweep(&mut self) -> Result<()> {
-        while let Some(&first) = self.pending.keys().next() {
-            // Runs that must end at home do not come back from a later block.
-            if let Role::Home(Some(target)) = self.role
-                && first >= self.blocks.component_end(self.blocks.block_of(target))
-            {
-                return Ok(());
+    /// Takes runs through the wanted blocks, and leaves the others pending. What leads to a wanted block must be wanted.
+    pub fn sweep(&mut self, is_wanted: &dyn Fn(BlockId) -> bool) -> Result<()> {
+        let mut unwanted = Pending::new();
+        while let Some(first) = self.pending.keys().next().copied() {
+            if !is_wanted(first) {
+                unwanted.extend(self.pending.pop_first());
+                continue;
             }
             let (end, mut round) = (self.blocks.component_end(first), 0);
             while self.pending.keys().next().is_some_and(|&block| block < end) {
@@ -205,9 +211,10 @@ impl<'s, 'p> Explorer<'s, 'p> {
                         let steps = BLOCK_FUEL + self.blocks.nodes(block).len() as u64;
                         self.steps += steps;
                         self.searcher.spend(steps, self.goal.is_some())?;
-                        self.arrivals
-                            .iter_mut()
-                            .for_each(|arrivals| arrivals[block.index()].push(run.clone()));
+                        if let Some(Some(runs)) = self.arrivals.get_mut(block.index()) {
+                            runs.reserve_exact(1);
+                            runs.push(run.clone());
+                        }
                         if let Some(run) = self.take_shortcut(block, run, edge)? {
                             self.cross(block, 0, run, edge)?;
                         }
@@ -222,6 +229,7 @@ impl<'s, 'p> Explorer<'s, 'p> {
             }
             self.loop_heads.clear();
         }
+        self.pending = unwanted;
         Ok(())
     }
 

@@ -24,7 +24,8 @@ const MAX_GROWTHS: u8 = 24;
 /// One run, or several that have been merged, at some point of a function.
 #[derive(Clone)]
 pub struct Run {
-    pub state: State,
+    /// It is boxed, since runs are moved far more often than they are made.
+    pub state: Box<State>,
     /// `None` while the pattern does not read, as before the start.
     pub reading: Option<(Progress, TraceId)>,
     /// Whether it stands for executions that may not exist.
@@ -37,7 +38,7 @@ pub struct Run {
 
 impl Run {
     pub fn new(state: State, reading: Option<(Progress, TraceId)>) -> Self {
-        Self { state, reading, has_forgotten: false, is_unwinding: false, is_steady: false }
+        Self { state: Box::new(state), reading, has_forgotten: false, is_unwinding: false, is_steady: false }
     }
 
     pub fn progress(&self) -> Option<Progress> {
@@ -170,7 +171,7 @@ impl Policy {
 /// Makes `run` stand for `other` too. Says whether it did not before.
 fn merge(symbols: &mut Symbols, run: &mut Run, other: &Run, widen: bool) -> bool {
     let Some(joined) = join(symbols, &run.state, &other.state, widen) else { return false };
-    (run.state, run.has_forgotten) = (joined, true);
+    (run.state, run.has_forgotten) = (Box::new(joined), true);
     true
 }
 

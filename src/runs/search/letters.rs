@@ -1,19 +1,19 @@
 //! What each step of a function asks of a run. A step's **letter** has a test for every guard, over
 //! **probes** of the state. Most steps have the usual letter, in which no static part holds.
 
+use super::automaton::combined;
 use super::operands::Operands;
 use super::returning::Returning;
 use crate::automaton::{GuardId, GuardSet};
-use crate::base::budget;
 use crate::base::diagnostic::Result;
 use crate::base::ids::{Id, IdVec};
+use crate::base::parallel::map_in_parallel;
 use crate::graph::EdgeId;
 use crate::graph::code::{Expr, ExprId, GlobalId, VariableId};
 use crate::runs::question::{Atom, Model, Question, StepTests, Test};
 use crate::term::{Term, TermId, Terms};
 use crate::whole::{FunctionId, Linked};
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::{Arc, PoisonError, RwLock};
 
 #[derive(Clone, Debug)]
@@ -38,7 +38,7 @@ pub enum Moment {
 }
 
 /// A test whose atoms are numbers of probes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Logic {
     Probe(usize),
     Outputs(Vec<Term>),
@@ -60,9 +60,8 @@ impl Logic {
 
     /// Its truth in Kleene's logic, where `None` is unknown. Outputs count as unknown, since each list matters.
     fn partial_truth(&self, of_probe: &impl Fn(usize) -> Option<bool>) -> Option<bool> {
-        let combine = |parts: &[Self], decisive: bool| {
-            let has = |truth| parts.iter().any(|part| part.partial_truth(of_probe) == truth);
-            if has(Some(decisive)) { Some(decisive) } else { (!has(None)).then_some(!decisive) }
+        let combine = |parts: &[Self], decisive| {
+            combined(parts.iter().map(|part| part.partial_truth(of_probe)), decisive)
         };
         match self {
             Self::Probe(probe) => of_probe(*probe),
@@ -102,7 +101,8 @@ impl Logic {
 pub struct Letter {
     /// Each with the guard that it is for.
     pub probes: Vec<(GuardId, Moment, Probe)>,
-    pub tests: IdVec<GuardId, Logic>,
+    /// Most letters of a function differ only in their probes, and share these.
+    pub tests: Arc<IdVec<GuardId, Logic>>,
 }
 
 /// The guards that have unusual steps in a function.
@@ -156,6 +156,7 @@ impl Letters {
             terms: &terms,
             operands: Operands::new(linked, function),
             probes: Vec::new(),
+            tests: FxHashSet::default(),
         };
         let mut letters = vec![compiler.letter(usual.entries())];
         let mut by_edge = if unusual.is_empty() { Vec::new() } else { vec![Self::USUAL; graph.edge_count()] };
@@ -193,7 +194,7 @@ impl Letters {
 
     fn bytes(&self) -> usize {
         /// A rough size of a letter with its probes and tests.
-        const LETTER_BYTES: usize = 400;
+        const LETTER_BYTES: usize = 200;
         self.letters.len() * LETTER_BYTES + size_of_val(&self.by_edge[..]) + size_of_val(&self.exprs[..])
     }
 }
@@ -204,12 +205,16 @@ struct Compiler<'a, 'p> {
     terms: &'a Terms<'a>,
     operands: Operands<'p>,
     probes: Vec<(GuardId, Moment, Probe)>,
+    /// Those of the letters so far.
+    tests: FxHashSet<Arc<IdVec<GuardId, Logic>>>,
 }
 
 impl Compiler<'_, '_> {
     fn letter<'t>(&mut self, tests: impl Iterator<Item = (GuardId, &'t Test<TermId>)>) -> Letter {
-        let tests: Vec<_> = tests.map(|(guard, test)| self.logic(guard, test)).collect();
-        Letter { probes: std::mem::take(&mut self.probes), tests: tests.into() }
+        let tests: IdVec<_, _> = tests.map(|(guard, test)| self.logic(guard, test)).collect();
+        let tests = self.tests.get(&tests).cloned().unwrap_or_else(|| Arc::new(tests));
+        self.tests.insert(tests.clone());
+        Letter { probes: self.probes.drain(..).collect(), tests }
     }
 
     fn logic(&mut self, guard: GuardId, test: &Test<TermId>) -> Logic {
@@ -394,9 +399,9 @@ impl<'p> Alphabet<'p> {
 
     fn spell_all(&mut self, linked: &Linked, functions: &[FunctionId], held_bytes: &mut usize) -> Result<()> {
         let missing: Vec<_> = functions.iter().copied().filter(|id| !self.letters.contains_key(id)).collect();
-        let (question, budget) = (&self.question, budget::carry());
-        let spell = |&id: &FunctionId| budget.run(|| question.letters.get(linked, question, id));
-        for (id, letters) in missing.iter().zip(missing.par_iter().map(spell).collect::<Vec<_>>()) {
+        let question = &self.question;
+        let spell = |&id: &FunctionId| question.letters.get(linked, question, id);
+        for (id, letters) in missing.iter().zip(map_in_parallel(&missing, spell)) {
             let (letters, bytes) = letters?;
             *held_bytes += bytes;
             self.letters.insert(*id, letters);

@@ -109,7 +109,7 @@ impl Ascent<'_, '_> {
     /// The segment that goes on from an exit of `callee` in its caller with this number.
     pub fn onward(&mut self, callee: FunctionId, exit: &Run, index: usize) -> Result<Rc<Segment>> {
         let callers = &self.searcher.linked.function(callee).callers;
-        let key = (self.goal, self.pass, (callee, exit.progress(), exit.is_unwinding, exit.state.clone()));
+        let key = (self.goal, self.pass, (callee, exit.progress(), exit.is_unwinding, (*exit.state).clone()));
         let known = self
             .searcher
             .continuations

@@ -439,7 +439,7 @@ impl Explorer<'_, '_> {
             return true;
         }
         let hit = Run {
-            state: run.state.precondition(&self.searcher.symbols),
+            state: Box::new(run.state.precondition(&self.searcher.symbols)),
             reading: Some((start, trace)),
             is_unwinding: false,
             ..*run

@@ -29,6 +29,7 @@ impl Owners {
         }
     }
 
+    #[inline]
     pub(super) fn pins(&self, symbols: &Symbols, cell: &Cell) -> bool {
         cell.is_certain() && self.includes(symbols, cell.value)
     }

@@ -4,9 +4,8 @@
 //! The same pair gives the same symbol, so an equality that holds on both sides is kept. Symbols
 //! that are equal on one side only become aliases.
 
-use super::conditions::difference_of;
 use super::ranges::Ranges;
-use super::state::{Bits, Cell, Fact, Fate, Followed, State, Status};
+use super::state::{Bits, Cell, Fact, Fate, Followed, State, Status, with_room_for};
 use super::symbols::{Origin, Symbol, Symbols, Value};
 use crate::base::ids::Id;
 use crate::graph::code::{Operator, VariableId, Width};
@@ -41,6 +40,9 @@ pub fn join(symbols: &mut Symbols, left: &State, right: &State, widen: bool) -> 
     let joined = State {
         next_local: left.next_local,
         dirty: symbols.union(left.dirty, right.dirty),
+        variables: with_room_for(&left.variables),
+        cells: with_room_for(&left.cells),
+        facts: with_room_for(&left.facts),
         ..State::default()
     };
     let has_grown = joined.dirty != left.dirty;
@@ -299,7 +301,7 @@ impl Join<'_, '_> {
             if fact.symbol.is_local() {
                 continue;
             }
-            let (ranges, bits) = match difference_of(self.symbols, fact.symbol) {
+            let (ranges, bits) = match self.symbols.difference_of(fact.symbol) {
                 Some((a, b)) => {
                     let operands = self.on_right(a.value()).zip(self.on_right(b.value()));
                     (operands.map(|(a, b)| right.difference(self.symbols, a, b)), Bits::default())
@@ -352,12 +354,13 @@ impl Join<'_, '_> {
                 if object == Symbol::ZERO {
                     continue;
                 }
-                for stable in state.aliases_of(object).chain([object]).filter(|&it| !symbols.has_locals(it)) {
+                let alike: SmallVec<[_; 8]> = state.aliases_of(object).chain([object]).collect();
+                for &stable in alike.iter().filter(|&&it| !symbols.has_locals(it)) {
                     self.joined.add_alias(pairing.joined, stable);
                 }
                 for earlier in &self.pairings[..index] {
                     let other = symbols.object(symbol_of(earlier));
-                    if other == object || (other != Symbol::ZERO && state.may_alias(other, object)) {
+                    if other != Symbol::ZERO && alike.contains(&other) {
                         self.joined.add_alias(pairing.joined, earlier.joined);
                     }
                 }
@@ -380,7 +383,7 @@ impl State {
     pub(super) fn unify(&mut self, symbols: &mut Symbols) -> bool {
         while let Some(difference) = self.fixed_differences.pop() {
             let fixed = self.fact(difference).and_then(|fact| fact.ranges.single());
-            let Some(((a, b), by)) = difference_of(symbols, difference).zip(fixed) else { continue };
+            let Some(((a, b), by)) = symbols.difference_of(difference).zip(fixed) else { continue };
             // The symbol that means most to callers stays.
             let rank = |symbol: Symbol| match symbols.origin(symbol) {
                 Origin::Global(_) | Origin::Stack(_) | Origin::Returned => 0,

@@ -1,14 +1,27 @@
 //! Sets of integers as a few intervals. The ends of `i64` stand for the infinities.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 /// A set with more intervals has its narrowest gaps filled. A `switch` leaves one gap for each case.
 const MAX_INTERVALS: usize = 16;
 
 /// Sorted intervals with both ends included, which neither overlap nor touch.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Ranges(SmallVec<[(i64, i64); 2]>);
 
+/// Nearly all sets have one or two intervals, and `SmallVec`'s own `clone` is slow for those.
+impl Clone for Ranges {
+    #[inline]
+    fn clone(&self) -> Self {
+        match self.0[..] {
+            [(low, high)] => Self::between(low, high),
+            [first, second] => Self(SmallVec::from_buf([first, second])),
+            _ => Self(SmallVec::from_slice(&self.0)),
+        }
+    }
+}
+
+#[inline]
 fn is_infinite(bound: i64) -> bool {
     bound == i64::MIN || bound == i64::MAX
 }
@@ -22,20 +35,26 @@ fn add(bound: i64, other: i64) -> i64 {
 }
 
 impl Ranges {
+    #[inline]
     pub fn all() -> Self {
         Self::between(i64::MIN, i64::MAX)
     }
 
+    #[inline]
     pub fn between(low: i64, high: i64) -> Self {
-        Self(if low <= high { smallvec![(low, high)] } else { SmallVec::new() })
+        Self(SmallVec::from_buf_and_len([(low, high); 2], usize::from(low <= high)))
     }
 
+    #[inline]
     pub fn only(value: i64) -> Self {
         Self::between(value, value)
     }
 
     pub fn except(value: i64) -> Self {
-        Self::only(value).complement()
+        match value.checked_sub(1).zip(value.checked_add(1)) {
+            Some((below, above)) => Self(SmallVec::from_buf([(i64::MIN, below), (above, i64::MAX)])),
+            None => Self::only(value).complement(),
+        }
     }
 
     /// The integers that fit so many bits, with a sign.
@@ -47,41 +66,60 @@ impl Ranges {
         self.0.is_empty()
     }
 
+    #[inline]
     pub fn is_all(&self) -> bool {
         self.0[..] == [(i64::MIN, i64::MAX)]
     }
 
+    #[inline]
     pub fn single(&self) -> Option<i64> {
         if let [(low, high)] = self.0[..] { (low == high).then_some(low) } else { None }
     }
 
+    #[inline]
     pub fn low(&self) -> i64 {
         self.0.first().map_or(i64::MAX, |&(low, _)| low)
     }
 
+    #[inline]
     pub fn high(&self) -> i64 {
         self.0.last().map_or(i64::MIN, |&(_, high)| high)
     }
 
+    #[inline]
     pub fn contains(&self, value: i64) -> bool {
         self.0.iter().any(|&(low, high)| low <= value && value <= high)
     }
 
+    #[inline]
     pub fn is_subset(&self, other: &Self) -> bool {
         self.0.iter().all(|&(low, high)| other.0.iter().any(|&(from, to)| from <= low && high <= to))
     }
 
+    #[inline]
     pub fn intersects(&self, other: &Self) -> bool {
         self.0.iter().any(|&(low, high)| other.0.iter().any(|&(from, to)| from <= high && low <= to))
     }
 
     pub fn intersection(&self, other: &Self) -> Self {
-        let pairs = self.0.iter().flat_map(|a| other.0.iter().map(move |b| (a.0.max(b.0), a.1.min(b.1))));
-        Self(pairs.filter(|(low, high)| low <= high).collect()).bounded()
+        if let ([a], [b]) = (&self.0[..], &other.0[..]) {
+            return Self::between(a.0.max(b.0), a.1.min(b.1));
+        }
+        let mut shared = SmallVec::new();
+        for a in &self.0 {
+            for b in other.0.iter().filter(|b| a.0 <= b.1 && b.0 <= a.1) {
+                shared.push((a.0.max(b.0), a.1.min(b.1)));
+            }
+        }
+        Self(shared).bounded()
     }
 
     pub fn union(&self, other: &Self) -> Self {
-        Self::of(self.0.iter().chain(&other.0).copied())
+        let (mut own, mut others) = (&self.0[..], &other.0[..]);
+        Self::of(std::iter::from_fn(|| {
+            let is_own_next = others.first().is_none_or(|next| own.first().is_some_and(|own| own < next));
+            if is_own_next { own.split_off_first() } else { others.split_off_first() }.copied()
+        }))
     }
 
     pub fn complement(&self) -> Self {
@@ -94,10 +132,12 @@ impl Ranges {
         Self(gaps)
     }
 
+    #[inline]
     pub fn shifted(self, by: i64) -> Self {
-        if by == 0 {
-            return self;
-        }
+        if by == 0 || self.is_all() { self } else { self.moved(by) }
+    }
+
+    fn moved(&self, by: i64) -> Self {
         let shift = |bound: i64| if is_infinite(bound) { bound } else { bound.saturating_add(by) };
         // A single number at an end of `i64` is a number, and wraps round as the machine's do.
         match self.single() {
@@ -108,7 +148,7 @@ impl Ranges {
 
     pub fn negated(&self) -> Self {
         let negate = |bound: i64| if is_infinite(bound) { !bound } else { -bound };
-        Self::of(self.0.iter().map(|&(low, high)| (negate(high), negate(low))))
+        Self::of(self.0.iter().rev().map(|&(low, high)| (negate(high), negate(low))))
     }
 
     /// A superset of the sums. It is exact if one side is a single number.
@@ -137,18 +177,25 @@ impl Ranges {
         if grown.contains(0) { hull } else { hull.intersection(&Self::except(0)) }
     }
 
+    /// The intervals are in the order of their low ends.
     fn of(intervals: impl Iterator<Item = (i64, i64)>) -> Self {
-        let mut intervals: SmallVec<[_; 2]> = intervals.collect();
-        intervals.sort_unstable();
-        intervals.dedup_by(|next, kept| {
-            let touches = next.0 <= kept.1.saturating_add(1);
-            kept.1 = if touches { kept.1.max(next.1) } else { kept.1 };
-            touches
-        });
-        Self(intervals).bounded()
+        let mut apart = SmallVec::<[(i64, i64); 2]>::new();
+        for (low, high) in intervals {
+            match apart.last_mut() {
+                Some(last) if low <= last.1.saturating_add(1) => last.1 = last.1.max(high),
+                _ => apart.push((low, high)),
+            }
+        }
+        Self(apart).bounded()
     }
 
-    fn bounded(mut self) -> Self {
+    #[inline(always)]
+    fn bounded(self) -> Self {
+        if self.0.len() > MAX_INTERVALS { self.with_gaps_filled() } else { self }
+    }
+
+    #[cold]
+    fn with_gaps_filled(mut self) -> Self {
         while self.0.len() > MAX_INTERVALS {
             let gap = |&at: &usize| self.0[at].0.abs_diff(self.0[at - 1].1);
             let narrowest = (1..self.0.len()).min_by_key(gap).expect("there are several");
@@ -165,8 +212,11 @@ mod tests {
     #[test]
     fn operations_agree_with_their_members() {
         let mut random = fastrand::Rng::with_seed(1);
-        let mut set =
-            || Ranges::of((0..3).map(|_| (random.i64(-9..9), random.i64(0..4))).map(|(a, n)| (a, a + n)));
+        let mut set = || {
+            let interval = |low| Ranges::between(low, low + low.rem_euclid(4));
+            (0..random.usize(1..4))
+                .fold(Ranges::between(1, 0), |set, _| set.union(&interval(random.i64(-9..9))))
+        };
         for _ in 0..300 {
             let (a, b) = (set(), set());
             for x in -20..20 {

@@ -1,7 +1,9 @@
 //! The abstract state, and keeping it small.
 
+use super::holders::Owners;
 use super::ranges::Ranges;
 use super::symbols::{Fields, Origin, Symbol, Symbols, Value};
+use crate::base::budget::bytes_of;
 use crate::graph::code::{Access, FieldId, VariableId};
 use smallvec::SmallVec;
 
@@ -13,7 +15,7 @@ const MAX_FACTS: usize = 20;
 const MAX_ALIASES: usize = 16;
 const MAX_REGIONS: usize = 8;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub struct State {
     /// Sorted by variable. One that is missing has a value of which nothing is known.
     pub(super) variables: Vec<(VariableId, Value)>,
@@ -36,6 +38,34 @@ pub struct State {
     /// Differences that tests have just fixed, for [`State::unify`].
     pub(super) fixed_differences: Vec<Symbol>,
     pub(super) next_local: u32,
+}
+
+/// An empty list with room for as many items as `list` has, and a few more. A copy of a state mostly grows at its next
+/// step, and the allocator is quickest with blocks of a few sizes.
+pub(super) fn with_room_for<T>(list: &[T]) -> Vec<T> {
+    const STEP: usize = 8;
+    Vec::with_capacity(if list.is_empty() { 0 } else { (list.len() + 1).next_multiple_of(STEP) })
+}
+
+impl Clone for State {
+    fn clone(&self) -> Self {
+        fn copy<T: Clone>(list: &[T]) -> Vec<T> {
+            let mut copy = with_room_for(list);
+            copy.extend_from_slice(list);
+            copy
+        }
+        Self {
+            variables: copy(&self.variables),
+            cells: copy(&self.cells),
+            facts: copy(&self.facts),
+            aliases: copy(&self.aliases),
+            exposed: copy(&self.exposed),
+            destroyed: self.destroyed.clone(),
+            followed: SmallVec::from_slice(&self.followed),
+            fixed_differences: self.fixed_differences.clone(),
+            ..*self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -114,6 +144,20 @@ impl Fate {
     }
 }
 
+/// Why a cell is worth keeping, from the weakest reason to the strongest.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Worth {
+    Nothing,
+    /// To forget it tells callers that any cell of its field may have changed.
+    Change,
+    /// Something is known of its value.
+    Knowledge,
+    /// It has been written, in an object that leads to a followed value.
+    InOwner,
+    /// It may hold a followed value, or a caller must hear that it no longer does.
+    HasFollowed,
+}
+
 type Reached = SmallVec<[Symbol; 32]>;
 
 impl State {
@@ -163,12 +207,10 @@ impl State {
 
     /// About how many bytes it holds.
     pub fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + size_of_val(&self.variables[..])
-            + size_of_val(&self.cells[..])
-            + size_of_val(&self.facts[..])
+        size_of::<Self>() + bytes_of(&self.variables) + bytes_of(&self.cells) + bytes_of(&self.facts)
     }
 
+    #[inline]
     pub(super) fn may_alias(&self, a: Symbol, b: Symbol) -> bool {
         self.aliases.contains(&(a.min(b), a.max(b)))
     }
@@ -215,13 +257,13 @@ impl State {
 
     /// An initial value that nothing holds, and that cannot be read again, will not be met again.
     fn drop_aliases(&mut self, symbols: &Symbols) {
+        let mut aliases = std::mem::take(&mut self.aliases);
         let is_gone = |symbol: Symbol| {
             matches!(symbols.origin(symbol), Origin::Initial(_))
                 && symbols.fields(self.dirty).contains(symbols.access(symbol).field)
                 && !self.has_holder(symbols, symbol)
         };
-        let mut aliases: Vec<_> =
-            self.aliases.iter().copied().filter(|&(a, b)| !is_gone(a) && !is_gone(b)).collect();
+        aliases.retain(|&(a, b)| !is_gone(a) && !is_gone(b));
         let mut excess = aliases.len().saturating_sub(MAX_ALIASES);
         aliases.retain(|&(a, b)| {
             let is_evicted =
@@ -364,26 +406,44 @@ impl State {
             pinned -= 1;
         }
         while self.cells.len() - pinned > MAX_CELLS {
-            // A caller must hear that a cell no longer holds a followed value.
-            let has_replaced = |cell: &Cell| {
-                symbols
+            let least_useful = self.least_useful_cell(symbols, &owners);
+            self.forget_cell(symbols, least_useful);
+        }
+    }
+
+    /// The index of the oldest of the least useful cells that are not pinned.
+    fn least_useful_cell(&self, symbols: &Symbols, owners: &Owners) -> usize {
+        let has_replaced = |cell: &Cell| {
+            !self.followed.is_empty()
+                && symbols
                     .find(Origin::Initial(cell.address))
                     .is_some_and(|old| owners.includes(symbols, old.value()))
+        };
+        let mut least = None;
+        for (index, cell) in self.cells.iter().enumerate().filter(|(_, cell)| !owners.pins(symbols, cell)) {
+            let is_written = cell.status == Status::Written;
+            let mut worth = match cell.status {
+                _ if owners.includes(symbols, cell.value) => Worth::HasFollowed,
+                Status::Exposed | Status::Doubtful => return index,
+                Status::Written if owners.includes(symbols, cell.address) => Worth::InOwner,
+                Status::Written if symbols.is_input(symbols.object(cell.address.symbol)) => Worth::Change,
+                _ => Worth::Nothing,
             };
-            let rank = |cell: &Cell| match cell.status {
-                _ if owners.includes(symbols, cell.value) => 4,
-                Status::Written if has_replaced(cell) => 4,
-                Status::Written if owners.includes(symbols, cell.address) => 3,
-                Status::Exposed | Status::Doubtful => 0,
-                _ if !self.says_nothing(symbols, cell) => 2,
-                // To forget it tells callers that any cell of its field may have changed.
-                Status::Written if symbols.is_input(symbols.object(cell.address.symbol)) => 1,
-                _ => 0,
-            };
-            let unpinned = (0..self.cells.len()).filter(|&index| !owners.pins(symbols, &self.cells[index]));
-            let oldest = unpinned.min_by_key(|&index| rank(&self.cells[index])).expect("they were counted");
-            self.forget_cell(symbols, oldest);
+            // The other tests are costly, and can only raise it.
+            let is_least = |worth: Worth| least.is_none_or(|(least, _)| worth < least);
+            if is_least(worth) && worth < Worth::Knowledge && !self.says_nothing(symbols, cell) {
+                worth = Worth::Knowledge;
+            }
+            if is_least(worth) && is_written && has_replaced(cell) {
+                worth = Worth::HasFollowed;
+            }
+            if worth == Worth::Nothing {
+                return index;
+            } else if is_least(worth) {
+                least = Some((worth, index));
+            }
         }
+        least.expect("some cell is not pinned").1
     }
 
     /// Whether a load would give as much without the cell, since nothing is known of its value.

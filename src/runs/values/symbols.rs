@@ -3,7 +3,9 @@
 use crate::base::ids::{Id, IdSet};
 use crate::graph::code::{Access, FieldId, GlobalId, Operator, VariableId, Width};
 use crate::whole::{FunctionId, Linked};
-use rustc_hash::FxHashMap;
+use hashbrown::HashTable;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -74,14 +76,54 @@ pub enum Origin {
     Apply(Operator, Width, Value, Value),
 }
 
+impl Origin {
+    /// The difference that stands for the relation of two symbols.
+    pub fn difference(a: Symbol, b: Symbol) -> Self {
+        Self::Apply(Operator::Sub, Width::EXACT, a.min(b).value(), a.max(b).value())
+    }
+
+    fn form(self) -> Form {
+        match self {
+            Self::Apply(Operator::Pair | Operator::Add, ..) => Form::Sum,
+            Self::Apply(_, _, a, b)
+                if a.symbol != Symbol::ZERO && self == Self::difference(a.symbol, b.symbol) =>
+            {
+                Form::Difference
+            }
+            Self::Apply(..) => Form::OtherOperation,
+            Self::Global(_) | Self::Stack(_) | Self::Returned => Form::NamedObject,
+            _ => Form::OtherLeaf,
+        }
+    }
+}
+
 struct Entry {
     origin: Origin,
     /// How an initial cell was read.
     access: Access,
+}
+
+/// What is asked of a symbol most often. It is kept apart from the origin, so that many fit in the cache.
+#[derive(Clone, Copy)]
+struct Header {
     object: Symbol,
     depth: u8,
     has_locals: bool,
     is_input: bool,
+    form: Form,
+}
+
+/// The leaves come first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Form {
+    /// The address of a variable or a function.
+    NamedObject,
+    OtherLeaf,
+    /// A sum or a pair, either of whose operands may be a pointer.
+    Sum,
+    /// The relation of two symbols. See [`Origin::difference`].
+    Difference,
+    OtherOperation,
 }
 
 /// An interned set of fields.
@@ -94,7 +136,8 @@ pub struct Symbols<'p> {
     /// It bears only on states that follow a value, which no other question shares.
     pub is_exacting: bool,
     entries: Vec<Entry>,
-    by_origin: FxHashMap<Origin, Symbol>,
+    headers: Vec<Header>,
+    by_origin: HashTable<Symbol>,
     field_sets: Vec<Arc<IdSet<FieldId>>>,
     field_set_ids: FxHashMap<Arc<IdSet<FieldId>>, Fields>,
     unions: FxHashMap<(Fields, Fields), Fields>,
@@ -104,12 +147,13 @@ pub struct Symbols<'p> {
 
 impl<'p> Symbols<'p> {
     pub fn new(linked: &'p Linked) -> Self {
-        let (entries, by_origin, field_sets, field_set_ids, unions, singletons) = Default::default();
+        let (entries, headers, by_origin, field_sets, field_set_ids, unions, singletons) = Default::default();
         let written_by = vec![None; linked.functions.len()];
         let mut symbols = Self {
             linked,
             is_exacting: false,
             entries,
+            headers,
             by_origin,
             field_sets,
             field_set_ids,
@@ -126,43 +170,43 @@ impl<'p> Symbols<'p> {
     /// About how many bytes it holds.
     pub fn bytes(&self) -> usize {
         let set_bytes = self.linked.globals.len() / 4;
-        self.entries.len() * (size_of::<Entry>() + 2 * size_of::<Origin>())
+        self.entries.len() * (size_of::<Entry>() + size_of::<Header>() + 2 * size_of::<Symbol>())
             + self.field_sets.len() * set_bytes
     }
 
+    #[inline]
     pub fn find(&self, origin: Origin) -> Option<Symbol> {
-        self.by_origin.get(&origin).copied()
+        let has_origin = |symbol: &Symbol| self.entries[symbol.0 as usize].origin == origin;
+        self.by_origin.find(FxBuildHasher.hash_one(origin), has_origin).copied()
     }
 
+    #[inline]
     pub fn intern(&mut self, origin: Origin) -> Symbol {
-        if let Some(symbol) = self.find(origin) {
-            return symbol;
-        }
+        self.find(origin).unwrap_or_else(|| self.add(origin))
+    }
+
+    fn add(&mut self, origin: Origin) -> Symbol {
         let symbol = Symbol(self.entries.len() as u32);
-        let mut entry = Entry {
-            origin,
-            access: Access::ANY,
-            object: symbol,
-            depth: 0,
-            has_locals: false,
-            is_input: true,
-        };
+        let mut header =
+            Header { object: symbol, depth: 0, has_locals: false, is_input: true, form: origin.form() };
         match origin {
             Origin::Zero | Origin::Parameter(..) | Origin::Outer(..) | Origin::Global(_) => {}
-            Origin::Anywhere | Origin::Stack(_) | Origin::Returned | Origin::Local => entry.is_input = false,
-            Origin::Initial(address) => entry.depth = self.depth(address.symbol) + 1,
+            Origin::Anywhere | Origin::Stack(_) | Origin::Returned | Origin::Local => header.is_input = false,
+            Origin::Initial(address) => header.depth = self.depth(address.symbol) + 1,
             Origin::Apply(operator, _, left, right) => {
                 let operands = [left.symbol, right.symbol];
-                entry.depth = self.depth(left.symbol).max(self.depth(right.symbol)) + 1;
-                entry.has_locals = operands.iter().any(|&operand| self.has_locals(operand));
-                entry.is_input = operands.iter().all(|&operand| self.is_input(operand));
+                header.depth = self.depth(left.symbol).max(self.depth(right.symbol)) + 1;
+                header.has_locals = operands.iter().any(|&operand| self.has_locals(operand));
+                header.is_input = operands.iter().all(|&operand| self.is_input(operand));
                 if keeps_object(operator) && left.symbol != Symbol::ZERO {
-                    entry.object = self.object(left.symbol);
+                    header.object = self.object(left.symbol);
                 }
             }
         }
-        self.entries.push(entry);
-        self.by_origin.insert(origin, symbol);
+        self.entries.push(Entry { origin, access: Access::ANY });
+        self.headers.push(header);
+        let hash = |symbol: &Symbol| FxBuildHasher.hash_one(self.entries[symbol.0 as usize].origin);
+        self.by_origin.insert_unique(hash(&symbol), symbol, hash);
         symbol
     }
 
@@ -181,41 +225,66 @@ impl<'p> Symbols<'p> {
     }
 
     #[inline]
-    fn entry(&self, symbol: Symbol) -> Option<&Entry> {
-        self.entries.get(symbol.0 as usize)
+    fn header(&self, symbol: Symbol) -> Option<&Header> {
+        self.headers.get(symbol.0 as usize)
+    }
+
+    #[inline]
+    fn form(&self, symbol: Symbol) -> Form {
+        self.header(symbol).map_or(Form::OtherLeaf, |header| header.form)
+    }
+
+    /// Whether it is no operation.
+    #[inline]
+    pub fn is_leaf(&self, symbol: Symbol) -> bool {
+        self.form(symbol) <= Form::OtherLeaf
+    }
+
+    /// The operands of an operation.
+    #[inline]
+    fn operands(&self, symbol: Symbol) -> [Symbol; 2] {
+        let Origin::Apply(_, _, left, right) = self.origin(symbol) else { unreachable!("it is no leaf") };
+        [left.symbol, right.symbol]
+    }
+
+    /// The two symbols, if this one is the difference that stands for their relation.
+    #[inline]
+    pub fn difference_of(&self, symbol: Symbol) -> Option<(Symbol, Symbol)> {
+        (self.form(symbol) == Form::Difference).then(|| self.operands(symbol).into())
     }
 
     #[inline]
     pub fn origin(&self, symbol: Symbol) -> Origin {
-        self.entry(symbol).map_or(Origin::Local, |entry| entry.origin)
+        self.entries.get(symbol.0 as usize).map_or(Origin::Local, |entry| entry.origin)
     }
 
     /// The symbol whose object this one points into, after casts, indexing and tagging.
     #[inline]
     pub fn object(&self, symbol: Symbol) -> Symbol {
-        self.entry(symbol).map_or(symbol, |entry| entry.object)
+        self.header(symbol).map_or(symbol, |header| header.object)
     }
 
     /// How many loads and operations it is made of, along its longest chain.
     #[inline]
     pub fn depth(&self, symbol: Symbol) -> u8 {
-        self.entry(symbol).map_or(0, |entry| entry.depth)
+        self.header(symbol).map_or(0, |header| header.depth)
     }
 
     /// If not, it means the same in every state of a function.
     #[inline]
     pub fn has_locals(&self, symbol: Symbol) -> bool {
-        self.entry(symbol).is_none_or(|entry| entry.has_locals)
+        self.header(symbol).is_none_or(|header| header.has_locals)
     }
 
     #[inline]
     pub fn is_input(&self, symbol: Symbol) -> bool {
-        self.entry(symbol).is_some_and(|entry| entry.is_input)
+        self.header(symbol).is_some_and(|header| header.is_input)
     }
 
     /// Whether it is the address of a variable or a function, which is never null or another's.
+    #[inline]
     pub fn is_named_object(&self, symbol: Symbol) -> bool {
-        matches!(self.origin(symbol), Origin::Global(_) | Origin::Stack(_) | Origin::Returned)
+        self.form(symbol) == Form::NamedObject
     }
 
     /// Whether it is a comparison, or comparisons joined by `and` and `or`.
@@ -242,29 +311,37 @@ impl<'p> Symbols<'p> {
     }
 
     pub fn is_outside_variable(&self, symbol: Symbol) -> bool {
-        matches!(self.origin(symbol), Origin::Apply(_, _, left, _) if left.symbol == Symbol::ANYWHERE)
+        !self.is_leaf(symbol) && self.operands(symbol)[0] == Symbol::ANYWHERE
     }
 
     /// Whether `test` holds of one of the symbols that this one is computed from, or of itself.
+    #[inline]
     pub fn any_leaf(&self, symbol: Symbol, test: &mut impl FnMut(Symbol) -> bool) -> bool {
-        match self.origin(symbol) {
-            Origin::Apply(_, _, left, right) => {
-                self.any_leaf(left.symbol, test) || self.any_leaf(right.symbol, test)
-            }
-            _ => symbol != Symbol::ZERO && test(symbol),
+        if self.is_leaf(symbol) {
+            symbol != Symbol::ZERO && test(symbol)
+        } else {
+            self.any_leaf_below(symbol, test)
         }
     }
 
+    fn any_leaf_below(&self, operation: Symbol, test: &mut impl FnMut(Symbol) -> bool) -> bool {
+        let [left, right] = self.operands(operation);
+        self.any_leaf(left, test) || self.any_leaf(right, test)
+    }
+
     /// Whether a value with this symbol keeps `object` within reach.
-    #[inline]
+    #[inline(always)]
     pub fn holds(&self, symbol: Symbol, object: Symbol) -> bool {
-        let Some(entry) = self.entry(symbol) else { return symbol == object };
-        match entry.origin {
-            Origin::Apply(Operator::Pair | Operator::Add, _, left, right) => {
-                symbol == object || self.holds(left.symbol, object) || self.holds(right.symbol, object)
-            }
-            _ => entry.object == object,
+        match self.header(symbol) {
+            None => symbol == object,
+            Some(header) if header.form == Form::Sum => self.sum_holds(symbol, object),
+            Some(header) => header.object == object,
         }
+    }
+
+    fn sum_holds(&self, sum: Symbol, object: Symbol) -> bool {
+        let [left, right] = self.operands(sum);
+        sum == object || self.holds(left, object) || self.holds(right, object)
     }
 
     /// The value without the integer casts around it.

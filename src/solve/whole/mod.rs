@@ -21,6 +21,7 @@ pub use placing::PlacedRow;
 
 use super::{Explainer, Reason, Trace};
 use crate::base::diagnostic::Result;
+use crate::base::parallel::map_in_parallel;
 use crate::base::{budget, stack};
 use crate::eval::Table;
 use crate::graph::{Graph, Level};
@@ -31,7 +32,6 @@ use crate::runs::{Model, SharedLetters};
 use crate::syntax::ast::Purpose;
 use crate::term::Term;
 use crate::whole::{FunctionId, Linked};
-use rayon::prelude::*;
 use service::Shard;
 use step_tests::PlannedGuards;
 use subqueries::{Cache, Subqueries};
@@ -98,8 +98,7 @@ impl<'p> WholeSolver<'p> {
         let (shards, carried, no_trace) = (&self.shards, budget::carry(), trace.emptied());
         let solve =
             |functions: &Vec<_>| carried.run(|| self.solve_shard(functions, &declarations, no_trace.clone()));
-        let solved: Vec<_> =
-            stack::in_deep_pool(shards.len(), || shards.par_iter().with_max_len(1).map(solve).collect())?;
+        let solved = stack::in_deep_pool(shards.len(), || map_in_parallel(shards, solve))?;
         let mut rows = Vec::new();
         for outcome in solved {
             let (more, shard_trace) = outcome?;

@@ -119,7 +119,12 @@ impl<'p> Shard<'p> {
         }
         let is_reference = solver.tuning.engine == EngineKind::Reference;
         let searcher = searcher.get_or_insert_with(|| {
-            Searcher::new(solver.linked, &solver.models, solver.shards.len(), is_reference)
+            Searcher::new(
+                solver.linked,
+                &solver.models,
+                super::shards::stretches(solver.linked),
+                is_reference,
+            )
         });
         let plain = asked.inputs.iter().map(|(value, floats)| floats.is_none().then(|| value.clone()));
         let question_key = (condition, quantifier, plain.collect::<Vec<_>>());
