@@ -1,5 +1,0 @@
-//! The `allpaths` command.
-
-fn main() -> std::process::ExitCode {
-    allpaths::__main()
-}
