@@ -78,6 +78,9 @@ pub fn search(
         (searcher.goals[goal].until, searcher.goals[goal].ends_at_home || start.skips_callers);
     let wants_exact = searcher.alphabets[searcher.goals[goal].question].traits.wants_exact;
     let max_height = if wants_exact { MAX_EXACT_HEIGHT } else { usize::MAX };
+    // With `exact`, a run that is still to be confirmed may turn out not to count.
+    let has_enough =
+        |found: &[Found]| start.needs_one && found.iter().any(|found| !(wants_exact && found.has_forgotten));
     let (found, places) = Default::default();
     let (home, blames_until) =
         ((start.function, start.node), searcher.effort.steps + STEPS_FOR_BLAME + searcher.nodes / 2);
@@ -94,7 +97,7 @@ pub fn search(
             } else {
                 !stays_home
             };
-            if start.needs_one && !ascent.found.is_empty() {
+            if has_enough(&ascent.found) {
                 break;
             }
             let height = visit.before.as_ref().map_or(0, |before| before.height + 1);
@@ -113,7 +116,7 @@ pub fn search(
                 }
             }
         }
-        if start.needs_one && !ascent.found.is_empty() {
+        if has_enough(&ascent.found) {
             break;
         }
     }

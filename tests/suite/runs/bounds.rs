@@ -74,3 +74,24 @@ fn a_callers_own_thread_pool_has_stack_enough_for_deep_calls() {
     let program = whole("p.bril", &text);
     assert!(pool.install(|| findings(&program, OPEN)).is_empty());
 }
+
+/// In `apart`, the merged runs seem to come to `use`, and no real one does.
+#[test]
+fn with_exact_a_run_that_cannot_be_confirmed_hides_no_other() {
+    let apart = "@apart(d: int, c: bool) {
+          call @wrap d; one: int = const 1; two: int = const 2; x: int = call @any; y: int = call @any;
+          br c .low .high;
+        .low: x: int = id one; y: int = id two; jmp .test;
+        .high: x: int = id two; y: int = id one;
+        .test: same: bool = eq x y; br same .bad .done;
+        .bad: call @use d;
+        .done:
+        }";
+    let real = format!("@real(d: int) {{ call @wrap d; {} call @use d; }}", "call @other; ".repeat(30));
+    let query =
+        "select $d where call(close, [$d]) at $n, some run { _* . [call(use, [$d]), exact] : _ } in $n";
+    for (callers, count) in [(apart.to_owned(), 0), (format!("{apart} {real}"), 1)] {
+        let text = format!("@wrap(d: int) {{ call @close d; }} {callers}");
+        assert_eq!(rows(&whole("p.bril", &text), query).len(), count);
+    }
+}
