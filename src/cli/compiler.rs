@@ -7,8 +7,9 @@ use crate::base::diagnostic::{Error, Result, Source, quoted};
 use crate::format::{SourceFact, WantedSource, decode};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
+use std::io::{self, Read, Seek};
 use std::path::{Component, Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::sync::{Mutex, PoisonError};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -213,7 +214,7 @@ impl Unit {
                 directory.display()
             )));
         }
-        let done = command.stdin(if name == "-" { Stdio::inherit() } else { Stdio::null() }).output();
+        let done = output_of(command.stdin(if name == "-" { Stdio::inherit() } else { Stdio::null() }));
         let done =
             done.map_err(|cause| Error::io(format!("cannot run {program} for {name}: {cause}")).hint(hint))?;
         if !done.status.success() {
@@ -222,6 +223,16 @@ impl Unit {
         }
         decode(name, done.stdout)
     }
+}
+
+/// As [`Command::output`], but through a nameless file where one can be made. Clang prints a page at a time, and on a
+/// pipe each page wakes the reader, which slows it by a tenth.
+fn output_of(command: &mut Command) -> io::Result<Output> {
+    let Ok(mut file) = tempfile::tempfile() else { return command.output() };
+    let mut done = command.stdout(file.try_clone()?).output()?;
+    file.rewind()?;
+    file.read_to_end(&mut done.stdout)?;
+    Ok(done)
 }
 
 /// The program that the environment variable names, or else `name`.
