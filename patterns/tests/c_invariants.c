@@ -1,6 +1,7 @@
 // allpaths-test: std:c
 // Paths that only break an invariant which no run sees being set up, each beside a real flaw.
 #include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -127,4 +128,28 @@ int second_option(void) {
     if (option) return 0;
     next_option();
     return *option;
+}
+
+// A name is compared with the same string twice.
+static int is_standard(const char *name) { return !strcmp(name, "-"); }
+
+void write_to(const char *name) {
+    FILE *file = is_standard(name) ? stdout : fopen(name, "w");
+    if (!file) return;
+    fputs("text", file);
+    if (!is_standard(name)) fclose(file);
+}
+
+void write_to_and_test_another(const char *name, const char *other) {
+    FILE *file = is_standard(name) ? stdout : fopen(name, "w"); // allpaths-expect: file_leak
+    if (!file) return;
+    if (!is_standard(other)) fclose(file);
+}
+
+void compare_two_lines(void) {
+    char line[8];
+    if (!fgets(line, sizeof line, stdin) || strcmp(line, "-")) return;
+    char *block = malloc(1); // allpaths-expect: memory_leak
+    if (fgets(line, sizeof line, stdin) && strcmp(line, "-")) return;
+    free(block);
 }

@@ -256,4 +256,6 @@ pub struct Model {
     pub returns_zeros: bool,
     /// Its result is the same at every call, as the address of `errno` is.
     pub returns_same: bool,
+    /// Its result depends only on the strings that its two arguments point to.
+    pub compares_strings: bool,
 }

@@ -23,9 +23,10 @@ pub enum ModelTable {
     ReturnsNonNull,
     ReturnsZeros,
     ReturnsSame,
+    ComparesStrings,
 }
 
-const TABLES: [(&str, usize, ModelTable); 12] = [
+const TABLES: [(&str, usize, ModelTable); 13] = [
     ("stays_opaque", 1, ModelTable::Opaque),
     ("ends_program", 1, ModelTable::EndsProgram),
     ("throws", 1, ModelTable::Throws),
@@ -38,6 +39,7 @@ const TABLES: [(&str, usize, ModelTable); 12] = [
     ("returns_non_null", 1, ModelTable::ReturnsNonNull),
     ("returns_zeros", 1, ModelTable::ReturnsZeros),
     ("returns_same", 1, ModelTable::ReturnsSame),
+    ("compares_strings", 1, ModelTable::ComparesStrings),
 ];
 
 /// A table, with the name, the columns and the conditions of its query. The first column is given.

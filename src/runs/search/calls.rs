@@ -212,6 +212,7 @@ impl<'p> Explorer<'_, 'p> {
                     pass: self.pass,
                     depth: depth.min(MAX_ENTERED_DEPTH),
                     progress: run.progress(),
+                    is_exacting: self.searcher.symbols.is_exacting,
                     entry: entry.state,
                 };
                 let is_too_costly =
@@ -233,6 +234,7 @@ impl<'p> Explorer<'_, 'p> {
                 pass,
                 depth,
                 progress: None,
+                is_exacting: self.searcher.symbols.is_exacting,
                 entry: entry.state,
             })?;
             return self.apply_summary(run, node, callee, &summary, &arguments, &entry.outer, out);
@@ -270,8 +272,16 @@ impl<'p> Explorer<'_, 'p> {
         let detail = if self.traits.knows_operands { Detail::Conditions } else { Detail::Functions };
         let entry = run.state.entry(&mut self.searcher.symbols, callee, arguments, detail, true);
         let (depth, progress) = ((self.depth + 1).min(MAX_ENTERED_DEPTH), run.progress());
-        let key =
-            Key { function: callee, goal: self.goal, pass: FIRST_PASS, depth, progress, entry: entry.state };
+        let (goal, is_exacting) = (self.goal, self.searcher.symbols.is_exacting);
+        let key = Key {
+            function: callee,
+            goal,
+            pass: FIRST_PASS,
+            depth,
+            progress,
+            is_exacting,
+            entry: entry.state,
+        };
         let summary = self.searcher.summary(key)?;
         let is_idle = summary.hits.is_empty() && !summary.has_ended_runs;
         let ([exit], true) = (&summary.exits[..], is_idle) else { return Ok(false) };

@@ -82,9 +82,12 @@ impl Explorer<'_, '_> {
             }
         }
         let returned = model.returns_argument.and_then(|position| arguments.get(position));
-        let result = match (returned, global.filter(|_| model.returns_same)) {
-            (Some(argument), _) => argument.value,
-            (_, Some(global)) => symbols.outside_variable(global),
+        let result = match (returned, global, arguments) {
+            (Some(argument), ..) => argument.value,
+            (_, Some(global), _) if model.returns_same => symbols.outside_variable(global),
+            (_, Some(global), [left, right]) if model.compares_strings && symbols.is_exacting => {
+                state.compare_strings(symbols, global, left.value, right.value)
+            }
             _ => state.fresh(),
         };
         if model.moves.is_some() {

@@ -36,6 +36,8 @@ struct Key {
     kept: Vec<VariableId>,
     /// Whether it has only the blocks that runs can return into. Those are few, and states take much memory.
     is_for_returns: bool,
+    /// As [`Symbols::is_exacting`](crate::runs::values::Symbols::is_exacting).
+    is_exacting: bool,
 }
 
 #[derive(Default)]
@@ -64,7 +66,8 @@ impl Searcher<'_> {
             Pass::Exact(_) if is_large => Pass::Exact(2),
             pass => pass,
         };
-        let mut key = Key { function, pass, kept: kept.to_vec(), is_for_returns: false };
+        let is_exacting = self.symbols.is_exacting;
+        let mut key = Key { function, pass, kept: kept.to_vec(), is_for_returns: false, is_exacting };
         key.is_for_returns = role == Role::Caller && !self.prefixes.known.contains_key(&key);
         let known = self.prefixes.known.remove(&key);
         self.prefixes.bytes -= known.as_ref().map_or(0, |known| known.bytes);
@@ -88,7 +91,7 @@ impl Searcher<'_> {
     fn extended(
         &mut self,
         known: Option<Prefix>,
-        Key { function, pass, kept, is_for_returns }: &Key,
+        Key { function, pass, kept, is_for_returns, .. }: &Key,
         block: BlockId,
     ) -> Result<Prefix> {
         let mut explorer = Explorer::new(self, *function, None, *pass, Role::Caller)?;

@@ -39,6 +39,8 @@ pub struct Key {
     /// As [`Explorer::depth`].
     pub depth: u8,
     pub progress: Option<Progress>,
+    /// As [`Symbols::is_exacting`](crate::runs::values::Symbols::is_exacting).
+    pub is_exacting: bool,
     pub entry: State,
 }
 

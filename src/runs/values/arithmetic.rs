@@ -5,7 +5,7 @@ use super::ranges::Ranges;
 use super::state::State;
 use super::symbols::{Origin, Symbol, Symbols, Value};
 use crate::base::ids::Id;
-use crate::graph::code::{Expr, ExprId, Operator, Width};
+use crate::graph::code::{Expr, ExprId, GlobalId, Operator, Width};
 
 /// A value that is made of more loads and operations in a row is replaced by a new symbol. This
 /// bounds the symbols that a loop or a recursion can make.
@@ -62,6 +62,22 @@ impl State {
             Expr::Unknown => self.fresh(),
             Expr::Followed(index) => self.followed[index as usize].value,
         }
+    }
+
+    /// What `function` says of two strings, if it says so every time. A buffer on the stack is mostly filled anew.
+    pub fn compare_strings(
+        &mut self,
+        symbols: &mut Symbols,
+        function: GlobalId,
+        left: Value,
+        right: Value,
+    ) -> Value {
+        let is_buffer =
+            |value: Value| matches!(symbols.origin(symbols.object(value.symbol)), Origin::Stack(_));
+        if is_buffer(left) || is_buffer(right) {
+            return self.fresh();
+        }
+        self.applied(symbols, Operator::Uninterpreted(function.index() as u32), Width::EXACT, left, right)
     }
 
     pub(super) fn apply(

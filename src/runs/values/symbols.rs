@@ -133,7 +133,6 @@ pub struct Fields(u32);
 pub struct Symbols<'p> {
     pub linked: &'p Linked,
     /// Whether the question at hand has `exact`, and so would rather miss a run than report a doubtful one.
-    /// It bears only on states that follow a value, which no other question shares.
     pub is_exacting: bool,
     entries: Vec<Entry>,
     headers: Vec<Header>,

@@ -85,5 +85,6 @@ fn add(model: &mut Model, table: ModelTable, positions: &[usize]) {
         ModelTable::ReturnsNonNull => model.returns_non_null = true,
         ModelTable::ReturnsZeros => model.returns_zeros = true,
         ModelTable::ReturnsSame => model.returns_same = true,
+        ModelTable::ComparesStrings => model.compares_strings = true,
     }
 }
