@@ -70,28 +70,36 @@ impl Contender {
         Self { statuses: statuses.into(), ..self }
     }
 
-    /// A child's peak memory starts at its parent's, so a fresh, small process is put between.
     pub fn run(&self) -> Cost {
+        self.try_run().unwrap_or_else(|complaint| panic!("{complaint}"))
+    }
+
+    /// A child's peak memory starts at its parent's, so a fresh, small process is put between.
+    fn try_run(&self) -> Result<Cost, String> {
         let mut command = Command::new(std::env::current_exe().unwrap());
         let report = crate::corpus::output(command.arg("--measure").arg(&self.output).args(&self.command));
         let figures: Vec<f64> = report.split(' ').map(|figure| figure.parse().unwrap()).collect();
-        let complaint = || std::fs::read_to_string(self.output.with_extension("err")).unwrap();
-        assert!(self.statuses.contains(&(figures[0] as i32)), "{:?}: {}", self.command, complaint());
-        Cost { seconds: figures[1], megabytes: figures[2] / 1e6 }
+        if !self.statuses.contains(&(figures[0] as i32)) {
+            let complaint = std::fs::read_to_string(self.output.with_extension("err")).unwrap();
+            return Err(format!("{:?}: {complaint}", self.command));
+        }
+        Ok(Cost { seconds: figures[1], megabytes: figures[2] / 1e6 })
     }
 
-    /// The same command with the binary that `$ALLPATHS_BASELINE` names in place of ours.
+    /// The same command with the binary that `$ALLPATHS_BASELINE` names in place of ours, if that can run it.
     fn on_baseline(&self) -> Option<Self> {
         let (ours, baseline) =
             (Path::new(env!("CARGO_BIN_EXE_allpaths")), std::env::var_os("ALLPATHS_BASELINE")?);
         let position = self.command.iter().position(|word| word == ours)?;
         let mut command = self.command.clone();
         command[position] = baseline.into();
-        Some(Self {
+        let old = Self {
             command,
             output: self.output.with_extension("baseline.out"),
             statuses: self.statuses.clone(),
-        })
+        };
+        old.try_run().inspect_err(|complaint| eprintln!("the baseline is left out of {complaint}")).ok()?;
+        Some(old)
     }
 
     /// Runs it once; it panics on another status than the expected.
