@@ -153,3 +153,34 @@ void compare_two_lines(void) {
     if (fgets(line, sizeof line, stdin) && strcmp(line, "-")) return;
     free(block);
 }
+
+// A count is tested in one function, and the object is freed in another.
+struct counted { int references, value; };
+static void delete(struct counted *object) { free(object); }
+static int was_last(struct counted *object) { return --object->references == 0; }
+static void put(struct counted *object) { if (--object->references <= 0) delete(object); }
+static void drop(struct counted *object) { if (was_last(object)) delete(object); }
+static void drop_atomically(struct counted *object) { if (!__sync_sub_and_fetch(&object->references, 1)) delete(object); }
+
+int after_put(struct counted *object) { put(object); return object->value; }
+int after_drop(struct counted *object) { drop(object); return object->value; }
+int after_atomic_drop(struct counted *object) { drop_atomically(object); return object->value; }
+
+int after_delete(struct counted *object, struct counted *other) {
+    delete(object);
+    put(other);
+    return object->value; // allpaths-expect: use_after_free
+}
+
+// A structure is wiped through a pointer that the compiler must not see through.
+struct secret { char *key; };
+static void *(*const volatile wipe)(void *, int, size_t) = memset;
+static void clear(struct secret *secret) { free(secret->key); wipe(secret, 0, sizeof *secret); }
+
+void clear_twice(struct secret *secret) { clear(secret); clear(secret); }
+
+void wipe_another(struct secret *secret, struct secret *other) {
+    free(secret->key);
+    wipe(other, 0, sizeof *other);
+    free(secret->key); // allpaths-expect: double_free
+}

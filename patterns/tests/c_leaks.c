@@ -1,4 +1,5 @@
 // allpaths-test: std:c
+#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -181,4 +182,26 @@ char *resolved(const char *name) {
 void resolved_and_shown(const char *name) {
     char *buffer = malloc(4096); // allpaths-expect: memory_leak
     if (buffer && realpath(name, buffer)) show(buffer);
+}
+
+void resolved_into_new_memory(const char *name) {
+    char *path = realpath(name, NULL); // allpaths-expect: memory_leak never
+    if (path) show(path);
+    path = realpath(name, NULL);
+    free(path);
+}
+
+int count_entries(const char *name, int forgets) {
+    struct dirent **entries;
+    int count = scandir(name, &entries, NULL, NULL); // allpaths-expect: memory_leak some path
+    if (count <= 0 || forgets) return count;
+    free(entries);
+    count = scandir(name, &entries, NULL, NULL);
+    if (count > 0) free(entries);
+    return count;
+}
+
+void closed_by_number(const char *name, long number_of_close) {
+    int descriptor = open(name, 0);
+    if (descriptor >= 0) syscall(number_of_close, descriptor);
 }

@@ -121,3 +121,28 @@ void freed_among_many(char **all, int at, int i, int j, int k, int l, int m, int
     list_all(p, FOUR(all, i), FOUR(all, j), FOUR(all, k), FOUR(all, l), // allpaths-expect: use_after_free
              FOUR(all, m), FOUR(all, n), FOUR(all, o), FOUR(all, q));
 }
+
+// The callee replaces a second pointer to the block, and then calls a function that is too long to have a summary.
+#define TEN(statement) statement statement statement statement statement statement statement statement statement statement
+struct pool { char *block, *cursor; int rounds; };
+static void rewind_pool(struct pool *pool) { TEN(TEN(if (pool->rounds++) pool->cursor = NULL;)) }
+
+static char *renew_pool(struct pool *pool) {
+    free(pool->block);
+    pool->cursor = pool->block = calloc(1, 9);
+    rewind_pool(pool);
+    return pool->cursor;
+}
+
+static void empty_pool(struct pool *pool) { free(pool->block); pool->block = NULL; }
+
+int read_renewed_pool(struct pool *pool) {
+    pool->cursor = pool->block;
+    return renew_pool(pool) ? *pool->cursor : 0;
+}
+
+int read_emptied_pool(struct pool *pool) {
+    pool->cursor = pool->block;
+    empty_pool(pool);
+    return *pool->cursor; // allpaths-expect: use_after_free
+}

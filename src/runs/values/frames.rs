@@ -2,7 +2,7 @@
 
 use super::effects::Given;
 use super::state::{Cell, Fate, Followed, Region, State, Status};
-use super::symbols::{Origin, Symbol, Symbols, Value};
+use super::symbols::{Fields, Origin, Symbol, Symbols, Value};
 use crate::graph::code::{FieldId, VariableId};
 use crate::whole::FunctionId;
 use smallvec::SmallVec;
@@ -210,6 +210,9 @@ impl State {
             returned.iter().for_each(|&object| self.allocate(symbols, object));
         }
         self.clobber(symbols, exit.dirty, arguments);
+        if symbols.is_exacting && !exit.followed.is_empty() {
+            self.doubt_untold_holders(symbols, exit.dirty, &cells, arguments);
+        }
         exposed
             .into_iter()
             .for_each(|region| self.expose_argument(symbols, region, arguments, exit.followed.is_empty()));
@@ -226,6 +229,28 @@ impl State {
         }
         self.pin_origins(symbols);
         self.unify(symbols)
+    }
+
+    /// A callee that a run goes up from was not told which cells of its arguments keep a followed value. So it may have
+    /// overwritten one, and then forgotten all but the field. `recorded` are the cells at its exit.
+    fn doubt_untold_holders(
+        &mut self,
+        symbols: &Symbols,
+        dirty: Fields,
+        recorded: &[Cell],
+        arguments: &[Given],
+    ) {
+        let is_told = |told: &Cell, cell: Cell| told.address == cell.address && told.value == cell.value;
+        for index in 0..self.cells.len() {
+            let cell = self.cells[index];
+            if symbols.fields(dirty).contains(cell.access.field)
+                && self.is_followed(symbols, cell.value)
+                && arguments.iter().any(|given| given.value.symbol == cell.address.symbol)
+                && recorded.iter().all(|other| !is_told(other, cell))
+            {
+                self.cells[index].status = Status::Doubtful;
+            }
+        }
     }
 
     /// The callee saw a bare pointer where the caller may know that it is the address of a member.
