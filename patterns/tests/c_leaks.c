@@ -1,6 +1,7 @@
 // allpaths-test: std:c
 #include <dirent.h>
 #include <fcntl.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -204,4 +205,41 @@ int count_entries(const char *name, int forgets) {
 void closed_by_number(const char *name, long number_of_close) {
     int descriptor = open(name, 0);
     if (descriptor >= 0) syscall(number_of_close, descriptor);
+}
+
+struct node *join_nodes(int count, ...) {
+    va_list nodes;
+    va_start(nodes, count);
+    struct node *first = NULL;
+    while (count--) {
+        struct node *node = va_arg(nodes, struct node *);
+        if (node) node->next = first, first = node;
+    }
+    va_end(nodes);
+    return first;
+}
+
+void say(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    vprintf(format, arguments);
+    va_end(arguments);
+}
+
+struct node *joined(void) { return join_nodes(1, calloc(1, sizeof(struct node))); }
+void said(void) { say("%p", calloc(1, 1)); } // allpaths-expect: memory_leak
+
+// A buffer owns memory unless its capacity is 0.
+struct buffer { char *bytes; int capacity; };
+
+void rounded_up(int size) {
+    if (size <= 0) return;
+    struct buffer buffer = {malloc(size), (size * 2 + size / 2 + 7) & ~7};
+    if (buffer.capacity) free(buffer.bytes);
+}
+
+void rounded_down(int size) {
+    if (size <= 0) return;
+    struct buffer buffer = {malloc(size), (size + size / 2) & ~7}; // allpaths-expect: memory_leak
+    if (buffer.capacity) free(buffer.bytes);
 }

@@ -51,3 +51,9 @@ void tried(void) { if (pthread_mutex_trylock(&big) != 0) return; pthread_mutex_u
 int status_kept(void) { int rc = pthread_mutex_lock(&big); if (rc) return rc; return pthread_mutex_unlock(&big); }
 void released_by_a_local_function(void) { pthread_mutex_lock(&big); leave(); }
 void through_a_local(struct account *a) { pthread_mutex_t *m = &a->lock; pthread_mutex_lock(m); pthread_mutex_unlock(&a->lock); }
+
+void with_optional_lock(pthread_mutex_t **place, int wants_lock) {
+    pthread_mutex_t *lock = NULL;
+    if (wants_lock) pthread_mutex_lock(lock = *place);
+    if (lock) pthread_mutex_unlock(lock);
+}

@@ -72,3 +72,18 @@ struct node *failed_growth_goes_to_a_callee(struct node *p) {
     clear(wider); // allpaths-expect: unchecked_null
     return wider;
 }
+
+// The fault is the missing test. No block is read before it is set.
+static int *new_counter(void) {
+    int *counter = malloc(sizeof *counter);
+    if (!counter) return NULL;
+    *counter = 0;
+    return counter;
+}
+
+int read_new_counter(void) {
+    int *counter = new_counter();
+    int count = *counter; // allpaths-expect: unchecked_null
+    free(counter);
+    return count;
+}

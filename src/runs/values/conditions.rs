@@ -94,6 +94,14 @@ impl State {
             (Index, _) if !a.contains(0) => Ranges::between(FIRST_ADDRESS, i64::MAX),
             (Add | Index, _) if !width.wraps => a.plus(&b),
             (Sub, _) if !width.wraps => a.plus(&b.negated()),
+            (Mul, Some(factor @ 1..)) if !width.wraps => a.mapped(|a| a.saturating_mul(factor)),
+            (Div, Some(divisor @ 1..)) => a.mapped(|a| a / divisor),
+            (UnsignedDiv, Some(divisor @ 1..)) if a.low() >= 0 => a.mapped(|a| a / divisor),
+            (ShiftRight, Some(bits @ 0..64)) => a.mapped(|a| a >> bits),
+            // This rounds down to a multiple of a power of two, as is done to sizes.
+            (And, Some(mask @ ..0)) if mask.unsigned_abs().is_power_of_two() && a.low() & mask > 0 => {
+                a.mapped(|a| a & mask)
+            }
             (And, _) if is_truth(&a) && is_truth(&b) => {
                 Ranges::between(a.low() & b.low(), a.high() & b.high())
             }

@@ -160,6 +160,15 @@ impl Ranges {
         }
     }
 
+    /// A superset of the results of a function that never decreases.
+    pub fn mapped(&self, function: impl Fn(i64) -> i64) -> Self {
+        let map = |bound: i64| if is_infinite(bound) { bound } else { function(bound) };
+        match self.single() {
+            Some(value) => Self::only(function(value)),
+            None => Self::between(map(self.low()), map(self.high())),
+        }
+    }
+
     /// `grown` contains this set. Each bound that has moved goes to its infinity, so that a loop ends.
     /// Whether a value is 0, and its sign, are what programs test most, so those are kept.
     pub fn widened(&self, grown: &Self) -> Self {
@@ -224,6 +233,8 @@ mod tests {
                 assert_eq!(a.intersection(&b).contains(x), a.contains(x) && b.contains(x));
                 assert_eq!(a.complement().contains(x), !a.contains(x));
                 assert_eq!(a.complement().negated().shifted(3).contains(3 - x), !a.contains(x));
+                assert!(!a.contains(x) || a.mapped(|x| x / 3).contains(x / 3));
+                assert!(a.contains(x) || a.complement().mapped(|x| x & -4).contains(x & -4));
                 assert!(!a.contains(x) || a.plus(&b).contains(x + b.low()));
             }
             assert!(a.union(&b).is_subset(&a.widened(&a.union(&b))));
