@@ -184,3 +184,27 @@ void wipe_another(struct secret *secret, struct secret *other) {
     wipe(other, 0, sizeof *other);
     free(secret->key); // allpaths-expect: double_free
 }
+
+// The last node of a list has no successor.
+struct queue { struct node *last; };
+
+static void remove_node(struct queue *queue, struct node *node) {
+    if (node->next) node->next->prev = node->prev;
+    else queue->last = node->prev;
+    free(node);
+}
+
+static void remove_inner_node(struct node *node) {
+    if (node->next) node->next->prev = node->prev;
+    free(node);
+}
+
+int drop_last(struct queue *queue) {
+    remove_node(queue, queue->last);
+    return queue->last ? queue->last->key : 0;
+}
+
+int drop_last_and_keep_the_end(struct queue *queue) {
+    remove_inner_node(queue->last);
+    return queue->last ? queue->last->key : 0; // allpaths-expect: use_after_free
+}

@@ -8,6 +8,7 @@ use super::explore::{Explorer, Hit, Results, Role};
 use super::frontier::Run;
 use crate::graph::NodeId;
 use crate::runs::values::{Cells, Given, Value};
+use crate::whole::FunctionId;
 
 impl Explorer<'_, '_> {
     /// Whether a match ends two or more calls down, and only if an open test goes one way. Pulse calls such an error
@@ -36,6 +37,15 @@ impl Explorer<'_, '_> {
             run.state.assume_success(symbols);
         }
         run.state.assume_usual_failure(symbols);
+    }
+
+    /// A callee that unlinks a node writes either its neighbour or the end of the list, and a run cannot tell which.
+    /// If it has written a neighbour, the fields that it might have written instead are in doubt.
+    pub fn doubt_list_ends(&mut self, run: &mut Run, callee: FunctionId, exit: &Run) {
+        let symbols = &self.searcher.symbols;
+        if self.traits.wants_exact && exit.state.has_written_neighbour(symbols) {
+            run.state.doubt_holders(&self.searcher.linked.footprint(callee).writes);
+        }
     }
 
     /// Whether the callee may take a followed value over, and fails to at this exit because of an open test.

@@ -153,6 +153,7 @@ impl Ascent<'_, '_> {
                 let arguments = explorer.arguments(&mut run, site);
                 if explorer.resume(&mut run, site, &exit, &arguments, &[]) {
                     spell(&mut explorer, &mut run, site, &mut spellings);
+                    explorer.doubt_list_ends(&mut run, callee, &exit);
                     explorer.end_step(&mut run, site);
                     run.reading =
                         exit.progress().map(|progress| (progress, explorer.searcher.traces.begin(site)));

@@ -2,6 +2,7 @@
 
 use super::state::{Cell, Fate, Followed, State, Status};
 use super::symbols::{Origin, Symbol, Symbols, Value};
+use crate::base::ids::IdSet;
 use crate::graph::code::FieldId;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
@@ -105,6 +106,27 @@ impl State {
                 && self.cells.iter().any(may_replace)
             {
                 self.cells[index].status = Status::Doubtful;
+            }
+        }
+    }
+
+    /// Whether the function has written an object that a followed input points to, as by `p->next->prev = p->prev`.
+    pub fn has_written_neighbour(&self, symbols: &Symbols) -> bool {
+        self.cells.iter().any(|cell| {
+            cell.status == Status::Written
+                && matches!(symbols.origin(cell.address.symbol), Origin::Initial(link) if self.is_followed(symbols, link))
+        })
+    }
+
+    /// Puts in doubt the cells of these fields that a followed value was read from.
+    pub fn doubt_holders(&mut self, fields: &IdSet<FieldId>) {
+        for cell in &mut self.cells {
+            if cell.status == Status::Read
+                && cell.access.field != FieldId::PLAIN
+                && fields.contains(cell.access.field)
+                && self.followed.iter().any(|followed| followed.value == cell.value)
+            {
+                cell.status = Status::Doubtful;
             }
         }
     }
