@@ -83,7 +83,7 @@ const FIRST_FUEL_PER_NODE: u64 = 100;
 /// little even when nothing is.
 const SHARED_FUEL: u64 = 500_000;
 const LEAST_FUEL: u64 = 3_000;
-/// In a program of fewer nodes that little is more, in proportion.
+/// In a program of fewer nodes that little is more, in proportion, and so is what the refinements share.
 const SMALL_PROGRAM: u64 = 100_000;
 /// With less than this left to share, only the first refinement is tried.
 const FUEL_FOR_WIDE_PASSES: u64 = 100_000;
@@ -296,9 +296,7 @@ impl<'p> Searcher<'p> {
     ) -> Result<(Vec<Found>, bool)> {
         let (shared, nodes) =
             (*self.shared_fuel(goal, pass), self.linked.function(start.function).graph.node_count());
-        let least = (4 * nodes as u64)
-            .min(3 * LEAST_FUEL)
-            .max(LEAST_FUEL * (SMALL_PROGRAM / self.nodes.max(1)).clamp(1, 10));
+        let least = (4 * nodes as u64).min(3 * LEAST_FUEL).max(LEAST_FUEL * self.smallness());
         let fuel = fuel.min(shared / 2).max(least);
         let steps = self.effort.steps;
         let result = self.pass(goal, pass, fuel, start, guide)?;
@@ -308,8 +306,14 @@ impl<'p> Searcher<'p> {
         Ok(result)
     }
 
+    /// By how much a small program's fuel is multiplied.
+    fn smallness(&self) -> u64 {
+        (SMALL_PROGRAM / self.nodes.max(1)).clamp(1, 10)
+    }
+
     fn shared_fuel(&mut self, goal: GoalId, pass: Pass) -> &mut u64 {
-        let full = [self.searchers, 1].map(|parts| (SHARED_FUEL + self.nodes) / parts);
+        let shared = SHARED_FUEL + self.nodes;
+        let full = [shared * self.smallness() / self.searchers, shared];
         let left = self.shared_fuel.entry(self.conditions[self.goals[goal].question]).or_insert(full);
         &mut left[usize::from(pass == FIRST_PASS)]
     }
