@@ -78,9 +78,9 @@ const REFINEMENTS: [(Pass, u64); 3] =
 const FIRST_FUEL: u64 = 4_000_000;
 const FIRST_FUEL_PER_NODE: u64 = 100;
 /// The refinements of one condition share this much fuel and a step for each node of the program, which is divided
-/// among the searchers. With `exact`, its first passes share as much in each searcher, since one start in an
-/// allocator may lead to the whole program. No pass takes more than half of what is left, and each gets a
-/// little even when nothing is.
+/// among the searchers. With `exact`, its first passes share the larger of the two in each searcher, since one
+/// start in an allocator may lead to the whole program. No pass takes more than half of what is left, and each
+/// gets a little even when nothing is.
 const SHARED_FUEL: u64 = 500_000;
 const LEAST_FUEL: u64 = 3_000;
 /// In a program of fewer nodes that little is more, in proportion, and so is what the refinements share.
@@ -312,8 +312,8 @@ impl<'p> Searcher<'p> {
     }
 
     fn shared_fuel(&mut self, goal: GoalId, pass: Pass) -> &mut u64 {
-        let shared = SHARED_FUEL + self.nodes;
-        let full = [shared * self.smallness() / self.searchers, shared];
+        let for_refinements = (SHARED_FUEL + self.nodes) * self.smallness() / self.searchers;
+        let full = [for_refinements, SHARED_FUEL.max(self.nodes)];
         let left = self.shared_fuel.entry(self.conditions[self.goals[goal].question]).or_insert(full);
         &mut left[usize::from(pass == FIRST_PASS)]
     }
