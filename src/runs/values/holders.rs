@@ -100,11 +100,7 @@ impl State {
                     && other.value != held.value
                     && other.address.offset == held.address.offset
             };
-            if held.status == Status::Read
-                && held.access.field != FieldId::PLAIN
-                && self.followed.iter().any(|followed| followed.value == held.value)
-                && self.cells.iter().any(may_replace)
-            {
+            if self.is_field_read_from(&held) && self.cells.iter().any(may_replace) {
                 self.cells[index].status = Status::Doubtful;
             }
         }
@@ -120,15 +116,19 @@ impl State {
 
     /// Puts in doubt the cells of these fields that a followed value was read from.
     pub fn doubt_holders(&mut self, fields: &IdSet<FieldId>) {
-        for cell in &mut self.cells {
-            if cell.status == Status::Read
-                && cell.access.field != FieldId::PLAIN
-                && fields.contains(cell.access.field)
-                && self.followed.iter().any(|followed| followed.value == cell.value)
-            {
-                cell.status = Status::Doubtful;
+        for index in 0..self.cells.len() {
+            let held = self.cells[index];
+            if self.is_field_read_from(&held) && fields.contains(held.access.field) {
+                self.cells[index].status = Status::Doubtful;
             }
         }
+    }
+
+    /// Whether the cell is a field that a followed value was read from.
+    fn is_field_read_from(&self, cell: &Cell) -> bool {
+        cell.status == Status::Read
+            && cell.access.field != FieldId::PLAIN
+            && self.followed.iter().any(|followed| followed.value == cell.value)
     }
 
     /// Records the pristine cells that lead to an input, so that they are kept when others are forgotten.
